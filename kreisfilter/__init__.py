@@ -1,0 +1,27 @@
+"""Output-feedback controllers for continuous-time plants, designed from a log of inputs and outputs."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from kreisfilter.errors import KreisfilterError as KreisfilterError
+    from kreisfilter.experiment import Experiment as Experiment
+
+# Names load on first use, so that `kreisfilter --help` does not wait for scipy and python-control.
+_HOMES = {
+    "Experiment": "experiment",
+    "KreisfilterError": "errors",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'kreisfilter' has no attribute {name!r}")
+    return getattr(import_module(f"kreisfilter.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

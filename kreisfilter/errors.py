@@ -1,0 +1,25 @@
+"""Refusals and warnings."""
+
+
+class KreisfilterError(Exception):
+    """Base of every refusal. The message names the cause and the remedy."""
+
+
+class DataError(KreisfilterError, ValueError):
+    """The log, or the file that holds it, cannot be used."""
+
+
+class ParameterError(KreisfilterError, ValueError):
+    """An argument is not valid."""
+
+
+class InfeasibleError(KreisfilterError, ValueError):
+    """No controller meets the specification on these data."""
+
+
+class SolverError(KreisfilterError):
+    """The semidefinite solver that was named cannot be run."""
+
+
+class UntrustedDesignWarning(UserWarning):
+    """A controller was designed, but the data do not show that it stabilises the plant."""
