@@ -7,12 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from kreisfilter.errors import KreisfilterError as KreisfilterError
+    from kreisfilter.excitation import multisine as multisine
+    from kreisfilter.excitation import prbs as prbs
     from kreisfilter.experiment import Experiment as Experiment
+    from kreisfilter.simulation import run_experiment as run_experiment
 
 # Names load on first use, so that `kreisfilter --help` does not wait for scipy and python-control.
 _HOMES = {
     "Experiment": "experiment",
     "KreisfilterError": "errors",
+    "multisine": "excitation",
+    "prbs": "excitation",
+    "run_experiment": "simulation",
 }
 __all__ = sorted(_HOMES)
 
