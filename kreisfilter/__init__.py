@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from kreisfilter.excitation import multisine as multisine
     from kreisfilter.excitation import prbs as prbs
     from kreisfilter.experiment import Experiment as Experiment
+    from kreisfilter.files import read_experiment as read_experiment
     from kreisfilter.simulation import run_experiment as run_experiment
 
 # Names load on first use, so that `kreisfilter --help` does not wait for scipy and python-control.
@@ -18,6 +19,7 @@ _HOMES = {
     "KreisfilterError": "errors",
     "multisine": "excitation",
     "prbs": "excitation",
+    "read_experiment": "files",
     "run_experiment": "simulation",
 }
 __all__ = sorted(_HOMES)

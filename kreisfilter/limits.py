@@ -3,3 +3,8 @@
 MAX_CHANNELS = 64  # inputs plus outputs; a pass over the data grows with the square of this
 MAX_ORDER = 60  # a refinement step grows with the sixth power of the order
 MAX_FILE_BYTES = 1 << 30  # on disk, and after decompression
+MAX_FILE_VALUES = 50_000_000  # cells of a table, or samples taken from arrays; a cell takes 16 bytes or more
+MAX_FILE_SIGNALS = 4096  # columns of a table, or signals among a file's arrays
+MAX_FILE_ARRAYS = 200_000  # in a .mat or .npz file, counting each cell and field; each becomes a Python object
+MAX_FILE_DEPTH = 32  # of structures within structures; scipy's reader recurses on the C stack
+MAX_LINE_CHARACTERS = 1 << 17  # 32 for each of MAX_FILE_SIGNALS columns

@@ -1,0 +1,50 @@
+"""What the readers of binary files share: limits on unpacking, and one refusal for damage."""
+
+from __future__ import annotations
+
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from kreisfilter.errors import DataError, KreisfilterError
+from kreisfilter.files.signals import printable, quoted
+from kreisfilter.limits import MAX_FILE_ARRAYS, MAX_FILE_BYTES
+
+
+def check_bytes(size: int, what: str, limit: int = MAX_FILE_BYTES) -> None:
+    """Refuse a size past the limit."""
+    if size > limit:
+        raise DataError(
+            f"{what} {size} bytes, above the limit of {limit}. "
+            "Save only the signals that the loop needs, or a shorter stretch."
+        )
+
+
+def check_arrays(count: int) -> None:
+    """Refuse a number of arrays past the limit."""
+    if count > MAX_FILE_ARRAYS:
+        raise DataError(
+            f"The file holds more than the limit of {MAX_FILE_ARRAYS} arrays, cells and fields. "
+            "Save only the signals that the loop needs, each as one array."
+        )
+
+
+def check_zip(archive: zipfile.ZipFile) -> None:
+    """Refuse an archive that unpacks past the limit. zipfile stops inflating a member at the size that it states."""
+    members = archive.infolist()
+    check_arrays(len(members))
+    check_bytes(sum(member.file_size for member in members), "The file unpacks to")
+    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
+        raise DataError("The file is packed by a method whose output cannot be bounded. Save it again from its source.")
+
+
+@contextmanager
+def refusing_damage(kind: str) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file, which can be nearly anything, into a refusal."""
+    try:
+        yield
+    except KreisfilterError:
+        raise
+    except Exception as error:
+        cause = quoted(printable(str(error)) or type(error).__name__)
+        raise DataError(f"This {kind} file is damaged or cut short ({cause}). Copy or save it again.") from error

@@ -1,0 +1,152 @@
+"""Where a table's data start, and which of the rows above them hold names and units."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from kreisfilter.errors import DataError
+from kreisfilter.files.cells import is_value, value_columns
+from kreisfilter.files.signals import printable, quoted
+from kreisfilter.files.units import is_time_name, is_unit
+
+HEAD_ROWS = 500  # searched for the table's start; instruments write up to a few hundred lines of settings first
+COMMENT_MARKS = ("#", "%", "//")
+
+
+class Row(NamedTuple):
+    """A row that is not blank, with its line number from 1."""
+
+    line: int
+    cells: list[str]
+    text: str = ""  # the whole line, where it was split at spaces
+
+
+@dataclass
+class Header:
+    """The layout of a table."""
+
+    start: int  # the first line of data
+    numeric: tuple[int, ...]  # the columns that hold values in most rows
+    names: Row
+    units: list[str]
+
+
+def filled(cells: Sequence[str]) -> int:
+    """The length of a row without its trailing empty cells."""
+    return next((count for count in range(len(cells), 0, -1) if cells[count - 1]), 0)
+
+
+def is_comment(cells: Sequence[str]) -> bool:
+    """Whether a row starts with a comment's mark, which a spreadsheet's #DIV/0! does not."""
+    return cells[0].startswith(COMMENT_MARKS) and not is_value(cells[0])
+
+
+def usual_columns(rows: Iterable[Sequence[str]]) -> tuple[tuple[int, ...], int]:
+    """The columns that hold values in the typical row of data, and the number of rows like it."""
+    counts = Counter(value_columns(cells) for cells in rows if cells and not is_comment(cells))
+    tables = [(columns, count) for columns, count in counts.items() if len(columns) > 1]
+    return max(tables, key=lambda table: len(table[0]) * table[1], default=((), 0))
+
+
+def find_header(head: list[Row], line: int | None, word: str) -> Header:
+    """The layout shown by a table's first rows.
+
+    `line` is the caller's word on where the names are (0: nowhere), and `word` what a message calls a row.
+    """
+    below = [row for row in head if row.line > (line or 0)]
+    numeric, _ = usual_columns(row.cells for row in below)
+    if not numeric:
+        raise DataError(
+            f"No rows with two or more numbers were found{f' below {word} {line}' if line else ''}. "
+            "A log has one row a sample and one column a signal, with commas, semicolons, tabs or spaces between."
+        )
+    wanted = set(numeric)
+    start = next(at for at, row in enumerate(below) if not is_comment(row.cells) and wanted <= _values(row))
+    width = len(below[start].cells)
+    if line is None and _counts_columns(below[start:]):
+        raise _undecided(below[start], word, "may number the columns or be the first sample", "remove it or write 0.0")
+    while line != 0 and start and _is_damaged_data(below[start - 1], numeric):
+        start -= 1
+        row = below[start]
+        if line is None and _counts_columns(below[start:]):
+            raise _undecided(row, word, "may number the columns or be the first sample", "fill in its gap")
+        if line is None and any(cell and not is_value(cell) for cell in _under(row.cells, numeric)):
+            raise _undecided(row, word, "mixes text with numbers", "correct it, or pass header=0 to skip it")
+    above = [_as_names(row, width) for row in below[:start]]
+    names = Row(0, [])
+    if line:
+        names = next((_as_names(row, width) for row in head if row.line == line), names)
+        if not names.cells:
+            raise DataError(f"{word.capitalize()} {line} does not hold one name a column. Pass another header=, or 0.")
+    elif line is None:
+        names = _best_names(above, numeric)
+    units = next((row.cells for row in above if row.line > names.line and _is_units(row.cells, numeric)), [])
+    return Header(below[start].line, numeric, names, [unit.strip("()[] ") for unit in units])
+
+
+def _values(row: Row) -> set[int]:
+    return set(value_columns(row.cells))
+
+
+def _under(cells: Sequence[str], columns: Sequence[int]) -> list[str]:
+    return [cells[column] if column < len(cells) else "" for column in columns]
+
+
+def _undecided(row: Row, word: str, fault: str, remedy: str) -> DataError:
+    return DataError(
+        f"{word.capitalize()} {row.line} ({quoted(', '.join(row.cells))}) {fault}. "
+        f"If it holds the names, pass header={row.line}; if not, {remedy}."
+    )
+
+
+def _counts_columns(rows: list[Row]) -> bool:
+    """Whether the first row is 0, 1, 2, ... above fractions, as pandas heads columns that have no names."""
+    cells = rows[0].cells[: filled(rows[0].cells)]
+    skip = int(not cells[0])  # the cell above pandas' index
+    if rows[0].line > 1 or cells[skip:] != [str(index) for index in range(len(cells) - skip)]:
+        return False
+    return bool(skip) or (len(rows) > 1 and not any(cell.isdigit() for cell in rows[1].cells))
+
+
+def _is_damaged_data(row: Row, numeric: Sequence[int]) -> bool:
+    return not is_comment(row.cells) and not _is_units(row.cells, numeric) and bool(_values(row) & set(numeric))
+
+
+def _is_units(cells: Sequence[str], numeric: Sequence[int]) -> bool:
+    given = [cell for cell in _under(cells, numeric) if cell]
+    if any(is_time_name(cell) and not is_unit(cell) for cell in given):
+        return False
+    if any(is_value(cell) and not is_unit(cell) and cell != "1" for cell in given):
+        return False
+    units = sum(map(is_unit, given))
+    return units > 0 and (2 * units >= len(given) or given[0] in ("s", "ms", "sec", "min"))
+
+
+def _as_names(row: Row, width: int) -> Row:
+    """A row above the data without its comment mark; empty if its words cannot be matched to the columns."""
+    if row.text:
+        text = re.sub(r"^[#%/]+\s*(?=\S)", "", row.text)
+        # Names hold spaces too. Try quotes and units in brackets, then wider gaps, then commas.
+        for pattern in (r'"[^"]*"|\S+', r"\S+(?:\s+[(\[][^)\]]*[)\]])?", r"\S+(?: \S+)*", r"[^,]+"):
+            cells = [printable(word.strip().strip('"')) for word in re.findall(pattern, text)]
+            if len(cells) == width:
+                return Row(row.line, cells)
+        return Row(row.line, [])
+    cells = [printable(cell) for cell in row.cells]
+    cells[0] = re.sub(r"^(#+|%|//)\s*(?=[^\W\d])", "", cells[0])
+    return Row(row.line, cells)
+
+
+def _best_names(rows: list[Row], numeric: Sequence[int]) -> Row:
+    """The lowest of the rows that name the most columns; a row of units only if there is no other."""
+
+    def named(row: Row) -> int:
+        first, *rest = _under(row.cells, numeric)
+        return 1 + len(set(rest) - {"", first}) if any(rest) else 0  # the first column often has no name
+
+    wide = [row for row in rows if named(row) > 1 or (named(row) and len(rows) == 1)]
+    return max(wide, key=lambda row: (not _is_units(row.cells, numeric), named(row), row.line), default=Row(0, []))

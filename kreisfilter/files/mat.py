@@ -1,0 +1,57 @@
+"""MATLAB's .mat files, versions 4 to 7, through scipy."""
+
+from __future__ import annotations
+
+import warnings
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kreisfilter.errors import DataError
+from kreisfilter.files.archives import refusing_damage
+from kreisfilter.files.arrays import NUMERIC_KINDS, Unreadable, read_tree
+from kreisfilter.files.mat_layout import check_v4, check_v5
+from kreisfilter.files.signals import Log
+
+_OBJECT = (
+    "is a MATLAB object, such as a timeseries, table or Dataset, which only MATLAB can read. "
+    "Save its numbers as arrays, or set Simulink's save format to 'Structure With Time' or 'Array'."
+)
+
+
+def read_mat(path: Path) -> Log:
+    """The signals among a file's variables, at any depth of structures and cells."""
+    from scipy.io import matlab  # slow to import, and only this format needs it
+
+    with refusing_damage(".mat"), warnings.catch_warnings():
+        warnings.simplefilter("error", matlab.MatReadWarning)
+        warnings.filterwarnings("ignore", 'Duplicate variable name "None"')  # scipy's name for every object
+        with path.open("rb") as stream:
+            version = matlab.matfile_version(stream)[0]
+        if version == 2:
+            raise DataError(
+                "This is a version 7.3 .mat file, which is not read. "
+                "In MATLAB, load it and save it again with save('log.mat', '-v7')."
+            )
+        data = path.read_bytes()
+        (check_v5 if version else check_v4)(memoryview(data))
+        variables = matlab.loadmat(BytesIO(data))
+        return read_tree({name: _node(value) for name, value in variables.items() if not name.startswith("__")})
+
+
+def _node(value: Any) -> Any:
+    """scipy's form of a variable as dicts, lists, text and arrays. Elements follow MATLAB's linear order."""
+    if type(value).__name__ in ("MatlabOpaque", "MatlabFunction"):
+        return Unreadable(_OBJECT)
+    if not isinstance(value, np.ndarray):
+        return Unreadable("is a sparse matrix. Save it with full().") if hasattr(value, "nnz") else ""
+    if value.dtype.names:
+        records = [{name: _node(record[name]) for name in value.dtype.names} for record in value.ravel("F")]
+        return records[0] if len(records) == 1 else records
+    if value.dtype.hasobject:
+        return [_node(element) for element in value.ravel("F")]
+    if value.dtype.kind in NUMERIC_KINDS:
+        return value
+    return str(value.item()) if value.size == 1 else ""

@@ -1,0 +1,138 @@
+"""From a file to an `Experiment`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from kreisfilter.errors import DataError, ParameterError
+from kreisfilter.experiment import Experiment
+from kreisfilter.files.formats import check_time_unit, naming_file, open_log
+from kreisfilter.files.signals import Log, Signal
+from kreisfilter.files.table import Options, check_size
+from kreisfilter.files.timing import marked_time, seconds
+
+
+def read_experiment(
+    path: str | os.PathLike[str],
+    inputs: str | int | Sequence[str | int],
+    outputs: str | int | Sequence[str | int],
+    time: str | int | None = None,
+    dt: float | None = None,
+    *,
+    hold: str = "auto",
+    time_unit: str | None = None,
+    header: int | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> Experiment:
+    """Read a log from delimited text, .xlsx, .npz or MATLAB's .mat (versions 4 to 7).
+
+    The options after `hold` are needed only where a file is ambiguous, and the refusal then names the one to pass.
+
+    Parameters
+    ----------
+    path : str or path
+    inputs, outputs : str, int or a sequence of them
+        Signals by name, by index from 0, or by a path such as ``scope.signals[2].values[:,0]``. Letter case, spaces
+        and a unit in brackets may be left out of a name. ``kreisfilter inspect`` lists a file's signals.
+    time : str or int, optional
+        The signal that holds the time: numbers, dates or clock times.
+    dt : float, optional
+        The step in seconds, instead of `time`. With neither, the file must state its step or mark one signal as
+        the time.
+    hold : {"auto", "zoh", "linear"}
+        As for `Experiment`.
+    time_unit : {"ns", "us", "ms", "s", "min", "h", "d"}, optional
+        The unit of `time`. By default the one in the header, or else seconds.
+    header : int, optional
+        The line that holds the names, counting from 1; 0 if there is none.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    date_order : {"ymd", "dmy", "mdy"}, optional
+        The order of year, month and day in dates.
+    encoding : str, optional
+        A text file's encoding.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by index from 0.
+
+    Raises
+    ------
+    DataError
+        If the file is ambiguous, damaged or too large, or a chosen signal has a gap. The message names the place.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     log = pathlib.Path(folder, "tank.csv")
+    ...     _ = log.write_text("Time (ms);Pump;Level\\n0;1;0,5\\n250;0;0,75\\n")
+    ...     read_experiment(log, "pump", "level")
+    Experiment(2 samples over 0.25 s, inputs ['Pump'], outputs ['Level'])
+    """
+    if time is not None and dt is not None:
+        raise ParameterError("Both time and dt were given. Pass only one of them.")
+    if time_unit is not None and dt is not None:
+        raise ParameterError("time_unit is the unit of the time signal, and dt is always in seconds. Pass only one.")
+    check_time_unit(time_unit)
+    input_keys, output_keys = _keys(inputs, "inputs"), _keys(outputs, "outputs")
+    with naming_file(path) as file:
+        wanted = [key for key in (*input_keys, *output_keys, time) if isinstance(key, str)]
+        log = open_log(file, Options(header, decimal, date_order), encoding, sheet, wanted)
+        u, y = ([signal for key in keys for signal in log.find(key)] for keys in (input_keys, output_keys))
+        clock = []
+        if time is not None:
+            clock = log.find(time)
+            if len(clock) > 1:
+                raise DataError(f"The time {time!r} holds {len(clock)} signals. Choose one, such as {clock[0].title}.")
+        elif dt is None:
+            dt = log.step
+            clock = [] if dt else [marked_time(log, u + y)]
+        _check_choice(u + y + clock)
+        names = _names(u, y, log)
+        return Experiment(
+            np.column_stack([signal.values() for signal in u]),
+            np.column_stack([signal.values() for signal in y]),
+            seconds(clock[0], time_unit) if clock else None,
+            dt,
+            hold,
+            names[: len(u)],
+            names[len(u) :],
+        )
+
+
+def _keys(given: Any, label: str) -> list[Any]:
+    if isinstance(given, set | frozenset):
+        raise ParameterError(f"{label} is a set, which has no order. Pass a list.")
+    keys = list(given) if isinstance(given, Iterable) and not isinstance(given, str | bytes) else [given]
+    if not keys:
+        raise ParameterError(f"{label} is empty. Choose at least one signal, by name or by index from 0.")
+    return keys
+
+
+def _check_choice(signals: list[Signal]) -> None:
+    first = signals[0]
+    check_size(len(first), len(signals))
+    for signal in signals:
+        if signals.count(signal) > 1:
+            raise DataError(f"The same signal, {signal.title}, is chosen twice. Give each signal one role.")
+        if len(signal) != len(first):
+            raise DataError(
+                f"{first.title} has {len(first)} samples and {signal.title} has {len(signal)}. "
+                "Choose signals that were logged together."
+            )
+
+
+def _names(u: list[Signal], y: list[Signal], log: Log) -> list[str]:
+    """The file's names; python-control's where it has none, and with the index added where it repeats one."""
+    defaults = [f"{letter}[{index}]" for letter, group in (("u", u), ("y", y)) for index in range(len(group))]
+    names = [signal.label or signal.name or default for signal, default in zip(u + y, defaults, strict=True)]
+    return [
+        f"{name} #{log.signals.index(signal)}" if names.count(name) > 1 and signal in log.signals else name
+        for name, signal in zip(names, u + y, strict=True)
+    ]

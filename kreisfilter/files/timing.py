@@ -1,0 +1,76 @@
+"""Which signal is the time, and what it is in seconds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kreisfilter.errors import DataError
+from kreisfilter.files.signals import Log, Signal, quoted
+from kreisfilter.files.units import is_time_name, seconds_in, unit_in_name
+
+DAY_NUMBERS = ((32_874, 54_789), (726_834, 748_749))  # the years 1990 to 2050, as spreadsheets and MATLAB count days
+LARGEST_EPOCH_SECONDS = 1e11  # the year 5138: a larger stamp counts something finer than seconds
+
+
+def marked_time(log: Log, used: Sequence[Signal] = ()) -> Signal:
+    """The one signal that the file marks as the time, by its name or by holding dates or clock times."""
+    free = [signal for signal in log.signals if signal not in used]
+    marked = [signal for signal in free if signal.is_clock() or is_time_name(signal.name, signal.unit)]
+    # A column of dates is read with the column of clock times beside it, and is no rival to it.
+    marked = [signal for signal in marked if not any(other.dates is signal for other in marked)]
+    remedy = "Pass time= with the signal that holds the time, or dt= with the step in seconds."
+    if not marked:
+        raise DataError(f"The file marks no signal as the time. {remedy}")
+    if not all(_same(marked[0], other) for other in marked[1:]):
+        titles = [signal.title for signal in marked]
+        raise DataError(f"Several signals may be the time, such as {titles[0]} and {titles[1]}. {remedy}")
+    return marked[0]
+
+
+def seconds(signal: Signal, unit: str | None = None) -> np.ndarray:
+    """A signal as increasing times in seconds. `unit` overrules the file's own."""
+    unit = unit or signal.unit or unit_in_name(signal.name)
+    if signal.is_clock():
+        times = signal.elapsed(unit)
+    else:
+        values = signal.values()
+        size = seconds_in(unit) if unit else _size_without_unit(signal, values)
+        if size is None:
+            raise DataError(
+                f"The time, {signal.title}, is in {quoted(unit)}, which is no known unit of time. "
+                "Pass time_unit= with one such as 's' or 'ms', or dt= instead of the time."
+            )
+        with np.errstate(over="ignore"):
+            times = values * size if size >= 1 else values / round(1 / size)
+    stalls = np.flatnonzero(times[1:] <= times[:-1]) + 1
+    if len(stalls):
+        at = stalls[0]
+        fault, remedy = (
+            ("repeats", "Remove the repeated sample, or pass dt= instead of the time if the clock is too coarse")
+            if times[at] == times[at - 1]
+            else ("runs backwards", "Sort the samples, or cut the log there and read each part")
+        )
+        raise DataError(
+            f"The time, {signal.title}, {fault} at {signal.place(at)} "
+            f"({times[at - 1]:.15g} s, then {times[at]:.15g} s). {remedy}."
+        )
+    return times
+
+
+def _size_without_unit(signal: Signal, values: np.ndarray) -> float:
+    """One second, unless the numbers look like a count of something else."""
+    start = f"The time, {signal.title}, has no unit and starts at {values[0]:.15g} ({signal.place(0)})"
+    if values[0] > LARGEST_EPOCH_SECONDS:
+        raise DataError(f"{start}, too large for seconds since 1970. Pass time_unit='ms', 'us', 'ns' or 's'.")
+    if any(low <= values[0] and values[-1] <= high for low, high in DAY_NUMBERS):
+        raise DataError(f"{start}, as a date counted in days does. Pass time_unit='d' if it is one, or time_unit='s'.")
+    return 1.0
+
+
+def _same(first: Signal, second: Signal) -> bool:
+    try:
+        return len(first) == len(second) and np.array_equal(seconds(first), seconds(second))
+    except DataError:
+        return False
