@@ -17,7 +17,7 @@ from kreisfilter.limits import MAX_FILE_SIGNALS, MAX_FILE_VALUES
 
 NUMERIC_KINDS = "biufcmM"
 WIDEST_MATRIX = 256  # one with more channels is taken for an image or a model, and is read only by a path
-_STEP = re.compile(r"\.\s*([^.\[\]]+)|\[([-0-9:, ]{1,80})\]\s*")
+_STEP = re.compile(r"\.\s*([^.\[\]({]+)|\[([-0-9:, ]{1,80})\]\s*")
 _SIMULINK_SETTINGS = ("dimensions", "plotStyle")
 
 

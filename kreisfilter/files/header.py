@@ -11,7 +11,7 @@ from typing import NamedTuple
 from kreisfilter.errors import DataError
 from kreisfilter.files.cells import is_value, value_columns
 from kreisfilter.files.signals import printable, quoted
-from kreisfilter.files.units import is_time_name, is_unit
+from kreisfilter.files.units import is_time_name, is_unit, lone_time_unit
 
 HEAD_ROWS = 500  # searched for the table's start; instruments write up to a few hundred lines of settings first
 COMMENT_MARKS = ("#", "%", "//")
@@ -33,6 +33,7 @@ class Header:
     numeric: tuple[int, ...]  # the columns that hold values in most rows
     names: Row
     units: list[str]
+    stray_unit: str  # a unit of time that the rows above mention without tying it to a column
 
 
 def filled(cells: Sequence[str]) -> int:
@@ -64,18 +65,9 @@ def find_header(head: list[Row], line: int | None, word: str) -> Header:
             f"No rows with two or more numbers were found{f' below {word} {line}' if line else ''}. "
             "A log has one row a sample and one column a signal, with commas, semicolons, tabs or spaces between."
         )
-    wanted = set(numeric)
-    start = next(at for at, row in enumerate(below) if not is_comment(row.cells) and wanted <= _values(row))
+    start = next(at for at, row in enumerate(below) if set(numeric) <= _values(row))
     width = len(below[start].cells)
-    if line is None and _counts_columns(below[start:]):
-        raise _undecided(below[start], word, "may number the columns or be the first sample", "remove it or write 0.0")
-    while line != 0 and start and _is_damaged_data(below[start - 1], numeric):
-        start -= 1
-        row = below[start]
-        if line is None and _counts_columns(below[start:]):
-            raise _undecided(row, word, "may number the columns or be the first sample", "fill in its gap")
-        if line is None and any(cell and not is_value(cell) for cell in _under(row.cells, numeric)):
-            raise _undecided(row, word, "mixes text with numbers", "correct it, or pass header=0 to skip it")
+    start = _first_sample(below, start, numeric, line, word)
     above = [_as_names(row, width) for row in below[:start]]
     names = Row(0, [])
     if line:
@@ -84,8 +76,29 @@ def find_header(head: list[Row], line: int | None, word: str) -> Header:
             raise DataError(f"{word.capitalize()} {line} does not hold one name a column. Pass another header=, or 0.")
     elif line is None:
         names = _best_names(above, numeric)
-    units = next((row.cells for row in above if row.line > names.line and _is_units(row.cells, numeric)), [])
-    return Header(below[start].line, numeric, names, [unit.strip("()[] ") for unit in units])
+    if names.cells:  # samples with a gap, above a comment or a remark, are samples still
+        early = (at for at in range(start) if below[at].line > names.line and numeric[0] in _values(below[at]))
+        start = next((at for at in early if _is_damaged_data(below[at], numeric)), start)
+    units = next((row for row in above[:start] if row.line > names.line and _is_units(row.cells, numeric)), Row(0, []))
+    rest = (row for row in head if row.line < below[start].line and row.line not in (names.line, units.line))
+    stray = lone_time_unit(" ".join(cell for row in rest for cell in row.cells if cell))
+    return Header(below[start].line, numeric, names, [printable(unit).strip("()[] ") for unit in units.cells], stray)
+
+
+def _first_sample(rows: list[Row], start: int, numeric: Sequence[int], line: int | None, word: str) -> int:
+    """Step back from the first complete row over those with a fault, which must not pass for a header."""
+    width = len(rows[start].cells)
+    while start and _is_damaged_data(row := rows[start - 1], numeric):
+        own = _under(row.cells, numeric)
+        plainly_data = start > 1 and len(row.cells) == width and is_value(own[0])
+        if not line and not plainly_data and any(cell and not is_value(cell) for cell in own):
+            if line == 0:
+                break
+            raise _undecided(row, word, "mixes text with numbers", "correct it, or pass header=0 to skip it")
+        start -= 1
+    if line is None and not start and _counts_columns(rows):
+        raise _undecided(rows[0], word, "may number the columns or be the first sample", "pass header=0")
+    return start
 
 
 def _values(row: Row) -> set[int]:
@@ -107,7 +120,7 @@ def _counts_columns(rows: list[Row]) -> bool:
     """Whether the first row is 0, 1, 2, ... above fractions, as pandas heads columns that have no names."""
     cells = rows[0].cells[: filled(rows[0].cells)]
     skip = int(not cells[0])  # the cell above pandas' index
-    if rows[0].line > 1 or cells[skip:] != [str(index) for index in range(len(cells) - skip)]:
+    if cells[skip:] != [str(index) for index in range(len(cells) - skip)]:
         return False
     return bool(skip) or (len(rows) > 1 and not any(cell.isdigit() for cell in rows[1].cells))
 
@@ -142,11 +155,15 @@ def _as_names(row: Row, width: int) -> Row:
 
 
 def _best_names(rows: list[Row], numeric: Sequence[int]) -> Row:
-    """The lowest of the rows that name the most columns; a row of units only if there is no other."""
+    """The row that names the time, else the lowest that names the most columns; units only if nothing else does."""
 
     def named(row: Row) -> int:
         first, *rest = _under(row.cells, numeric)
         return 1 + len(set(rest) - {"", first}) if any(rest) else 0  # the first column often has no name
 
+    def rank(row: Row) -> tuple[int, ...]:
+        names_time = any(map(is_time_name, row.cells)) and not _values(row)
+        return not _is_units(row.cells, numeric), names_time, named(row), row.line
+
     wide = [row for row in rows if named(row) > 1 or (named(row) and len(rows) == 1)]
-    return max(wide, key=lambda row: (not _is_units(row.cells, numeric), named(row), row.line), default=Row(0, []))
+    return max(wide, key=rank, default=Row(0, []))

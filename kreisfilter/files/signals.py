@@ -6,6 +6,7 @@ import re
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -35,6 +36,7 @@ class Signal(ABC):
     name: str = ""  # empty where the file gives none
     label: str = ""  # a second name, which the experiment prefers: a Simulink signal's label
     unit: str = ""  # where the file gives it apart from the name
+    stray_unit: str = ""  # a unit of time that the file mentions without saying of which signal
     dates: Signal | None = None  # the signal that holds the dates of this one's clock times
     title: str  # what a message calls it
 
@@ -73,6 +75,8 @@ class Log:
             return [self._at(int(key))]
         if not isinstance(key, str) or not key.strip():
             raise ParameterError(f"A signal is chosen by its name or by its index from 0; got {key!r}.")
+        with suppress(UnicodeError):  # an ASCII locale hands the command line over undecoded
+            key = key.encode(errors="surrogateescape").decode()
         key = printable(key)
         named = self._named(key)
         if re.fullmatch(r"#?[0-9]{1,9}", key):

@@ -20,6 +20,7 @@ from kreisfilter.limits import MAX_FILE_SIGNALS, MAX_FILE_VALUES
 
 BATCH_CELLS = 1 << 16  # held as Python strings at a time
 WIDEST_SHORT_TABLE = 10  # a nameless table with more columns than this, and than rows, lies on its side
+_REMARKS = re.compile(r"(comment|note|remark|event|marker)s?", re.IGNORECASE)  # a last column that rows may omit
 _SUMMARY = re.compile(r"(grand |sub)?total|sum|summe|mean|average|avg|median|std|stdev", re.IGNORECASE)
 
 
@@ -50,8 +51,8 @@ class _Body:
 class Column(Signal):
     """One column of a table."""
 
-    def __init__(self, body: _Body, index: int, name: str, unit: str) -> None:
-        self.body, self.cells, self.name = body, body.grid[:, index], name
+    def __init__(self, body: _Body, index: int, name: str, unit: str, stray_unit: str) -> None:
+        self.body, self.cells, self.name, self.stray_unit = body, body.grid[:, index], name, stray_unit
         self.unit = cells.unit_of(self.cells[0]) or ("" if unit == "-" else unit)
         self.title = f"column {index}" + (f" ({quoted(name)})" if name else "")
 
@@ -104,20 +105,25 @@ def read_table(rows: Iterator[Row], options: Options, *, sheet: bool = False, us
     step = _scope_step(head, header)
     names = header.names.cells[: header.numeric[-1] + 1] if step else header.names.cells
     width = max(filled(names), *(filled(row.cells) for row in first))
-    data: Iterator[Row] = (row for row in chain(first, rows) if not is_comment(row.cells))
+    data: Iterator[Row] = (row for row in chain(first, rows) if _counts(row, header))
     if not sheet:
-        data = _aligned(data, first, Row(header.names.line, names))
+        data = _aligned(data, [row for row in first if _counts(row, header)], Row(header.names.line, names))
     body = _Body(*_gather(data, width), word, options, usual_mark)
     _check_end(body, header)
     if not names and width > max(len(body.grid), WIDEST_SHORT_TABLE):
         raise DataError(f"The table has {len(body.grid)} rows of {width} values. Save it with one row a sample.")
     names, units = (texts + [""] * width for texts in (names, header.units))
-    columns = [Column(body, index, names[index], units[index]) for index in range(width)]
+    columns = [Column(body, index, names[index], units[index], header.stray_unit) for index in range(width)]
     for left, right in pairwise(columns):
         for day, clock in ((right, left), (left, right)):
             if dates.is_date_only(day.cells[0]) and dates.is_clock_only(clock.cells[0]):
                 clock.dates = clock.dates or day
     return Log(list(columns), step)
+
+
+def _counts(row: Row, header: Header) -> bool:
+    """Whether a row is more than a comment. One with all its values is, even if a note such as "#2" leads it."""
+    return not is_comment(row.cells) or set(header.numeric) <= set(cells.value_columns(row.cells))
 
 
 def _scope_step(head: list[Row], header: Header) -> float | None:
@@ -137,11 +143,12 @@ def _scope_step(head: list[Row], header: Header) -> float | None:
 
 def _aligned(rows: Iterator[Row], first: list[Row], names: Row) -> Iterator[Row]:
     """The rows, refused where a separator too many or too few would shift values into another column."""
-    sample = [row.cells for row in first if not is_comment(row.cells) and cells.value_columns(row.cells)]
+    sample = [row.cells for row in first if cells.value_columns(row.cells)]
     usual = Counter(map(len, sample)).most_common(1)[0][0]
     used = Counter(filled(row) for row in sample if len(row) == usual).most_common(1)[0][0]
     named = filled(names.cells)
-    if names.cells and (named > max(map(len, sample)) or (named < used and len(names.cells) < usual)):
+    needed = named - bool(named and _REMARKS.fullmatch(names.cells[named - 1]))
+    if names.cells and (needed > max(map(len, sample)) or (named < used and len(names.cells) < usual)):
         raise DataError(
             f"Line {names.line} has {named} names, but the rows from line {first[0].line} have {used} cells. "
             "Give each column one name, put quotes around names and numbers that hold the separator, "

@@ -62,6 +62,11 @@ def seconds(signal: Signal, unit: str | None = None) -> np.ndarray:
 def _size_without_unit(signal: Signal, values: np.ndarray) -> float:
     """One second, unless the numbers look like a count of something else."""
     start = f"The time, {signal.title}, has no unit and starts at {values[0]:.15g} ({signal.place(0)})"
+    if signal.stray_unit:
+        raise DataError(
+            f"{start}, but the text above the table mentions {signal.stray_unit!r}. "
+            f"Pass time_unit={signal.stray_unit!r} if that is the unit, or time_unit='s'."
+        )
     if values[0] > LARGEST_EPOCH_SECONDS:
         raise DataError(f"{start}, too large for seconds since 1970. Pass time_unit='ms', 'us', 'ns' or 's'.")
     if any(low <= values[0] and values[-1] <= high for low, high in DAY_NUMBERS):

@@ -51,6 +51,13 @@ def seconds_in(unit: str) -> float | None:
     return _SECONDS.get(_plain(unit).casefold().removeprefix("in ").rstrip("."))
 
 
+def lone_time_unit(text: str) -> str:
+    """A unit of time other than seconds that a text states, as in "Time unit: ms" but not in "every 10 ms"."""
+    units = r"[mμun]s|msec|milliseconds|microseconds|minutes|(?<=[(\[])(?:min|h)"
+    match = re.search(rf"(?<![^\W_])(?<!\d )({units})\b", _plain(text))
+    return match[1] if match else ""
+
+
 def _words(name: str) -> list[str]:
     """The words of a name, or of a path's last field: "log.timeMs" gives "time" and "ms"."""
     name = re.sub(r"\[[\d:, -]*\]", "", _plain(name)).rstrip(".").rpartition(".")[2]

@@ -37,7 +37,7 @@ def read_xlsx(path: Path, archive: zipfile.ZipFile, options: Options, sheet: str
     with refusing_damage(".xlsx"), path.open("rb") as stream, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions that it drops
         with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)) as book:
-            return read_table(_rows(_choose(book.worksheets, sheet)), options, sheet=True)
+            return read_table(_rows(_choose(book.worksheets, sheet), options.decimal or "."), options, sheet=True)
 
 
 def _choose(sheets: list[Any], wanted: str | int | None) -> Any:
@@ -55,18 +55,18 @@ def _choose(sheets: list[Any], wanted: str | int | None) -> Any:
     return (named or numbered)[0]
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
+def _rows(sheet: Any, mark: str = ".") -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs state a wrong size, and openpyxl would cut the table to it
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
         if number > SHEET_ROWS:
             raise ValueError("a row lies outside the sheet")
-        cells = ["" if value is None else _text(value) for value in values]
+        cells = ["" if value is None else _text(value, mark) for value in values]
         if count := filled(cells):
             check_size(0, count)
             yield Row(number, cells[:count])
 
 
-def _text(value: object) -> str:
+def _text(value: object, mark: str) -> str:
     """A cell as text that reads back to the same value, and in only one way."""
     if isinstance(value, datetime.timedelta):
         minutes, rest = divmod(value, datetime.timedelta(minutes=1))
@@ -74,4 +74,6 @@ def _text(value: object) -> str:
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date().isoformat()
     text = str(value).strip()
-    return text + "0" if isinstance(value, float) and EITHER_WAY.match(text) else text
+    if isinstance(value, float):
+        return text.replace(".", mark) + ("0" if EITHER_WAY.match(text) else "")
+    return text
