@@ -17,6 +17,10 @@ class InfeasibleError(KreisfilterError, ValueError):
     """No controller meets the specification on these data."""
 
 
+class FileError(KreisfilterError, OSError):
+    """A file cannot be written."""
+
+
 class SolverError(KreisfilterError):
     """The semidefinite solver that was named cannot be run."""
 

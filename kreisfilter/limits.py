@@ -8,3 +8,4 @@ MAX_FILE_SIGNALS = 4096  # columns of a table, or signals among a file's arrays
 MAX_FILE_ARRAYS = 200_000  # in a .mat or .npz file, counting each cell and field; each becomes a Python object
 MAX_FILE_DEPTH = 32  # of structures within structures; scipy's reader recurses on the C stack
 MAX_LINE_CHARACTERS = 1 << 17  # 32 for each of MAX_FILE_SIGNALS columns
+MAX_FILTER_STATES = 8000  # of vec(M) in an exported system, whose state matrix then takes 512 MB

@@ -1,0 +1,36 @@
+"""The command line. Only the standard library loads before the arguments are parsed, so --help is instant."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from kreisfilter.cli.arguments import REFUSED, build_parser
+from kreisfilter.errors import KreisfilterError
+
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return the exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a legacy console lacks ± and some names' letters
+    arguments = build_parser().parse_args(argv)
+    try:
+        from kreisfilter.cli import commands
+
+        status: int = getattr(commands, arguments.command)(arguments)
+        sys.stdout.flush()
+        return status
+    except KreisfilterError as error:
+        print(f"kreisfilter: {error}", file=sys.stderr)
+    except MemoryError:
+        print("kreisfilter: out of memory. Use fewer samples or channels, or a lower --order.", file=sys.stderr)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    return REFUSED

@@ -1,0 +1,65 @@
+"""The commands' arguments and exit statuses."""
+
+from __future__ import annotations
+
+import argparse
+
+TRUSTED, REFUSED, NOT_TRUSTED = 0, 2, 3
+READING = ("time_unit", "header", "decimal", "date_order", "encoding", "sheet")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser. An option is named as the Python argument that it sets."""
+    parser = argparse.ArgumentParser(
+        prog="kreisfilter",
+        description="Design an output-feedback controller from a log of a plant's inputs and outputs.",
+        epilog=f"Exit status: {TRUSTED} trusted, {NOT_TRUSTED} designed but not trusted, {REFUSED} refused.",
+    )
+    commands = parser.add_subparsers(dest="command", required=True)
+    commands.add_parser("demo", help="run the paper's example, from the experiment to the closed-loop poles")
+    inspect = commands.add_parser("inspect", help="list a log's signals as design accepts them")
+    design = commands.add_parser("design", help="design a controller and print its report", epilog=parser.epilog)
+    for command in (inspect, design):
+        command.add_argument("log", metavar="LOG", help="delimited text, .xlsx, .npz or .mat")
+
+    signals = design.add_argument_group("signals, by name or by index from 0")
+    signals.add_argument("--inputs", nargs="+", required=True, metavar="SIGNAL")
+    signals.add_argument("--outputs", nargs="+", required=True, metavar="SIGNAL")
+    signals.add_argument("--time", metavar="SIGNAL")
+    signals.add_argument("--dt", type=float, metavar="SECONDS", help="the log's step, if it has no time")
+    signals.add_argument("--hold", choices=("auto", "zoh", "linear"), default="auto", help="the input between samples")
+
+    wishes = design.add_argument_group("design")
+    wishes.add_argument("--order", type=_order, default="auto", metavar="N", help="the most states (default: auto)")
+    wishes.add_argument("--objective", choices=("lqg", "stabilize"), default="lqg")
+    for name in ("output", "input"):
+        wishes.add_argument(f"--{name}-weight", type=float, nargs="+", metavar="W", help=f"one, or one an {name}")
+    wishes.add_argument("--decay-rate", type=float, metavar="RATE", help="of every closed-loop pole, in 1/s")
+    wishes.add_argument("--min-damping", type=float, metavar="RATIO", help="of every closed-loop pole")
+    wishes.add_argument(
+        "--integral-action", nargs="*", metavar="OUTPUT", help="on all outputs, or on these of --outputs"
+    )
+    wishes.add_argument("--reject-frequencies", type=float, nargs="+", default=(), metavar="W", help="in rad/s")
+    wishes.add_argument("--noise-bound", type=float, nargs="+", metavar="RMS", help="ask for a proof under this noise")
+    wishes.add_argument("--solver", metavar="NAME", help="a cvxpy solver, such as CLARABEL")
+
+    results = design.add_argument_group("results")
+    results.add_argument("--save", metavar="FILE", help="the design as JSON, or its matrices if FILE ends in .mat")
+    results.add_argument("--period", type=float, metavar="SECONDS", help="of the digital controller in a .mat file")
+    results.add_argument("--plot", metavar="FILE", help="the summary figure, as .png, .pdf or .svg")
+
+    for command in (inspect, design):
+        reading = command.add_argument_group("reading, for when a refusal asks")
+        reading.add_argument("--time-unit", metavar="UNIT", help="ns, us, ms, s, min, h or d")
+        reading.add_argument("--header", type=int, metavar="LINE", help="the line of the names, from 1; 0 for none")
+        reading.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
+        reading.add_argument("--date-order", choices=("ymd", "dmy", "mdy"))
+        reading.add_argument("--encoding", metavar="NAME", help="such as cp1251")
+        reading.add_argument("--sheet", metavar="SHEET", help="a workbook's sheet, by name or by index from 0")
+    return parser
+
+
+def _order(text: str) -> int | str:
+    if text != "auto" and not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"must be a positive integer or auto, not {text!r}")
+    return text if text == "auto" else int(text)

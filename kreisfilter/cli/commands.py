@@ -1,0 +1,103 @@
+"""What each command does. The heavy modules load inside them, so that `inspect` does not wait for scikit-learn."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import kreisfilter as kf
+from kreisfilter.cli.arguments import NOT_TRUSTED, READING, TRUSTED
+from kreisfilter.cli.progress import progress
+from kreisfilter.errors import ParameterError
+from kreisfilter.files import describe_signals
+from kreisfilter.report import format_poles, printable
+
+PLOT_FORMATS = (".png", ".pdf", ".svg")
+
+
+def demo(_: Namespace) -> int:
+    """Algorithm 2 on the paper's example, with the paper's choices."""
+    import control
+
+    plant, t = kf.plants.paper_example(), np.arange(301) / 100
+    log = kf.run_experiment(plant, t, kf.multisine(t, 2, order=3, tones=4), x0=[-1, 1, 2], hold="linear")
+    filter = kf.KreisselmeierFilter(poles=[-20, -36, -40])
+    result = kf.DataDrivenStabilizer(order=3, filter=filter, objective="stabilize").fit(log)
+    poles = control.feedback(plant, result.to_statespace()).poles()
+    stable = bool(poles.real.max() < 0)
+    print(f"The paper's example has the unstable poles {format_poles(plant.poles())}.")
+    print("The design sees only 3 s of its inputs and outputs at 100 Hz, under four sinusoids an input.")
+    print(f"Of the {result.gain_.shape[1]} filter states, l = {result.decomposer_.rank_} are independent.\n")
+    print(f"{result.report_}\n")
+    print(f"Closed-loop poles on the true plant: {format_poles(poles)} ({'stable' if stable else 'UNSTABLE'})")
+    return TRUSTED if stable and result.report_.trusted else NOT_TRUSTED
+
+
+def inspect(arguments: Namespace) -> int:
+    """List the signals of a log."""
+    with progress(f"Reading {arguments.log}"):
+        listing = describe_signals(arguments.log, **_reading(arguments))
+    print(listing)
+    return TRUSTED
+
+
+def design(arguments: Namespace) -> int:
+    """Design from a log, print the report and write the files."""
+    _check_targets(arguments)
+    with progress(f"Reading {arguments.log}"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", kf.UntrustedDesignWarning)  # the report says so
+        signals = arguments.inputs, arguments.outputs, arguments.time, arguments.dt
+        log = kf.read_experiment(arguments.log, *signals, hold=arguments.hold, **_reading(arguments))
+        result = kf.DataDrivenStabilizer(**_parameters(arguments, log.output_names)).fit(log)
+    print(result.report_)
+    if arguments.save:
+        result.save(arguments.save, dt=arguments.period)
+        print(f"Saved the controller to {printable(arguments.save)}")
+    if arguments.plot:
+        with progress("Drawing"):
+            _save_summary(result, arguments.plot)
+        print(f"Saved the summary figure to {printable(arguments.plot)}")
+    return TRUSTED if result.report_.trusted else NOT_TRUSTED
+
+
+def _reading(arguments: Namespace) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in READING}
+
+
+def _parameters(arguments: Namespace, outputs: tuple[str, ...]) -> dict[str, Any]:
+    given = vars(arguments)
+    params = {name: given[name] for name in kf.DataDrivenStabilizer().get_params() if given.get(name) is not None}
+    for name in ("output_weight", "input_weight", "noise_bound"):
+        if len(params.get(name, ())) == 1:
+            params[name] = params[name][0]
+    if "integral_action" in params:  # an output is named as it was in --outputs, or as the file spells it
+        typed = dict(zip(arguments.outputs, outputs, strict=False)) if len(arguments.outputs) == len(outputs) else {}
+        params["integral_action"] = [typed.get(name, name) for name in params["integral_action"]] or True
+    return params
+
+
+def _check_targets(arguments: Namespace) -> None:
+    """Refuse before the long work what would fail after it, or would overwrite the log."""
+    if arguments.plot and Path(arguments.plot).suffix.lower() not in PLOT_FORMATS:
+        raise ParameterError(f"--plot must end in one of {', '.join(PLOT_FORMATS)}; got {arguments.plot!r}.")
+    if arguments.period is not None and Path(arguments.save or "").suffix.lower() != ".mat":
+        raise ParameterError("--period is for a .mat file. Add --save FILE.mat; the log's own step is --dt.")
+    taken = {os.path.realpath(arguments.log): "the log"}
+    for option, path in (("--save", arguments.save), ("--plot", arguments.plot)):
+        if path is None:
+            continue
+        real = os.path.realpath(path)
+        if real in taken:
+            raise ParameterError(f"{option} {path!r} would overwrite {taken[real]}. Choose another name.")
+        if os.path.isdir(real) or not os.path.isdir(os.path.dirname(real)):
+            raise ParameterError(f"{option} {path!r} must name a file in a folder that exists.")
+        taken[real] = f"the file of {option}"
+
+
+def _save_summary(result: kf.DataDrivenStabilizer, path: str) -> None:
+    raise NotImplementedError

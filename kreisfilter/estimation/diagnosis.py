@@ -1,0 +1,124 @@
+"""Facts about a fitted log that bear on trust, whatever the controller."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from kreisfilter.estimation.predictor import Predictor, regress
+from kreisfilter.estimation.residuals import Misfit, Statistic, probe_poles, whitened
+from kreisfilter.numerics.factor import factor
+from kreisfilter.numerics.recursion import respond
+
+OUTLIER = 6.5  # standard deviations: Gaussian noise gets there once in ten thousand million samples
+BAND_SHARE = 0.05  # of an input's power lies below its band, and as much above
+SPECTRUM_SAMPLES = 1 << 17  # of a run
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """In the user's units. Energies are in units of the noise variance."""
+
+    samples: int
+    duration: float
+    hold: str
+    noise: list[float]  # rms of each output's prediction error
+    coloured: bool
+    feedthrough: bool
+    bands: list[list[float]]  # of each input, in rad/s
+    signal_to_noise: list[float]  # rms effect of each input on the outputs, over the noise
+    lack_of_fit: float  # the share of the errors' energy that past inputs explain, beyond chance
+    excess: float  # all the energy that the noise model does not account for
+    distortion: list[float]  # for each input, the rms effect of its square and cube over that of itself
+    feedback: float  # the largest share of an input's power that the errors explain
+    outlier: str  # where the worst one is, if there is any
+    outlier_energy: float
+    needed_order: int  # more than the given one if that is too low, and otherwise 0
+
+
+def diagnose(model: Predictor, tests: Misfit, needed_order: int) -> Diagnosis:
+    """Examine the errors of the chosen model."""
+    record, units = model.record, model.record.units
+    errors, whiten = whitened(model), np.linalg.inv(model.noise)
+    effects = _input_energies(model)
+    nonlinear, feedback = _nonlinearity_and_feedback(model, errors)
+    outlier, outlier_energy = _outliers(model, errors)
+    # Errors below the floor are systematic, so the whole of them may have gone into the model.
+    rounding = sum(((whiten @ raw - kept) ** 2).sum() for raw, kept in zip(model.residuals, errors, strict=True))
+    structure = tests.dynamics.excess + sum(test.excess for test in nonlinear)
+    power = sum(((record.sensors @ e) ** 2).sum(axis=1) for e in model.residuals) / record.samples
+    return Diagnosis(
+        samples=record.samples,
+        duration=(record.samples - len(record.runs)) * units.step,
+        hold="zoh" if record.held else "linear",
+        noise=(np.sqrt(power) * units.y_scale).tolist(),
+        coloured=model.coloured,
+        feedthrough=model.feedthrough,
+        bands=(_bands(model) / units.step).tolist(),
+        signal_to_noise=np.sqrt(effects / record.samples).tolist(),
+        lack_of_fit=tests.dynamics.excess / (record.samples * record.shape[1]),
+        excess=float(structure + outlier_energy + rounding),
+        distortion=np.sqrt([test.excess for test in nonlinear] / (effects + 1)).tolist(),
+        feedback=feedback,
+        outlier=outlier,
+        outlier_energy=outlier_energy,
+        needed_order=needed_order,
+    )
+
+
+def _input_energies(model: Predictor) -> np.ndarray:
+    gains, seen = model.B - model.K @ model.D, np.linalg.solve(model.noise, model.C)
+    direct = np.linalg.solve(model.noise, model.D)
+    energies = np.zeros(gains.shape[1])
+    for run in model.record.runs:
+        for j, u in enumerate(run.u):
+            effect = respond(model.F, gains[:, [j]], seen, u[None]) + direct[:, [j]] * u
+            energies[j] += effect.var(axis=1).sum() * len(u)
+    return energies
+
+
+def _nonlinearity_and_feedback(model: Predictor, errors: list[np.ndarray]) -> tuple[list[Statistic], float]:
+    """The errors regressed on each input's square and cube; and the inputs regressed on the errors."""
+    (m, p), poles = model.record.shape, probe_poles(model)
+    pairs = zip(model.record.runs, errors, strict=True)
+    data = factor(poles, (([run.u, run.u**2, run.u * run.u**2, e], [e, run.u]) for run, e in pairs))
+    R = data.stacked()
+    states, (e, u) = data.states(R), np.split(data.plain(R), [p], axis=1)
+
+    def left_over(targets: np.ndarray, *regressors: np.ndarray) -> np.ndarray:
+        known = np.hstack([block.reshape(len(R), -1) for block in regressors])
+        return regress(np.hstack([known, targets]), known.shape[1])[1]
+
+    linear = (left_over(e, states[:, :m]) ** 2).sum()
+    nonlinear = [
+        Statistic(float(linear - (left_over(e, states[:, :m], states[:, [m + j, 2 * m + j]]) ** 2).sum()), 2 * len(poles) * p)
+        for j in range(m)
+    ]
+    # Under feedback alone some input is fixed by the errors so far and by its own past, but not by its past alone.
+    own = left_over(u, states[:, :m])
+    rest = left_over(u, states[:, :m], states[:, 3 * m :], e)
+    floor = 1e-6 * np.sqrt(model.record.samples) * np.eye(m)
+    share = np.linalg.svd(np.vstack([rest, floor]) @ np.linalg.pinv(np.vstack([own, floor])), compute_uv=False)[m - 1]
+    return nonlinear, float(1 - share**2)
+
+
+def _outliers(model: Predictor, errors: list[np.ndarray]) -> tuple[str, float]:
+    energy = float(sum((e[abs(e) > OUTLIER] ** 2).sum() for e in errors))
+    if not energy:
+        return "", 0.0
+    record, index = model.record, int(np.argmax([abs(e).max() for e in errors]))
+    at, run = int(abs(errors[index]).max(axis=0).argmax()), record.runs[index]
+    raw = record.sensors @ model.residuals[index]
+    name = record.units.output_names[int((abs(raw[:, at]) / (raw.std(axis=1) + 1e-12)).argmax())]
+    which = f" of experiment {run.experiment}" if record.runs[-1].experiment else ""
+    return f"output {name!r} at t = {run.start + at * record.units.step:.12g}{which}", energy
+
+
+def _bands(model: Predictor) -> np.ndarray:
+    size = scipy.fft.next_fast_len(min(model.record.longest, SPECTRUM_SAMPLES), real=True)
+    spectra = (scipy.fft.rfft(run.u - run.u.mean(axis=1, keepdims=True), size) for run in model.record.runs)
+    power = np.cumsum(np.sum([abs(spectrum) ** 2 for spectrum in spectra], axis=0)[:, 1:], axis=1)
+    edges = [np.searchsorted(row, row[-1] * np.array([BAND_SHARE, 1 - BAND_SHARE])) for row in power]
+    return 2 * np.pi * (np.array(edges) + 1) / size

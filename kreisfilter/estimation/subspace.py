@@ -1,0 +1,74 @@
+"""First models of every order, from one pass of the filter over inputs and outputs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kreisfilter.estimation.predictor import Guess, covariance_root, regress
+from kreisfilter.numerics.basis import expand
+from kreisfilter.numerics.factor import Factor, factor
+from kreisfilter.record import Record
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The signals of one pass, without χ and the offsets, as columns of their triangular factor."""
+
+    F: np.ndarray
+    g: np.ndarray
+    filtered_u: np.ndarray  # (row, input, state)
+    filtered_y: np.ndarray
+    u: np.ndarray
+    y: np.ndarray
+    samples: int  # less what the projection took
+    floor: np.ndarray
+
+    @classmethod
+    def of(cls, record: Record, poles: np.ndarray) -> Survey:
+        data: Factor = factor(poles, (([run.u, run.y], [run.u, run.y]) for run in record.runs))
+        R, m = data.pooled(), record.shape[0]
+        samples = sum(max(run.u.shape[1] - len(poles) - 1, 0) for run in record.runs)
+        filtered_u, filtered_y = np.split(data.states(R), [m], axis=1)
+        u, y = np.split(data.plain(R), [m], axis=1)
+        return cls(data.F, data.g, filtered_u, filtered_y, u, y, samples, record.floor)
+
+    def regression(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The output on the filter's states and the input: the states, their coefficients, and the noise."""
+        states = np.concatenate([self.filtered_u, self.filtered_y], axis=1).reshape(len(self.u), -1)
+        count = states.shape[1] + self.u.shape[1]
+        coefficients, rest = regress(np.hstack([states, self.u, self.y]), count)
+        return states, coefficients, covariance_root(rest, max(self.samples - count, 1), self.floor)
+
+
+class Prediction:
+    """The directions of the filter's state that predict future outputs.
+
+    Unlike the decomposer's projection this holds for coloured noise and in closed loop, and it wants a long filter.
+    Noise alone gives singular values near 1.
+    """
+
+    def __init__(self, survey: Survey) -> None:
+        states, coefficients, self.noise = survey.regression()
+        (rows, m), k, p = survey.u.shape, len(survey.g), survey.y.shape[1]
+        readout = np.linalg.solve(self.noise, coefficients[:-m].T).reshape(p, -1, k)
+        future = np.tensordot(readout, expand(survey.F, survey.g, survey.F), (2, 1))  # (output, channel, basis, state)
+        future = future.transpose(1, 3, 0, 2).reshape(states.shape[1], -1)
+        _, sizes, directions = np.linalg.svd(states @ future, full_matrices=False)
+        to_state = future @ directions.T / np.sqrt(sizes + 1e-300)
+        drive = np.hstack([survey.u, survey.y])[..., None] * survey.g
+        moved = states.reshape(rows, -1, k) @ (survey.F - np.eye(k)).T + drive
+        self._x, self._moved = states @ to_state, moved.reshape(rows, -1) @ to_state
+        self._u, self._y = survey.u, survey.y
+        self._error = survey.y - np.hstack([states, survey.u]) @ coefficients
+        self.singular_values = sizes / np.sqrt(survey.samples)
+        self.capacity = len(sizes)
+
+    def guess(self, order: int) -> Guess:
+        """Regress the output and the state's increment on the state."""
+        known = np.hstack([self._x[:, :order], self._u])
+        C = regress(np.hstack([known, self._y]), known.shape[1])[0][:order].T
+        known = np.hstack([known, self._error])
+        step = regress(np.hstack([known, self._moved[:, :order]]), known.shape[1])[0].T
+        return Guess(np.eye(order) + step[:, :order], C, step[:, -len(C) :])

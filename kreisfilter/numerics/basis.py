@@ -1,0 +1,71 @@
+"""An orthonormal realization of the filter (Takenaka–Malmquist), and expansions in it.
+
+Parallel first-order lags are close to collinear. A cascade of all-pass sections with the same poles spans the
+same signals, and turns white noise into equal, uncorrelated noise on its states.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+NEGLIGIBLE = 1e-17  # a matrix power this small adds nothing to a sum in double precision
+MAX_DOUBLINGS = 60  # 2^60 terms: enough for any pole that double precision can tell from the unit circle
+
+
+def sections(poles: np.ndarray) -> np.ndarray:
+    """One pole for each real section: the real poles, and the upper one of each conjugate pair."""
+    return poles[poles.imag >= 0]
+
+
+def with_conjugates(upper: np.ndarray) -> np.ndarray:
+    """The inverse of `sections`."""
+    return np.array([q for pole in upper for q in ([pole, np.conj(pole)] if pole.imag else [pole])], complex)
+
+
+def cascade(poles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Real (F, g) with these stable poles and F + F' + g g' = 0. Its leading sections are a cascade too."""
+    size = len(poles)
+    skew, g, at = np.zeros((size, size)), np.zeros(size), 0
+    for pole in sections(poles):
+        width = 2 if pole.imag else 1
+        g[at] = np.sqrt(-2 * width * pole.real)
+        if pole.imag:
+            skew[at, at + 1] = abs(pole)
+        at += width
+    return skew - skew.T - np.tril(np.outer(g, g), -1) - np.diag(g * g / 2), g
+
+
+def midpoint(F: np.ndarray, g: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One unit step of the implicit midpoint rule. It keeps a cascade orthonormal."""
+    eye = np.eye(len(F))
+    inverse = np.linalg.inv(eye - F / 2)
+    return eye + inverse @ F, inverse @ g
+
+
+def expand(basis: np.ndarray, g: np.ndarray, F: np.ndarray) -> np.ndarray:
+    """T[a] = Σ_t (basis^t g)[a] F^t, in discrete time.
+
+    When the basis has the poles of F, (zI − F)⁻¹ = Σ_a T[a] φ_a(z), where φ = (zI − basis)⁻¹ g.
+    """
+    size = len(g)
+    total = g[:, None, None] * np.eye(len(F))
+    for _ in range(MAX_DOUBLINGS):
+        total += (basis @ (total.reshape(-1, len(F)) @ F).reshape(size, -1)).reshape(total.shape)
+        basis, F = basis @ basis, F @ F
+        if abs(basis).max() * abs(F).max() < NEGLIGIBLE:
+            break
+    return total
+
+
+def expand_continuous(poles: np.ndarray, F: np.ndarray) -> np.ndarray:
+    """T with (sI − F)⁻¹ = Σ_a T[a] φ_a(s), for the cascade φ of `poles`, which include the eigenvalues of F."""
+    scale = np.exp(np.log(abs(poles)).mean())  # the midpoint rule is best conditioned for poles of size 1
+    sampled, gain = midpoint(F / scale, np.eye(len(F)))
+    return expand(*midpoint(*cascade(poles / scale)), sampled) @ gain / np.sqrt(scale)
+
+
+def spread(slowest: float, fastest: float, count: int) -> np.ndarray:
+    """Real poles, evenly spaced on a log scale and ordered so that every leading few span the band too."""
+    rates = np.geomspace(slowest, fastest, count) if count > 1 else np.sqrt([slowest * fastest])
+    golden = (0.6 + 0.618034 * np.arange(count)) % 1
+    return -rates[np.argsort(np.argsort(golden))].astype(complex)

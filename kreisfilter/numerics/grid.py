@@ -1,0 +1,87 @@
+"""Put samples taken at any times on an even grid."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+ON_GRID = 1e-6  # of a step: closer to the grid than this is on it
+GAP = 4.0  # a step this many times the log's long steps is a hole, not a step
+LONG_STEP = 0.9  # the quantile of the steps that counts as long
+MIN_STRETCH = 8  # samples; less, between two holes, cannot even fix its own initial state
+SMOOTH = 0.9  # `top_frequency` of a smooth input is below this; that of steps or noise is 1.8
+
+
+def _resolution(t: np.ndarray, step: float) -> float:
+    """How far rounding alone (epoch seconds, float32, a few printed decimals) moves these times."""
+    size = abs(t[[0, -1]]).max()
+    error = 4 * np.spacing(size)
+    if (t.astype(np.float32) == t).all() and np.spacing(np.float32(size)) < step / 20:
+        error = 2 * float(np.spacing(np.float32(size)))
+    coarsest = int(np.ceil(-np.log10(step / 5)))
+    for unit in 10.0 ** -np.arange(coarsest, coarsest + 5):
+        if abs(t[:1000] - unit * np.round(t[:1000] / unit)).max() <= 4 * np.spacing(size):
+            return max(error, unit)
+    return max(error, ON_GRID * step)
+
+
+def stretches(t: np.ndarray) -> list[slice]:
+    """The parts of a log between its holes."""
+    steps = np.diff(t)
+    edges = [0, *(1 + np.flatnonzero(steps > GAP * np.quantile(steps, LONG_STEP))), len(t)]
+    return [slice(a, b) for a, b in pairwise(edges) if b - a >= MIN_STRETCH] or [slice(0, len(t))]
+
+
+def common_step(times: Sequence[np.ndarray]) -> float:
+    """The logger's own step when most samples keep to it, and otherwise the mean step."""
+    steps = np.concatenate([np.diff(t[part]) for t in times for part in stretches(t)])
+    usual = np.quantile(steps, 0.5, method="lower")
+    multiples = np.round(steps / usual)
+    near = abs(steps - multiples * usual) <= 1.5 * max(_resolution(t, usual) for t in times)
+    regular = near & (multiples == 1)
+    return float(steps[regular].mean() if regular.mean() > 0.5 and not regular.all() and near.all() else steps.mean())
+
+
+def resample(t: np.ndarray, u: np.ndarray, y: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """On the grid: the mean of the held input over each step, the input as a curve, and the output.
+
+    Signals are (channels, N). Those on the grid already come back as they are.
+    """
+    at, tolerance = (t - t[0]) / step, _resolution(t, step) / step
+    if abs(at - np.arange(len(at))).max() <= tolerance:
+        u = np.ascontiguousarray(u)
+        return u, u, y
+    if abs(at - np.round(at)).max() <= tolerance and (np.diff(np.round(at)) > 0).all():
+        at = np.round(at)
+    grid = np.arange(int(at[-1] + ON_GRID) + 1.0)
+    knots = np.append(at, at[-1] + 2)
+    area = np.hstack([np.zeros((len(u), 1)), np.cumsum(u * np.diff(knots), axis=1)])
+    held = np.diff([np.interp(np.append(grid, len(grid)), knots, row) for row in area])
+    curve = np.array([np.interp(grid, at, row) for row in u])
+    spline = make_interp_spline(at, np.vstack([u, y]).T, k=min(3, len(at) - 1))(grid).T
+    return held, spline[: len(u)] if top_frequency([spline[: len(u)]]) < SMOOTH else curve, spline[len(u) :]
+
+
+def top_frequency(inputs: Sequence[np.ndarray]) -> float:
+    """About the highest frequency in any input, in radians a sample: a second difference scales a tone by ω²."""
+    second, fourth = (sum((np.diff(u[:, :100_000], n) ** 2).sum(axis=1) for u in inputs) for n in (2, 4))
+    return float(np.max((fourth + 1e-300) / (second + 1e-300)) ** 0.25)
+
+
+def sharpen(u: np.ndarray) -> np.ndarray:
+    """Samples whose straight-line interpolation acts on a plant as the smooth curve through `u` does.
+
+    Straight lines scale a sinusoid by sinc²(ω/2); 1 − δ²/12 + δ⁴/90 − δ⁶/560 undoes that to order ω⁸.
+    """
+    if u.shape[1] < MIN_STRETCH:
+        return u
+    result, curvature = u.copy(), u
+    for weight in (-1 / 12, 1 / 90, -1 / 560):
+        inner = np.diff(curvature, 2)
+        ends = 4 * inner[:, [0, -1]] - 6 * inner[:, [1, -2]] + 4 * inner[:, [2, -3]] - inner[:, [3, -4]]
+        curvature = np.hstack([ends[:, :1], inner, ends[:, 1:]])
+        result += weight * curvature
+    return result

@@ -1,0 +1,63 @@
+"""The weights of the cost and of the noises, and the problems that they pose."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg as sl
+
+from kreisfilter.numerics.systems import System, matrix_power, sensitivity
+from kreisfilter.synthesis.controller import augmented
+from kreisfilter.synthesis.specification import Specification
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Square roots: the cost is |output y|² + |input⁻¹ u|², under the noises disturbance w and sensor⁻¹ v."""
+
+    output: np.ndarray
+    input: np.ndarray
+    disturbance: np.ndarray
+    sensor: np.ndarray
+
+    @classmethod
+    def plain(cls, sizes: np.ndarray, inputs: int) -> Weights:
+        """Each signal counts by its size in the experiment (Bryson's rule)."""
+        return cls(np.diag(1 / sizes), np.eye(inputs), np.eye(inputs), np.diag(1 / sizes))
+
+    @classmethod
+    def of(cls, spec: Specification, sizes: np.ndarray, inputs: int) -> Weights:
+        """The user's weights, and plain ones for those left out."""
+        plain = cls.plain(sizes, inputs)
+        output = plain.output if spec.output_weight is None else _root(spec.output_weight)
+        effort = plain.input if spec.input_weight is None else np.linalg.inv(_root(spec.input_weight))
+        disturbance = effort if spec.disturbance_intensity is None else _root(spec.disturbance_intensity).T
+        sensor = output if spec.noise_intensity is None else np.linalg.inv(_root(spec.noise_intensity)).T
+        return cls(output, effort, disturbance, sensor)
+
+    def regulator(self, model: System, Phi: np.ndarray, Gamma: np.ndarray) -> System:
+        """The problem whose gain, times `input`, is K. The internal model's states have unit weight."""
+        A, B, C, D = augmented(model, Phi, Gamma)
+        cost = np.vstack([self.output @ C, np.eye(len(A))[model.order :]])
+        direct = np.vstack([self.output @ D, np.zeros((len(Phi), B.shape[1]))])
+        return System(A, B @ self.input, cost, direct @ self.input)
+
+    def noises(self, model: System) -> System:
+        """The model between unit noises; its observer's gain, times `sensor`, is L."""
+        A, B, C, D = model
+        return System(A, B @ self.disturbance, self.sensor @ C, self.sensor @ D @ self.disturbance)
+
+    def cost(self, plant: System, controller: System) -> float:
+        """The mean of the cost in a stable loop, for a plant without feedthrough."""
+        loop = sensitivity(plant, controller).A
+        drive = sl.block_diag(plant.B @ self.disturbance, controller.B @ np.linalg.pinv(self.sensor))
+        seen = sl.block_diag(self.output @ plant.C, np.linalg.solve(self.input, controller.C))
+        return float(np.trace(seen @ sl.solve_continuous_lyapunov(loop, -drive @ drive.T) @ seen.T))
+
+
+def _root(weight: np.ndarray) -> np.ndarray:
+    """S with S'S = weight. The diagonal comes out first, since units can spread it over many decades."""
+    diagonal = np.sqrt(np.diag(weight))
+    safe = np.where(diagonal > 0, diagonal, 1.0)
+    return matrix_power(weight / safe / safe[:, None], 0.5) * diagonal

@@ -1,0 +1,100 @@
+"""Whether the data show that a controller stabilises the plant, and if not, what to change."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from kreisfilter.estimation.estimate import Estimate
+from kreisfilter.estimation.uncertainty import INFLATION
+from kreisfilter.numerics.sampling import hold
+from kreisfilter.numerics.systems import System, frequency_grid, loop_poles, sensitivity
+
+FEEDBACK = 0.9  # share of an input's surprise that the plant's noise explains, beyond which nothing else moved it
+DISTORTION = 0.15  # rms effect of an input's square and cube over its own, beyond which no one gain describes it
+MISFIT = 0.02  # share of the errors that is worth naming when a design fails
+UNSEEN_BAND = 2.0  # radians a sample, from where the samples say little about a continuous plant
+UNSEEN_GAIN = 0.5  # of the complementary sensitivity there; below 1, even an error of 100% is survived
+
+
+def unstable_share(estimate: Estimate, controller: System, step: float | None = None) -> float:
+    """The share of the plausible plants that the controller fails to stabilise; sampled with `step` if given."""
+    stacks = (estimate.draws, *estimate.rivals)
+    poles = (loop_poles(plants if step is None else hold(plants, step), controller, step) for plants in stacks)
+    return float(np.hstack([~(each.real.max(axis=-1) < 0) for each in poles]).mean())
+
+
+def complementary_gain(plant: System, controller: System, omega: np.ndarray) -> np.ndarray:
+    """The size of the loop's complementary sensitivity at each frequency, by spectral radius, which no unit affects."""
+    loop = sensitivity(plant, controller)
+    return abs(np.linalg.eigvals(loop.response(1j * omega) - loop.D)).max(axis=1)
+
+
+def reasons(estimate: Estimate, controller: System) -> list[str]:
+    """Why the controller is not to be trusted; empty if it is."""
+    found = list(_outside_the_theory(estimate, controller))
+    share = unstable_share(estimate, controller)
+    if share:
+        found += _too_uncertain(estimate, controller, share)
+    return found
+
+
+def _outside_the_theory(estimate: Estimate, controller: System) -> Iterator[str]:
+    facts, units = estimate.diagnosis, estimate.units
+    if facts.needed_order:
+        yield (
+            f"The order is too low: a model of order {facts.needed_order} fits the log far better than the one of "
+            f'order {estimate.plant.order}. A delay also takes states. Pass order="auto" or a higher order.'
+        )
+    if facts.feedback > FEEDBACK:
+        yield (
+            "The inputs follow from the outputs through feedback alone, so the log shows the running controller and "
+            "not the plant. Add outside excitation to every input or reference, well above the noise."
+        )
+    if facts.feedthrough:
+        yield (
+            "The outputs follow the inputs within one sample. The controller allows for a direct feedthrough, but a "
+            "mode faster than the sampling, shifted time stamps or a feedback loop look the same. Sample faster, and "
+            "check that inputs and outputs share one clock."
+        )
+    for name, distortion in zip(units.input_names, facts.distortion, strict=True):
+        if distortion > DISTORTION:
+            yield (
+                f"The response to input {name!r} is not linear ({distortion:.0%} distortion), as with saturation or a "
+                "dead zone. Repeat the experiment with a smaller amplitude about the operating point."
+            )
+    if complementary_gain(estimate.plant, controller, UNSEEN_BAND * np.geomspace(1, 30, 12)).max() > UNSEEN_GAIN:
+        yield (
+            f"The loop still has gain at {UNSEEN_BAND / units.step:.3g} rad/s, near the log's Nyquist frequency, where "
+            "the data cannot show the plant. Sample faster, or raise input_weight or lower decay_rate to slow the loop."
+        )
+
+
+def _too_uncertain(estimate: Estimate, controller: System, share: float) -> Iterator[str]:
+    facts, units, plant = estimate.diagnosis, estimate.units, estimate.plant
+    omega = frequency_grid(loop_poles(plant, controller), 30)
+    omega = np.unique(np.clip(omega, estimate.slowest, np.pi))
+    to_input = sensitivity(plant, controller).response(1j * omega) @ controller.response(1j * omega)
+    error = estimate.draws.response(1j * omega) - plant.response(1j * omega)[:, None]
+    doubt = np.median(np.linalg.norm(to_input[:, None] @ error, axis=2), axis=1)  # (frequency, input)
+    at, channel = np.unravel_index(doubt.argmax(), doubt.shape)
+    band = omega[doubt[:, channel] >= doubt.max() / 2][[0, -1]] * [0.7, 1.4] / units.step
+    growth = np.linalg.eigvals(plant.A).real.max() / estimate.slowest
+    longer = "log several runs or log in closed loop" if growth > 2 else "log for longer"
+    yield (
+        f"The data leave the plant too uncertain: the controller fails on {share:.0%} of the plants that fit them. "
+        f"The response to input {units.input_names[channel]!r} near {omega[at] / units.step:.3g} rad/s matters most. "
+        f"Excite that input more between {band[0]:.3g} and {band[1]:.3g} rad/s, and {longer}."
+    )
+    if facts.outlier_energy > INFLATION**2:
+        yield (
+            f"The log has a spike or a dropout, worst in {facts.outlier}, which can bias the model. "
+            "Remove those rows, or split the log there and pass a list of experiments."
+        )
+    elif facts.lack_of_fit > MISFIT or facts.excess > 10 * INFLATION**2:
+        yield (
+            "The errors keep a structure that the model does not explain, which widens the uncertainty. Look for a "
+            "delay, saturation, friction or a drifting disturbance, and try a smaller amplitude about one operating "
+            "point. A higher input_weight gives a gentler controller, which tolerates more."
+        )
