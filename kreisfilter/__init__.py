@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from kreisfilter import plants as plants
+    from kreisfilter import plots as plots
     from kreisfilter.decomposer import StabilizableDecomposer as StabilizableDecomposer
     from kreisfilter.errors import KreisfilterError as KreisfilterError
     from kreisfilter.errors import UntrustedDesignWarning as UntrustedDesignWarning
@@ -35,7 +36,7 @@ _HOMES = {
     "read_experiment": "files",
     "run_experiment": "simulation",
 }
-_MODULES = ("plants",)
+_MODULES = ("plants", "plots")
 __all__ = sorted([*_HOMES, *_MODULES])
 
 

@@ -100,4 +100,12 @@ def _check_targets(arguments: Namespace) -> None:
 
 
 def _save_summary(result: kf.DataDrivenStabilizer, path: str) -> None:
-    raise NotImplementedError
+    from io import BytesIO
+
+    from matplotlib.figure import Figure  # unlike pyplot's figures, this starts no GUI
+
+    from kreisfilter.files.atomic import write_atomically
+
+    picture = BytesIO()
+    kf.plots.summary(result, Figure()).figure.savefig(picture, format=Path(path).suffix[1:].lower(), dpi=120)
+    write_atomically(path, picture.getvalue())

@@ -1,0 +1,91 @@
+"""Axes, labels and colours that the plots share."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from control import ControlPlot
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from kreisfilter.errors import ParameterError
+from kreisfilter.report import printable
+
+BLUE, ORANGE, GREEN, RED, GREY = "#1f6fb2", "#e8820c", "#1a7f37", "#cf222e", "#6e7781"
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # a name from a file is text, whatever is in it
+ROW_HEIGHT = 1.05  # inches for one signal
+LABEL_WIDTH, LABEL_LINES = 13, 3  # characters and lines of a name that fit beside such a row
+LEGEND_WIDTH = 72  # characters in a row of a legend, with each handle counted as six
+LEGEND_ROW = 13  # points
+
+
+def axes_grid(ax: Any, rows: int, columns: int, purpose: str) -> np.ndarray:
+    """`ax` as a (rows, columns) array, or the axes of a new figure. `purpose` says what they are for."""
+    if ax is None:
+        size = (7, 4.4) if rows * columns == 1 else (5.5 + 2.5 * columns, 1.2 + ROW_HEIGHT * max(rows, 1.5))
+        return plt.figure(figsize=size, layout="constrained").subplots(rows, columns, sharex=True, squeeze=False)
+    given = np.array(ax if isinstance(ax, np.ndarray | list | tuple) else [ax], dtype=object)
+    wanted = f"ax must be {purpose}, as from plt.subplots({rows}, {columns})"
+    for item in given.flat:
+        if not isinstance(item, Axes):
+            raise ParameterError(f"{wanted}; got {type(item).__name__}.")
+    if given.size != rows * columns or (columns > 1 and given.ndim > 1 and given.shape != (rows, columns)):
+        raise ParameterError(f"{wanted}; got {' × '.join(map(str, given.shape))} Axes.")
+    return given.reshape(rows, columns)
+
+
+def short(name: str, limit: int) -> str:
+    """The name without control characters, cut in the middle if need be: long names tend to differ at their ends."""
+    text, half = printable(name), (limit - 1) // 2
+    return text if len(text) <= limit else f"{text[:half]}…{text[-half:]}"
+
+
+def label_rows(column: np.ndarray, names: Sequence[str], time_label: str) -> None:
+    """Name each axes of a column for its signal, and put the time under the last."""
+    for ax, name in zip(column, names, strict=True):
+        lines = textwrap.wrap(short(name, LABEL_WIDTH * LABEL_LINES), LABEL_WIDTH)
+        ax.set_ylabel("\n".join(lines), rotation=0, ha="right", va="center", fontsize="small", **PLAIN)
+        ax.margins(x=0)
+        ax.locator_params(axis="y", nbins=4)
+    column[-1].set_xlabel(time_label)
+
+
+def headline(ax: Axes, title: str, key: Mapping[str, Artist | tuple[Artist, ...]] | None = None) -> None:
+    """A title with the legend under it, above the axes, where it hides no data."""
+    columns = max(LEGEND_WIDTH // (6 + max(map(len, key or [""]))), 1)
+    rows = math.ceil(len(key or ()) / columns)
+    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold", pad=8 + LEGEND_ROW * rows)
+    if key:
+        spacing = {"borderaxespad": 0.2, "borderpad": 0.1, "columnspacing": 1.1, "handletextpad": 0.4}
+        legend = ax.legend(
+            key.values(),
+            key.keys(),
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=columns,
+            frameon=False,
+            fontsize="small",
+            handlelength=1.3,
+            **spacing,
+        )
+        for text in legend.get_texts():
+            text.set(**PLAIN)
+
+
+def finished(axes: np.ndarray) -> ControlPlot:
+    """Give the axes the common look, and gather what is on them."""
+    lines = np.empty(axes.shape, dtype=object)
+    for index, ax in np.ndenumerate(axes):
+        ax.grid(True, color=GREY, alpha=0.18, linewidth=0.6)
+        ax.set_axisbelow(True)
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.tick_params(labelsize="small")
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.get_offset_text().set_fontsize("small")
+        lines[index] = list(ax.lines)
+    return ControlPlot(lines, axes, axes.flat[0].figure.figure)
