@@ -14,10 +14,9 @@ from kreisfilter.numerics.systems import System, has_lyapunov_function, loop_pol
 from kreisfilter.report import Report
 from kreisfilter.synthesis.controller import Controller
 from kreisfilter.synthesis.nominal import Synthesis
-from kreisfilter.synthesis.specification import Region
+from kreisfilter.synthesis.specification import REGION_SLACK, Region
 from kreisfilter.verdict import reasons
 
-REGION_SLACK = 0.1  # share by which a pole of the real loop may miss the region without a note
 THIN_MARGIN = 0.1  # a modulus margin below this is worth a note
 
 
@@ -46,7 +45,7 @@ class Design:
         controller, filter = self.physical, self.form
         if form == "filter":
             return controller.around(filter.F_xi, np.hstack([filter.L_xi, filter.B_xi]), -self.filter_gain())
-        if controller.model.order > max(self.estimate.plant.order + 1, filter.order * filter.inputs):
+        if self.report.certified:  # its gain is on all the filter's states, not only on an estimate of the plant's
             return controller.around(*filter.per_input(*controller.observer, controller.K[:, : controller.model.order]))
         return controller.system()
 
@@ -94,7 +93,5 @@ def _notes(estimate: Estimate, controller: System, region: Region, margin: float
         yield f"The largest error, in {facts.outlier}, is far beyond the noise."
     if margin < THIN_MARGIN:
         yield f"The robustness margin is thin: a change of {margin:.1%} in the plant's gain can destabilise the loop."
-    if any(region):
-        inside = region.holds(loop_poles(estimate.draws, controller), REGION_SLACK).all(axis=1).mean()
-        if inside < 0.5:
-            yield f"The data are too noisy to promise the poles' region to within {REGION_SLACK:.0%}."
+    if any(region) and region.share(loop_poles(estimate.draws, controller)) < 0.5:
+        yield f"The data are too noisy to promise the poles' region to within {REGION_SLACK:.0%}."

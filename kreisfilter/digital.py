@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from kreisfilter.design import REGION_SLACK, Design
+from kreisfilter.design import Design
 from kreisfilter.errors import InfeasibleError, ParameterError
 from kreisfilter.numerics.sampling import hold
-from kreisfilter.numerics.systems import System, frequency_grid, loop_poles, modulus_margin
+from kreisfilter.numerics.systems import System, loop_poles, modulus_margin
 from kreisfilter.synthesis.controller import Controller
 from kreisfilter.synthesis.sampled import sample
-from kreisfilter.verdict import complementary_gain, unstable_share
+from kreisfilter.synthesis.specification import REGION_SLACK
+from kreisfilter.verdict import unstable_share
 
-MAX_PHASE = 1.5  # radians a period at the loop's bandwidth, or at a rejected frequency: about four samples a cycle
+MAX_PHASE = 1.5  # radians a period at the loop's typical pole, or at a rejected frequency: about four samples a cycle
 KEEP_MARGIN = 0.5  # of the continuous loop's modulus margin
 SHORTER = 0.8  # the factor between the periods that are tried for the advice
 TRIES = 40
@@ -43,18 +44,15 @@ def digital_system(design: Design, dt: Any, form: str) -> System:
 
 
 def _longest_period(design: Design) -> float:
-    plant, controller = design.estimate.plant, design.controller.system()
-    omega = frequency_grid(loop_poles(plant, controller))
-    gain = complementary_gain(plant, controller, omega)
-    bandwidth = omega[gain >= min(gain.max(), 1) / 2].max()
-    return float(MAX_PHASE / max([bandwidth, *abs(np.linalg.eigvals(design.controller.Phi))]))
+    typical = np.exp(np.log(abs(loop_poles(design.estimate.plant, design.controller.system()))).mean())
+    return float(MAX_PHASE / max([typical, *abs(np.linalg.eigvals(design.controller.Phi))]))
 
 
 def _checked(design: Design, step: float, limit: float) -> Controller | str:
     """The sampled controller, or what is wrong with it."""
     estimate = design.estimate
     if step > limit:
-        return "the loop's bandwidth would be close to the Nyquist frequency"
+        return "the loop's dynamics would be too close to the Nyquist frequency"
     try:
         controller = sample(design.controller, step)
     except np.linalg.LinAlgError:

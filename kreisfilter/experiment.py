@@ -119,7 +119,7 @@ def _numbers(values: Any, label: str) -> np.ndarray:
         if np.iscomplexobj(values):
             raise TypeError("it holds complex numbers")
         if np.ma.isMaskedArray(values):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         return np.array(values, dtype=float, order="C")
     except (TypeError, ValueError) as error:
         raise DataError(f"{label} must be a table of real numbers, one row a sample: {error}.") from None
@@ -160,7 +160,7 @@ def _names(given: Sequence[str] | None, source: Any, count: int, prefix: str, la
     if given is None:
         labels = list(source.columns) if hasattr(source, "columns") else [getattr(source, "name", None)]
         if len(labels) == count and all(isinstance(name, str) and name.strip() for name in labels):
-            return tuple(labels)
+            return tuple(map(str, labels))
         return tuple(f"{prefix}[{index}]" for index in range(count))
     names = tuple(given) if np.iterable(given) and not isinstance(given, str) else (given,)
     if len(names) != count or not all(isinstance(name, str) and name.strip() for name in names):

@@ -112,7 +112,9 @@ class KreisselmeierFilter(Estimator):
                 "Give every pole a negative real part."
             )
         if checked_order(len(poles), None) != (order or len(poles)):
-            raise ParameterError(f"The filter has order={order} but {len(poles)} poles. Leave order out, or match them.")
+            raise ParameterError(
+                f"The filter has order={order} but {len(poles)} poles. Leave order out, or match them."
+            )
         poles = np.where(abs(poles.imag) < CONJUGATE * abs(poles), poles.real, poles)
         paired = with_conjugates(sections(poles))
         if len(paired) != len(poles) or (abs(paired - poles[:, None]).min(axis=1) > CONJUGATE * abs(poles)).any():

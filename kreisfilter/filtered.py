@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from kreisfilter.experiment import Experiment
-from kreisfilter.numerics.basis import cascade, midpoint
+from kreisfilter.numerics.basis import at_midpoints, cascade, midpoint
 from kreisfilter.numerics.canonical import Canonical
 from kreisfilter.numerics.factor import factor
 from kreisfilter.numerics.recursion import Recursion
@@ -68,7 +68,7 @@ class FilteredData:
             signals = self._averaged(run)
             start = np.vstack([g, np.zeros((len(signals), len(g)))])
             states = recursion.run(np.vstack([0 * signals[0], signals])[:, None], start)[0].transpose(2, 0, 1)
-            rows.append(self._at_midpoints(states[:, 0], states[:, 1:], signals.T))
+            rows.append(np.hstack([states[:, :1], at_midpoints(F, g, states[:, 1:], signals.T)]))
         return self._embed(np.vstack(rows))
 
     @cached_property
@@ -90,14 +90,8 @@ class FilteredData:
 
     def _averaged(self, run: Run) -> np.ndarray:
         """The mean of (y, u) over each step, scaled but not centred."""
-        record = self._records[0]
-        y = record.sensors @ (run.y[:, 1:] + run.y[:, :-1]) / 2
-        u = run.u[:, :-1] if record.held else (run.u[:, 1:] + run.u[:, :-1]) / 2
-        return np.vstack([y, u]) + (np.append(record.units.y_mean, record.units.u_mean) / self._scales)[:, None]
-
-    def _at_midpoints(self, chi: np.ndarray, states: np.ndarray, signals: np.ndarray) -> np.ndarray:
-        F, g = midpoint(*cascade(self._poles))
-        return np.concatenate([chi[:, None], (states + states @ F.T + signals[..., None] * g) / 2], axis=1)
+        units = self._records[0].units
+        return self._records[0].averaged(run) + (np.append(units.y_mean, units.u_mean) / self._scales)[:, None]
 
     def _embed(self, compact: np.ndarray) -> np.ndarray:
         """z in the user's units, from the cascade's states on scaled signals with time in samples."""
@@ -113,5 +107,8 @@ class FilteredData:
     def _compressed(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """For each run, rows with the same inner products as the cascade's states, the constant 1, and (y, u)."""
         data = factor(self._poles, (([v], [v]) for v in map(self._averaged, self._records[0].runs)))
-        k = data.order
-        return [(self._at_midpoints(R[:, :k], data.states(R), data.plain(R)), R[:, [k]], data.plain(R)) for R in data.runs]
+        k, runs = data.order, []
+        for R in data.runs:
+            states = at_midpoints(data.F, data.g, data.states(R), data.plain(R))
+            runs.append((np.hstack([R[:, None, :k], states]), R[:, [k]], data.plain(R)))
+        return runs

@@ -36,7 +36,10 @@ def as_experiments(X: Any, y: ArrayLike | None, t: ArrayLike | None, dt: float |
 
 def check_channels(experiment: Experiment, inputs: tuple[str, ...], outputs: tuple[str, ...], label: str) -> None:
     """Refuse an experiment with other channels than these, or with the same ones in another order."""
-    for kind, own, wanted in (("inputs", experiment.input_names, inputs), ("outputs", experiment.output_names, outputs)):
+    for kind, own, wanted in (
+        ("inputs", experiment.input_names, inputs),
+        ("outputs", experiment.output_names, outputs),
+    ):
         if len(own) != len(wanted) or (own != wanted and set(own) == set(wanted)):
             raise DataError(
                 f"{label} has the {kind} {list(own)}, where {list(wanted)} are expected. "
@@ -51,7 +54,9 @@ def checked_order(order: Any, automatic: str | None) -> int | None:
     if isinstance(order, bool) or not isinstance(order, int | np.integer) or order < 1:
         raise ParameterError(f"order must be a positive integer or {automatic!r}; got {order!r}.")
     if order > MAX_ORDER:
-        raise ParameterError(f"order={order} exceeds the limit of {MAX_ORDER}. Model only the modes that the loop needs.")
+        raise ParameterError(
+            f"order={order} exceeds the limit of {MAX_ORDER}. Model only the modes that the loop needs."
+        )
     return int(order)
 
 
@@ -60,7 +65,9 @@ def checked_generator(random_state: Any) -> np.random.Generator:
     try:
         return np.random.default_rng(random_state)
     except (TypeError, ValueError):
-        raise ParameterError(f"random_state must be an integer from 0, a Generator or None; got {random_state!r}.") from None
+        raise ParameterError(
+            f"random_state must be an integer from 0, a Generator or None; got {random_state!r}."
+        ) from None
 
 
 def same_data(ours: list[Experiment], theirs: list[Experiment]) -> bool:

@@ -94,8 +94,7 @@ class NonMinimalRealization(Estimator):
         data, parts, rng = X._source, X._decomposition, checked_generator(self.random_state)
         check_signals(data._experiments)
         check_richness(data._records[0], parts.stated)
-        guess = parts.projection.guess(parts.order, data._poles, data._records[0].sensors)
-        return estimate(data._records, parts.stated, [guess], rng)
+        return estimate(data._records, parts.stated, parts.projection, data._poles, rng)
 
     def _adopt(self, found: Estimate, model: System, L: np.ndarray, decomposition: Decomposition) -> Self:
         units = found.units
@@ -133,7 +132,11 @@ class NonMinimalRealization(Estimator):
         if poles is None or len(poles) != model.order:
             raise ParameterError(f"The filter needs as many given poles as the plant has states, {model.order}.")
         form = filter._given_form(poles, m, p)
-        G = np.random.default_rng(0).uniform(0.5, 1.5, (model.order, p)) if injection is None else np.array(injection, float)
+        G = (
+            np.random.default_rng(0).uniform(0.5, 1.5, (model.order, p))
+            if injection is None
+            else np.array(injection, float)
+        )
         if G.shape != (model.order, p):
             raise ParameterError(f"injection must have the shape {(model.order, p)}; got {G.shape}.")
         T = similarity(model.A, model.C, form.F, G)

@@ -63,6 +63,11 @@ class Record:
         """The numbers of inputs and of independent outputs."""
         return len(self.runs[0].u), len(self.runs[0].y)
 
+    def averaged(self, run: Run) -> np.ndarray:
+        """The mean of every sensor's output, then of the inputs, over each step of a run."""
+        u = run.u[:, :-1] if self.held else (run.u[:, 1:] + run.u[:, :-1]) / 2
+        return np.vstack([self.sensors @ (run.y[:, 1:] + run.y[:, :-1]) / 2, u])
+
     @cached_property
     def samples(self) -> int:
         return sum(run.u.shape[1] for run in self.runs)
@@ -92,10 +97,10 @@ def readings(experiments: Sequence[Experiment], like: Record | None = None) -> l
         u = ((experiment.u - units.u_mean) / units.u_scale).T
         y = np.linalg.pinv(sensors) @ ((experiment.y - units.y_mean) / units.y_scale).T
         for part in stretches(experiment.t):
-            steps, curve, outputs = resample(experiment.t[part], u[:, part], y[:, part], units.step)
-            even &= steps is curve
-            held.append(Run(steps, outputs, experiment.t[part.start], index))
-            joined.append(Run(curve, outputs, experiment.t[part.start], index))
+            if_held, if_joined = resample(experiment.t[part], u[:, part], y[:, part], units.step)
+            even &= if_held is if_joined
+            held.append(Run(*if_held, experiment.t[part.start], index))
+            joined.append(Run(*if_joined, experiment.t[part.start], index))
     exact = np.full(sensors.shape[1], ROUNDING)
     roughness = np.hstack([np.diff(run.y[:, :100_000], 4) for run in held])
     inexact = exact + INTERPOLATION * np.sqrt((roughness**2).sum(axis=1) / max(roughness.shape[1], 1))

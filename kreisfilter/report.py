@@ -86,12 +86,19 @@ class Report:
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
     def _headline(self) -> str:
-        return "Verdict: " + ("TRUSTED" if self.trusted else "NOT TRUSTED") + ", certified under noise_bound" * self.certified
+        return (
+            "Verdict: "
+            + ("TRUSTED" if self.trusted else "NOT TRUSTED")
+            + ", certified under noise_bound" * self.certified
+        )
 
     def _rows(self) -> list[tuple[str, str]]:
-        level = self.operating_point
+        level, inputs = self.operating_point, "held" if self.hold == "zoh" else "smooth"
         return [
-            ("Data", f"{self.samples} samples over {self.duration:.4g} s, {'held' if self.hold == 'zoh' else 'smooth'} inputs"),
+            (
+                "Data",
+                f"{self.samples} samples over {self.duration:.4g} s, {inputs} inputs",
+            ),
             ("Plant order", str(self.order)),
             ("Filter poles", format_poles(self.filter_poles)),
             *(
@@ -102,7 +109,10 @@ class Report:
                 )
                 for name, band in self.excitation.items()
             ),
-            *((f"Output {name}", f"noise {rms:.3g} rms, operating point {level[name]:.6g}") for name, rms in self.noise.items()),
+            *(
+                (f"Output {name}", f"noise {rms:.3g} rms, operating point {level[name]:.6g}")
+                for name, rms in self.noise.items()
+            ),
             ("Lack of fit", f"{self.lack_of_fit:.1%} of the error is explained by past inputs"),
             ("Closed-loop poles", format_poles(self.closed_loop_poles)),
             ("Robustness margin", f"{self.margin:.3g} (1 / peak input sensitivity)"),

@@ -84,7 +84,11 @@ class Fitted:
         design, decomposition = self.design, self.decomposer._decomposition
         model, L = design.controller.model, design.controller.L
         if design.report.certified:
-            model, L = placed_observer(design.estimate.plant, decomposition.data._poles, Weights.plain(design.estimate.sizes, design.form.inputs))
+            model, L = placed_observer(
+                design.estimate.plant,
+                decomposition.data._poles,
+                Weights.plain(design.estimate.sizes, design.form.inputs),
+            )
         return NonMinimalRealization()._adopt(design.estimate, model, L, decomposition)
 
 
@@ -269,7 +273,9 @@ class DataDrivenStabilizer(Estimator):
         elif source is None:
             raise DataNotKept("A loaded design does not hold the log, which noise_bound needs. Fit on it again.")
         else:
-            result = certify(estimate, spec, spec.noise_bound, poles, stated or estimate.plant.order, source.consistency)
+            result = certify(
+                estimate, spec, spec.noise_bound, poles, stated or estimate.plant.order, source.consistency
+            )
         p, m = estimate.plant.D.shape
         form = Canonical.of(result.poles / step, False, m, p) if given is None else filter._given_form(given, m, p)
         design = finish(estimate, result, form, spec.region, stated)
@@ -307,7 +313,9 @@ class DataDrivenStabilizer(Estimator):
         return statespace(system._replace(B=sign * system.B), inputs, units.input_names, 0 if dt is None else float(dt))
 
     @single_threaded
-    def score(self, X: Any, y: ArrayLike | None = None, *, t: ArrayLike | None = None, dt: float | None = None) -> float:
+    def score(
+        self, X: Any, y: ArrayLike | None = None, *, t: ArrayLike | None = None, dt: float | None = None
+    ) -> float:
         """How well the fitted plant predicts fresh data: higher is better, and 1 more means a tenth of the error.
 
         It is the mean over the outputs of log10(standard deviation / rms error of the one-step prediction). Only
@@ -321,7 +329,9 @@ class DataDrivenStabilizer(Estimator):
     def _predictions(self, experiments: list[Experiment]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Times, measured outputs and their one-step predictions, one row a sample."""
         predictor = self._fit.data.predictor
-        check_channels(experiments[0], predictor.record.units.input_names, predictor.record.units.output_names, "The log")
+        check_channels(
+            experiments[0], predictor.record.units.input_names, predictor.record.units.output_names, "The log"
+        )
         return replay(predictor, experiments)
 
     def save(self, path: str | os.PathLike[str], *, dt: float | None = None) -> None:

@@ -11,7 +11,7 @@ from kreisfilter.estimation.uncertainty import INFLATION
 from kreisfilter.numerics.sampling import hold
 from kreisfilter.numerics.systems import System, frequency_grid, loop_poles, sensitivity
 
-FEEDBACK = 0.9  # share of an input's surprise that the plant's noise explains, beyond which nothing else moved it
+FEEDBACK = 0.75  # share of an input that the plant's noise explains, beyond which little else moved it
 DISTORTION = 0.15  # rms effect of an input's square and cube over its own, beyond which no one gain describes it
 MISFIT = 0.02  # share of the errors that is worth naming when a design fails
 UNSEEN_BAND = 2.0  # radians a sample, from where the samples say little about a continuous plant
@@ -20,12 +20,16 @@ UNSEEN_GAIN = 0.5  # of the complementary sensitivity there; below 1, even an er
 
 def unstable_share(estimate: Estimate, controller: System, step: float | None = None) -> float:
     """The share of the plausible plants that the controller fails to stabilise; sampled with `step` if given."""
-    stacks = (estimate.draws, *estimate.rivals)
-    poles = (loop_poles(plants if step is None else hold(plants, step), controller, step) for plants in stacks)
-    return float(np.hstack([~(each.real.max(axis=-1) < 0) for each in poles]).mean())
+    return float(
+        np.hstack([_unstable(plants, controller, step) for plants in (estimate.draws, *estimate.rivals)]).mean()
+    )
 
 
-def complementary_gain(plant: System, controller: System, omega: np.ndarray) -> np.ndarray:
+def _unstable(plants: System, controller: System, step: float | None) -> np.ndarray:
+    return loop_poles(plants if step is None else hold(plants, step), controller, step).real.max(axis=-1) >= 0
+
+
+def _complementary_gain(plant: System, controller: System, omega: np.ndarray) -> np.ndarray:
     """The size of the loop's complementary sensitivity at each frequency, by spectral radius, which no unit affects."""
     loop = sensitivity(plant, controller)
     return abs(np.linalg.eigvals(loop.response(1j * omega) - loop.D)).max(axis=1)
@@ -55,8 +59,8 @@ def _outside_the_theory(estimate: Estimate, controller: System) -> Iterator[str]
     if facts.feedthrough:
         yield (
             "The outputs follow the inputs within one sample. The controller allows for a direct feedthrough, but a "
-            "mode faster than the sampling, shifted time stamps or a feedback loop look the same. Sample faster, and "
-            "check that inputs and outputs share one clock."
+            "mode faster than the sampling, shifted time stamps or a feedback loop look the same. Sample faster, "
+            "check that inputs and outputs share one clock, and in closed loop add outside excitation."
         )
     for name, distortion in zip(units.input_names, facts.distortion, strict=True):
         if distortion > DISTORTION:
@@ -64,7 +68,7 @@ def _outside_the_theory(estimate: Estimate, controller: System) -> Iterator[str]
                 f"The response to input {name!r} is not linear ({distortion:.0%} distortion), as with saturation or a "
                 "dead zone. Repeat the experiment with a smaller amplitude about the operating point."
             )
-    if complementary_gain(estimate.plant, controller, UNSEEN_BAND * np.geomspace(1, 30, 12)).max() > UNSEEN_GAIN:
+    if _complementary_gain(estimate.plant, controller, UNSEEN_BAND * np.geomspace(1, 30, 12)).max() > UNSEEN_GAIN:
         yield (
             f"The loop still has gain at {UNSEEN_BAND / units.step:.3g} rad/s, near the log's Nyquist frequency, where "
             "the data cannot show the plant. Sample faster, or raise input_weight or lower decay_rate to slow the loop."
@@ -76,8 +80,10 @@ def _too_uncertain(estimate: Estimate, controller: System, share: float) -> Iter
     omega = frequency_grid(loop_poles(plant, controller), 30)
     omega = np.unique(np.clip(omega, estimate.slowest, np.pi))
     to_input = sensitivity(plant, controller).response(1j * omega) @ controller.response(1j * omega)
-    error = estimate.draws.response(1j * omega) - plant.response(1j * omega)[:, None]
-    doubt = np.median(np.linalg.norm(to_input[:, None] @ error, axis=2), axis=1)  # (frequency, input)
+    stacks = [plants for plants in (estimate.draws, *estimate.rivals) if plants.B.ndim == 3]
+    worst = max(stacks, key=lambda plants: _unstable(plants, controller, None).sum())
+    error = worst.response(1j * omega) - plant.response(1j * omega)[:, None]
+    doubt = np.median(abs(np.einsum("fjo,fdoj->fdj", to_input, error)), axis=1)  # of each input's own loop
     at, channel = np.unravel_index(doubt.argmax(), doubt.shape)
     band = omega[doubt[:, channel] >= doubt.max() / 2][[0, -1]] * [0.7, 1.4] / units.step
     growth = np.linalg.eigvals(plant.A).real.max() / estimate.slowest
@@ -87,6 +93,8 @@ def _too_uncertain(estimate: Estimate, controller: System, share: float) -> Iter
         f"The response to input {units.input_names[channel]!r} near {omega[at] / units.step:.3g} rad/s matters most. "
         f"Excite that input more between {band[0]:.3g} and {band[1]:.3g} rad/s, and {longer}."
     )
+    if FEEDBACK / 2 < facts.feedback <= FEEDBACK:
+        yield "Feedback of the noise drives much of the input. Add more outside excitation to the inputs or references."
     if facts.outlier_energy > INFLATION**2:
         yield (
             f"The log has a spike or a dropout, worst in {facts.outlier}, which can bias the model. "

@@ -55,7 +55,7 @@ def diagnose(model: Predictor, tests: Misfit, needed_order: int) -> Diagnosis:
         hold="zoh" if record.held else "linear",
         noise=(np.sqrt(power) * units.y_scale).tolist(),
         coloured=model.coloured,
-        feedthrough=model.feedthrough,
+        feedthrough=model.direct,
         bands=(_bands(model) / units.step).tolist(),
         signal_to_noise=np.sqrt(effects / record.samples).tolist(),
         lack_of_fit=tests.dynamics.excess / (record.samples * record.shape[1]),
@@ -93,15 +93,20 @@ def _nonlinearity_and_feedback(model: Predictor, errors: list[np.ndarray]) -> tu
 
     linear = (left_over(e, states[:, :m]) ** 2).sum()
     nonlinear = [
-        Statistic(float(linear - (left_over(e, states[:, :m], states[:, [m + j, 2 * m + j]]) ** 2).sum()), 2 * len(poles) * p)
+        Statistic(
+            float(linear - (left_over(e, states[:, :m], states[:, [m + j, 2 * m + j]]) ** 2).sum()), 2 * len(poles) * p
+        )
         for j in range(m)
     ]
-    # Under feedback alone some input is fixed by the errors so far and by its own past, but not by its past alone.
-    own = left_over(u, states[:, :m])
-    rest = left_over(u, states[:, :m], states[:, 3 * m :], e)
     floor = 1e-6 * np.sqrt(model.record.samples) * np.eye(m)
-    share = np.linalg.svd(np.vstack([rest, floor]) @ np.linalg.pinv(np.vstack([own, floor])), compute_uv=False)[m - 1]
-    return nonlinear, float(1 - share**2)
+
+    def explained(*known: np.ndarray) -> float:
+        """The largest share of some mix of inputs that the errors explain, beyond what `known` does."""
+        before, after = (np.vstack([left_over(u, *known, *more), floor]) for more in ((), (states[:, 3 * m :], e)))
+        return float(1 - np.linalg.svd(after @ np.linalg.pinv(before), compute_uv=False)[m - 1] ** 2)
+
+    # Outside steps show in what the input's own past cannot predict, and outside sinusoids in its total power.
+    return nonlinear, min(explained(states[:, :m]), explained(R[:, [data.order]]))
 
 
 def _outliers(model: Predictor, errors: list[np.ndarray]) -> tuple[str, float]:

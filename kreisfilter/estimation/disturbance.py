@@ -40,7 +40,7 @@ class Separation:
         """
         model, sensors = self.model, self.model.record.sensors
         plant = to_continuous(self.strip(sampled or System(model.A, self.B, model.C, model.D)), model.record.held)
-        return plant._replace(C=sensors @ plant.C, D=sensors @ plant.D * model.feedthrough)
+        return plant._replace(C=sensors @ plant.C, D=sensors @ plant.D * model.direct)
 
     def strip(self, system: System) -> System:
         """The system, or stack, without the noise's modes."""

@@ -11,7 +11,8 @@ import numpy as np
 from kreisfilter.errors import DataError
 from kreisfilter.estimation.diagnosis import Diagnosis, diagnose
 from kreisfilter.estimation.disturbance import separate
-from kreisfilter.estimation.predictor import Guess, Predictor
+from kreisfilter.estimation.predictor import Predictor, covariance_root
+from kreisfilter.estimation.projection import Projection
 from kreisfilter.estimation.residuals import misfit
 from kreisfilter.estimation.richness import check_richness, largest_order
 from kreisfilter.estimation.search import Search
@@ -23,6 +24,7 @@ from kreisfilter.record import Record, Units
 AUTO_LIMIT = 40  # the highest order that a search reaches unasked
 LOOK_BEYOND = 4  # states past a given order, when the errors show structure
 TOO_LOW = 0.2  # the order is too low if more states lower the log-determinant of the error covariance by this
+HYPOTHETICAL = 0.4  # of the spread of spare modes, when no given order says that some modes are missing
 DISCOUNT = 10.0  # over the length of a run: the slowest rate at which a response counts towards an output's size
 
 
@@ -42,13 +44,19 @@ class Estimate:
 
 
 def estimate(
-    records: Sequence[Record], order: int | None, guesses: Sequence[Guess], rng: np.random.Generator
+    records: Sequence[Record], order: int | None, projection: Projection, poles: np.ndarray, rng: np.random.Generator
 ) -> tuple[Estimate, Predictor]:
-    """Search for the model, of at most this order if one is given, and measure how well it is known."""
+    """Search for the model, of at most this order if one is given, and measure how well it is known.
+
+    The search starts from the `projection` of data that were filtered with these `poles`.
+    """
+    first, sensors = order or projection.order, records[0].sensors
+    guess = projection.guess(first, poles, sensors)
+    noise = covariance_root(projection.noise.T @ sensors, 1, records[0].floor)
     affordable = largest_order(records[0])
     search = Search(records, order or min(AUTO_LIMIT, affordable))
     try:
-        model = search.improve(search.start(guesses))
+        model = search.improve(search.start(guess, noise, first <= projection.order and order is not None))
     except np.linalg.LinAlgError as error:
         raise DataError(
             f"No linear model could be fitted to this log ({error}). Check that the outputs respond to the inputs, "
@@ -71,7 +79,8 @@ def estimate(
     diagnosis = diagnose(model, tests, needed)
     width = widening(tests.drift, diagnosis.excess)
     draws = draw(parts, width, rng)
-    if parts.order != order and not model.exact and (larger_draws := draw_larger(parts, width, rng)):
+    spare_width = width if order else HYPOTHETICAL * width
+    if parts.order != order and not model.exact and (larger_draws := draw_larger(parts, spare_width, rng)):
         rivals.append(larger_draws)
     units, slowest = model.record.units, 1 / model.record.longest
     return Estimate(units, parts.plant(), draws, rivals, _sizes(model), slowest, *_equilibrium(model), diagnosis), model

@@ -20,6 +20,8 @@ from kreisfilter.numerics.recursion import respond
 from kreisfilter.numerics.sampling import ramp
 from kreisfilter.record import Record, Run
 
+REWEIGHTS = 3  # of the regression, each with the noise that the last one found
+SETTLED = 1.2  # change in the ratios of the outputs' noises below which another weighting gains nothing
 RIDGE = 1e-13  # of a column's norm: keeps a regression with dependent columns finite
 
 
@@ -31,6 +33,7 @@ class Guess:
     C: np.ndarray
     K: np.ndarray | None = None  # None: the only noise is the sensors', and it is white
     feedthrough: bool = False
+    one_offset: bool = False  # all runs share their offsets
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class Predictor:
     K: np.ndarray
     coloured: bool  # K is estimated, not merely the least gain that makes the predictor stable
     feedthrough: bool  # D is estimated, not merely what the hold implies
+    one_offset: bool
     starts: np.ndarray  # (runs, n)
     offsets: np.ndarray  # (runs, p)
     noise: np.ndarray  # lower Cholesky factor of the covariance of e
@@ -56,7 +60,7 @@ class Predictor:
 
     @property
     def guess(self) -> Guess:
-        return Guess(self.A, self.C, self.K if self.coloured else None, self.feedthrough)
+        return Guess(self.A, self.C, self.K if self.coloured else None, self.feedthrough, self.one_offset)
 
     @cached_property
     def F(self) -> np.ndarray:
@@ -83,10 +87,19 @@ class Predictor:
         """Whether the errors are down at the record's floor, so that no model could do better."""
         return bool(np.linalg.norm(self.noise / self.record.floor[:, None], 2) < 1 + 1e-6)
 
+    @cached_property
+    def direct(self) -> bool:
+        """Whether the feedthrough is more than half a sample's error in timing would give."""
+        step = np.linalg.norm(self.C @ self.B, axis=1) / 2
+        D = self.D if self.record.held else self.D - self.C @ self.B / 2
+        return self.feedthrough and bool((np.linalg.norm(D, axis=1) > step + 1e-6 * step.max()).any())
+
     @property
     def parameters(self) -> int:
         (m, p), n = self.record.shape, self.order
-        return n * (m + p + len(self.starts)) + self.coloured * n * p + self.feedthrough * m * p
+        runs = len(self.starts)
+        offsets = p if self.one_offset else p * runs
+        return n * (m + p + runs) + offsets + self.coloured * n * p + self.feedthrough * m * p
 
     def states(self, index: int, count: int | None = None) -> np.ndarray:
         """The predictor's state over one run, or over its first `count` samples, as (n, N)."""
@@ -169,28 +182,36 @@ def predict(record: Record, guess: Guess, noise: np.ndarray) -> Predictor:
         by_B = np.tensordot(response, data.states(R), (0, 2)).transpose(0, 2, 1, 3)  # (output, row, state, input)
         by_D = np.eye(p)[:, None, :, None] * u[:, None] - K.T @ by_B
         shared = np.concatenate([by_B, by_D], axis=2) if guess.feedthrough else by_B + tie.T @ by_D
-        blocks.append(np.concatenate([own_columns(R, n, response), shared.reshape(p, len(R), -1), target.T[..., None]], 2))
-    for _ in range(3):
+        blocks.append(
+            np.concatenate([own_columns(R, n, response), shared.reshape(p, len(R), -1), target.T[..., None]], 2)
+        )
+    common = p * guess.one_offset
+    for _ in range(REWEIGHTS):
         previous = noise
-        shared, own, noise, information = _weighted_regression(blocks, n + p, noise, record)
-        if np.linalg.cond(np.linalg.solve(previous, noise)) < 1.2:
+        solution, noise, information = _weighted_regression(blocks, n + p - common, noise, record)
+        if np.linalg.cond(np.linalg.solve(previous, noise)) < SETTLED:
             break
-    B = shared[: n * m].reshape(n, m)
-    D = shared[n * m :].reshape(p, m) if guess.feedthrough else tie @ B
-    return Predictor(record, A, B, C, D, K, guess.K is not None, guess.feedthrough, own[:, :n], own[:, n:], noise, information)
+    starts, offsets, B, D = np.split(solution, np.cumsum([n, p, n * m]), axis=1)
+    B = B[0].reshape(n, m)
+    D = D[0].reshape(p, m) if guess.feedthrough else tie @ B
+    structure = guess.K is not None, guess.feedthrough, guess.one_offset
+    return Predictor(record, A, B, C, D, K, *structure, starts, offsets, noise, information[common:, common:])
 
 
 def _weighted_regression(
     blocks: list[np.ndarray], own: int, noise: np.ndarray, record: Record
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Regress each block's last column on the others, of which the first `own` belong to that block alone."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Regress each block's last column on the others, of which the first `own` belong to that block alone.
+
+    Returns each block's coefficients, the noise, and the triangular factor of the shared columns.
+    """
     whiten = np.linalg.inv(noise)
     parts = [regress(np.tensordot(whiten, block, 1).reshape(-1, block.shape[2]), own) for block in blocks]
     R = triangle(np.vstack([rest for _, rest in parts]))
     shared = regress(R, len(R) - 1)[0][:, 0]
-    mine = np.array([coefficients @ np.append(-shared, 1) for coefficients, _ in parts])
-    errors = [(block @ np.concatenate([-x, -shared, [1]])).T for block, x in zip(blocks, mine, strict=True)]
-    return shared, mine, covariance_root(np.vstack(errors), record.samples, record.floor), R[:-1, :-1]
+    solution = np.array([np.append(coefficients @ np.append(-shared, 1), shared) for coefficients, _ in parts])
+    errors = [(block @ np.append(-x, 1)).T for block, x in zip(blocks, solution, strict=True)]
+    return solution, covariance_root(np.vstack(errors), record.samples, record.floor), R[:-1, :-1]
 
 
 def covariance_root(errors: np.ndarray, samples: float, floor: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ class Projection:
     """The filtered outputs are ξ_y = O x + (a map of χ and ξ_u), for some state x of the plant."""
 
     singular_values: np.ndarray  # in units of the noise
+    noise: np.ndarray  # a root of its covariance
     directions: np.ndarray  # (direction, output, state): the columns of O
     readouts: np.ndarray  # (direction, output): the columns of C
     explained: np.ndarray  # (χ and ξ_u, output, state), in the first run
@@ -28,7 +29,7 @@ class Projection:
 
     def span(self, order: int) -> np.ndarray:
         """l = k + k m + n vectors that span the states (χ, ξ_y, ξ_u), shaped (l, 1 + p + m, k)."""
-        known, p, k = self.explained.shape
+        known, _, k = self.explained.shape
         rest = np.eye(known + order, known).reshape(known + order, -1, k)
         return np.concatenate([rest[:, :1], np.concatenate([self.explained, self.directions[:order]]), rest[:, 1:]], 1)
 
@@ -44,7 +45,10 @@ def project(runs: list[tuple[np.ndarray, np.ndarray, np.ndarray]], p: int, sampl
     """Each run is rows of its states (χ, ξ_y, ξ_u), of the constant 1, and of (y, u)."""
     k = runs[0][0].shape[2]
     own = [
-        regress(np.hstack([x[:, 0], one, x[:, 1 + p :].reshape(len(x), -1), x[:, 1 : 1 + p].reshape(len(x), -1), v[:, :p]]), k + 1)
+        regress(
+            np.hstack([x[:, 0], one, x[:, 1 + p :].reshape(len(x), -1), x[:, 1 : 1 + p].reshape(len(x), -1), v[:, :p]]),
+            k + 1,
+        )
         for x, one, v in runs
     ]
     pooled = np.vstack([rest for _, rest in own])
@@ -57,6 +61,7 @@ def project(runs: list[tuple[np.ndarray, np.ndarray, np.ndarray]], p: int, sampl
     by_chi = own[0][0][:k, known:] - own[0][0][:k, :known] @ by_inputs
     return Projection(
         singular_values=sizes / np.sqrt(freedom),
+        noise=noise,
         directions=noise @ (np.sqrt(sizes)[:, None] * Vt).reshape(-1, p, k),
         readouts=U.T @ rest[:, p * k :] / np.sqrt(sizes + 1e-300)[:, None],
         explained=np.vstack([by_chi, by_inputs])[:, : p * k].reshape(-1, p, k),

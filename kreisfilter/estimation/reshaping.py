@@ -34,9 +34,9 @@ def extensions(model: Predictor) -> list[Guess]:
 
 
 def with_spare_modes(model: Predictor) -> Guess:
-    """The model with a slow mode on each output, or with two where few outputs make it easier for them to hide."""
+    """The model with a slow mode on each output, or with two where a single output makes it easier for them to hide."""
     p = len(model.C)
-    rates = np.array(SPARE_RATES[: 2 if p <= 2 else 1]) / model.record.longest
+    rates = np.array(SPARE_RATES[: 2 if p == 1 else 1]) / model.record.longest
     return _beside(model, np.kron(np.diag(np.exp(-rates)), np.eye(p)), np.tile(model.noise, len(rates)))
 
 

@@ -20,7 +20,9 @@ MAX_DEPTH = 6  # of the excitation test; beyond it rounding hides the rank, and 
 
 def check_signals(experiments: Sequence[Experiment]) -> None:
     """Refuse constant inputs, inputs that move together, and outputs that are all constant."""
-    first = experiments[0]
+    first, samples = experiments[0], sum(len(experiment.t) for experiment in experiments)
+    if samples < MIN_SAMPLES:
+        raise DataError(f"Too few samples: {samples}, where any plant needs at least {MIN_SAMPLES}. Log for longer.")
     scales = np.array([spread_of([experiment.u])[1] for experiment in experiments])
     constant = [repr(name) for name, scale in zip(first.input_names, scales.max(axis=0), strict=True) if not scale]
     if constant:
@@ -33,7 +35,7 @@ def check_signals(experiments: Sequence[Experiment]) -> None:
         raise DataError(f"Every output is constant: {list(first.output_names)}. Check the sensors and the columns.")
     centred = np.vstack([(experiment.u - experiment.u.mean(axis=0)) / scales.max(axis=0) for experiment in experiments])
     _, sizes, directions = np.linalg.svd(triangle(centred))
-    if sizes[-1] < DEPENDENT * sizes[0] and len(centred) >= MIN_SAMPLES:
+    if sizes[-1] < DEPENDENT * sizes[0]:
         names = [repr(name) for name, part in zip(first.input_names, directions[-1], strict=True) if abs(part) > 1e-3]
         raise DataError(
             f"Inputs {' and '.join(names)} are duplicates or combinations of each other, so their effects cannot be "
@@ -54,7 +56,7 @@ def check_richness(record: Record, order: int | None) -> None:
     """Refuse too few samples or too little excitation for this order; None stands for any that is worth a search."""
     depth = -(-order // record.shape[1]) if order else 2  # the least observability index
     wanted = f"a plant of order {order}" if order else "a plant of unknown order"
-    needed = max((depth + 1) * _samples_per_state(record), MIN_SAMPLES)
+    needed = (depth + 1) * _samples_per_state(record)
     if record.samples < needed:
         raise DataError(
             f"Too few samples: {record.samples}, where {wanted} with these channels needs at least {needed}. "

@@ -15,9 +15,9 @@ import numpy as np
 from kreisfilter.estimation.placement import PLACEMENTS, affordable, survey_poles, tuned_poles
 from kreisfilter.estimation.predictor import Guess, Predictor, filter_poles
 from kreisfilter.estimation.projection import NOISE_LEVEL
-from kreisfilter.estimation.refinement import attempt, refine
+from kreisfilter.estimation.refinement import attempt, polish, refine
 from kreisfilter.estimation.reshaping import extensions, reductions, with_mode
-from kreisfilter.estimation.residuals import misfit, strongest_mode
+from kreisfilter.estimation.residuals import Misfit, misfit, strongest_mode, whitened
 from kreisfilter.estimation.subspace import Prediction, Survey
 from kreisfilter.record import Record
 
@@ -30,8 +30,28 @@ COLOURED_SHARE = 0.05
 REACH = 100.0  # a simpler model is refined only when it starts within this many times the price that it saves
 HOLD_PRICE = 12.0  # the likeliest hold stands unless another beats it by this
 SHORT = 3000  # samples. In a run this short the fitted modes can hide a missing one, and trying for it is cheap
+DELAY_LIKE = 0.5  # radius of a discrete pole
+WHITE = 0.45  # correlation of the errors with the present input
+NEARLY_EXACT = 1e3  # times the floor
+MIN_GAIN = 3.0  # a change must gain more than the refinement's own tolerance
 MAX_ROUNDS = 40
-LOG = []
+
+
+def _like(model: Predictor | None, guess: Guess, colour: bool) -> Guess:
+    """The guess, with or without its noise model, in the structure of `model`."""
+    return replace(model.guess if model else guess, A=guess.A, C=guess.C, K=guess.K if colour else None)
+
+
+def _hints_at_feedthrough(model: Predictor, tests: Misfit) -> bool:
+    """Whether anything but the present input calls for one.
+
+    Under a running controller the present input carries the present noise, and a feedthrough would fit the
+    controller's inverse. A true one also leaves a misfit or a pole near a plain delay, unless the input is white.
+    """
+    if tests.dynamics.significant or abs(np.linalg.eigvals(model.A)).min() < DELAY_LIKE:
+        return True
+    pairs = zip(model.record.runs, whitened(model), strict=True)
+    return bool(np.linalg.norm(sum(errors @ run.u.T for run, errors in pairs), 2) > WHITE * model.record.samples)
 
 
 class Search:
@@ -44,8 +64,7 @@ class Search:
         self._tried: set[tuple[Prediction, int, bool]] = set()
         self._price = max(PRICE, MIN_SHARE * records[0].samples)
         self._state_price = self._price
-        for _ in range(FIRST_PLACEMENTS):
-            self._survey(records[0])
+        self._evident: Predictor | None = None
 
     def criterion(self, model: Predictor) -> float:
         """The cost, plus the price of the model's structure."""
@@ -55,19 +74,42 @@ class Search:
             price += np.log(2) * model.record.samples
         return model.cost + price
 
-    def start(self, guesses: Sequence[Guess] = ()) -> Predictor:
-        """The best of the surveys' guesses and the given ones, refined."""
-        record, noise = self._records[0], min((survey.noise for survey in self._surveys), key=np.linalg.det)
-        models = self._evaluate(record, guesses, noise)
+    def start(self, guess: Guess, noise: np.ndarray, evident: bool) -> Predictor:
+        """The best of this guess and the surveys', refined.
+
+        No survey is needed if the guess leads to an exact fit, and no pruning either if all its modes are `evident`.
+        """
+        record = self._records[0]
+        models = self._evaluate(record, [guess], noise)
+        close = models and np.linalg.norm(models[0].noise / record.floor[:, None], 2) < NEARLY_EXACT
+        if close and (best := self._settle(models[0], np.inf)).exact:
+            self._evident = best if evident else None
+            return best
+        for _ in range(FIRST_PLACEMENTS):
+            self._survey(record)
+        noise = min((survey.noise for survey in self._surveys), key=np.linalg.det)
         for survey in self._surveys:
-            models += self._from_survey(survey, record, [self._count(survey)], noise, False, False)
+            models += self._from_survey(survey, record, [self._count(survey)], noise, False)
         while not models and self._placements:
             survey = self._survey(record)
-            models = self._from_survey(survey, record, range(1, self._count(survey) + 1), noise, True, False)
+            models = self._from_survey(survey, record, range(1, self._count(survey) + 1), noise, True)
         if not models:
             raise np.linalg.LinAlgError("no guess has a stable predictor")
-        best = min(models, key=self.criterion)
-        return refine(min([best, *self._other_readings(best)], key=self.criterion))
+        # A guess of too high an order can start with the lower cost, and is then hard to prune.
+        starts = [min(models, key=self.criterion)]
+        while smaller := [model for model in models if model.order < starts[-1].order - 2]:
+            starts.append(min(smaller, key=self.criterion))
+        best = self._settle(starts.pop(), np.inf)
+        for model in reversed(starts):
+            if not best.exact:
+                best = min(best, self._settle(model, self.criterion(best)), key=self.criterion)
+        return best
+
+    def _settle(self, model: Predictor, level: float) -> Predictor:
+        """The model refined, under the hold that suits it, unless its criterion will not get below `level`."""
+        if not model.exact:
+            model = min([model, *self._other_readings(model)[0]], key=self.criterion)
+        return refine(model, level - self.criterion(model) + model.cost)
 
     def improve(self, best: Predictor) -> Predictor:
         """Accept changes until none pays."""
@@ -76,29 +118,34 @@ class Search:
             self._state_price = max(self._price, COLOURED_SHARE * best.record.samples * best.coloured)
             for candidate in self._changes(best):
                 target = self.criterion(best) - self.criterion(candidate) + candidate.cost
-                before = candidate.cost
                 candidate = refine(candidate, target)
-                LOG.append((candidate.order, candidate.record.hold, "K" * candidate.coloured + "D" * candidate.feedthrough, round(before - target), round(candidate.cost - target)))
-                if candidate.cost < target - 3:
+                if candidate.cost < target - MIN_GAIN:
                     best = candidate
                     break
             else:
                 break
-        return best
+        return polish(best)
 
     def _changes(self, best: Predictor) -> Iterator[Predictor]:
         """Promising neighbours, the cheapest to find first."""
         record, level = best.record, self.criterion(best)
-        simpler = self._evaluate(record, reductions(best), best.noise)
+        simpler = [] if best is self._evident else self._evaluate(record, reductions(best), best.noise)
         if best.coloured:
             simpler += self._evaluate(record, [replace(best.guess, K=None)], best.noise)
+        if len(record.runs) > 1:
+            yield from self._evaluate(record, [replace(best.guess, one_offset=not best.one_offset)], best.noise)
         for model in sorted(simpler, key=self.criterion)[:2]:
             if model.cost - best.cost < REACH * (level - best.cost - self.criterion(model) + model.cost):
                 yield model
-        for model in sorted(self._other_readings(best), key=self.criterion)[:2]:
+        if best.exact and not best.feedthrough:
+            return
+        holds, direct = self._other_readings(best)
+        for model in sorted(holds, key=self.criterion)[:2]:
             if self.criterion(model) - level < REACH * self._price or best.feedthrough:
                 yield model
         tests = misfit(best)
+        if direct and self.criterion(direct) < level and _hints_at_feedthrough(best, tests):
+            yield direct
         energy, pole, direction = strongest_mode(best)
         if not best.coloured and tests.colour.excess > max(tests.dynamics.excess, energy):
             yield from self._with_colour(best)  # before further states are spent on what is noise
@@ -114,7 +161,7 @@ class Search:
     def _with_colour(self, best: Predictor) -> list[Predictor]:
         """The best start for a model of this order with a noise model."""
         guesses = [survey.guess(best.order) for survey in self._surveys if best.order <= survey.capacity]
-        guesses = [replace(guess, feedthrough=best.feedthrough) for guess in (*guesses, replace(best.guess, K=best.K))]
+        guesses = [_like(best, guess, True) for guess in (*guesses, replace(best.guess, K=best.K))]
         return sorted(self._evaluate(best.record, guesses, best.noise), key=self.criterion)[:1]
 
     def _from_surveys(self, best: Predictor, colour: bool) -> list[Predictor]:
@@ -127,39 +174,51 @@ class Search:
             orders = {best.order, best.order + 1, best.order + 2}
             for coloured in {best.coloured, best.coloured or colour}:
                 more = set() if coloured else {self._count(survey)}
-                models += self._from_survey(survey, record, orders | more, best.noise, coloured, best.feedthrough)
+                models += self._from_survey(survey, record, orders | more, best.noise, coloured, best)
         if colour and not best.coloured:
             models += self._evaluate(record, [replace(best.guess, K=best.K)], best.noise)
         kinds = {(model.order, model.coloured): model for model in sorted(models, key=self.criterion, reverse=True)}
         return sorted(kinds.values(), key=self.criterion)[:3]
 
-    def _other_readings(self, best: Predictor) -> list[Predictor]:
-        """The same dynamics under each other hold, and with a feedthrough."""
-        plain = replace(best.guess, feedthrough=False)
-        others = [(record, plain) for record in self._records if record is not best.record or best.feedthrough]
-        if not best.feedthrough:
-            others.append((best.record, replace(plain, feedthrough=True)))
-        return [model for record, guess in others for model in self._evaluate(record, [guess], best.noise)]
+    def _other_readings(self, best: Predictor) -> tuple[list[Predictor], Predictor | None]:
+        """The same dynamics under each hold; and with a feedthrough, if that fits better.
+
+        A free feedthrough can mimic either hold. So when it fits better, it is refined first and the holds start
+        from it, with dynamics that the wrong hold has not bent.
+        """
+        direct = attempt(best.record, replace(best.guess, feedthrough=True), best.noise)
+        direct = refine(direct) if direct and direct.cost < best.cost - self._price * (best.D.size + 4) else None
+        source = direct or best
+        records = [record for record in self._records if record is not best.record or source.feedthrough]
+        plain = replace(source.guess, feedthrough=False)
+        return [model for record in records for model in self._evaluate(record, [plain], source.noise)], direct
 
     def _survey(self, record: Record) -> Prediction:
         placement = self._placements.pop(0)
         depth = -(-min(self.limit, 30) // record.shape[1])  # the least observability index at the highest order
         order = affordable(record, max(placement.order, depth * placement.order // 12 + 2))
-        self._surveys.append(Prediction(Survey.of(record, survey_poles(record, order, placement))))
+        survey = Survey.of(record, survey_poles(record, order, placement))
+        excited = survey.excited()
+        self._surveys += map(Prediction, [survey] if excited is survey else [excited, survey])
         return self._surveys[-1]
 
     def _count(self, survey: Prediction) -> int:
         return int(np.clip((survey.singular_values > NOISE_LEVEL).sum(), 1, self.limit))
 
     def _from_survey(
-        self, survey: Prediction, record: Record, orders: Iterable[int], noise: np.ndarray, colour: bool, direct: bool
+        self,
+        survey: Prediction,
+        record: Record,
+        orders: Iterable[int],
+        noise: np.ndarray,
+        colour: bool,
+        like: Predictor | None = None,
     ) -> list[Predictor]:
         guesses = []
         for order in sorted(orders):
             if order <= min(self.limit, survey.capacity) and (survey, order, colour) not in self._tried:
                 self._tried.add((survey, order, colour))
-                guess = survey.guess(order)
-                guesses.append(replace(guess, K=guess.K if colour else None, feedthrough=direct))
+                guesses.append(_like(like, survey.guess(order), colour))
         return self._evaluate(record, guesses, noise)
 
     @staticmethod

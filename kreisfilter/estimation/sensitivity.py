@@ -38,9 +38,7 @@ def linearise(model: Predictor) -> Sensitivity:
     (m, p), n = model.record.shape, model.order
     _, sizes, mix = np.linalg.svd(model.K @ model.noise, full_matrices=False)
     mix = np.eye(p) if model.coloured else mix[sizes > UNUSED_GAIN * sizes[0]] @ np.linalg.inv(model.noise)
-    runs = (
-        ([run.u, mix @ run.y], [run.u, unexplained(run, model.F, model.K, model.C)]) for run in model.record.runs
-    )
+    runs = (([run.u, mix @ run.y], [run.u, unexplained(run, model.F, model.K, model.C)]) for run in model.record.runs)
     data = factor(np.tile(filter_poles(model.F), 2), runs)
     single = data.F[:n, :n], data.g[:n]
     resolvent = expand(*single, model.F)
@@ -49,11 +47,11 @@ def linearise(model: Predictor) -> Sensitivity:
     parts = [_jacobian(model, data, index, resolvent, product, gains) for index in range(len(data.runs))]
     directions, linear = _directions(model, resolvent, np.vstack([x for _, _, x in parts]))
     flat = directions[:, :, : n + m + p * model.coloured].reshape(len(directions), -1).T
-    rests = [
-        regress(np.concatenate([own[..., :-1], J @ flat, own[..., -1:]], 2).reshape(p * J.shape[1], -1), n + p)[1]
-        for J, own, _ in parts
-    ]
-    return Sensitivity(triangle(np.vstack(rests)) if len(rests) > 1 else rests[0], directions, linear)
+    common = p * model.one_offset
+    columns = (np.concatenate([own[..., :-1], J @ flat, own[..., -1:]], axis=2) for J, own, _ in parts)
+    rests = [regress(block.reshape(-1, block.shape[2]), n + p - common)[1] for block in columns]
+    R = triangle(np.vstack(rests)) if len(rests) > 1 else rests[0]
+    return Sensitivity(R[common:, common:], directions, linear)
 
 
 def _jacobian(

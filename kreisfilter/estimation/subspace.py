@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kreisfilter.estimation.predictor import Guess, covariance_root, regress
 from kreisfilter.numerics.basis import expand
-from kreisfilter.numerics.factor import Factor, factor
+from kreisfilter.numerics.factor import factor, triangle
 from kreisfilter.record import Record
+
+WELL_EXCITED = 1e3  # condition number of the filtered inputs
 
 
 @dataclass(frozen=True)
@@ -27,12 +29,25 @@ class Survey:
 
     @classmethod
     def of(cls, record: Record, poles: np.ndarray) -> Survey:
-        data: Factor = factor(poles, (([run.u, run.y], [run.u, run.y]) for run in record.runs))
+        data = factor(poles, (([run.u, run.y], [run.u, run.y]) for run in record.runs))
         R, m = data.pooled(), record.shape[0]
         samples = sum(max(run.u.shape[1] - len(poles) - 1, 0) for run in record.runs)
         filtered_u, filtered_y = np.split(data.states(R), [m], axis=1)
         u, y = np.split(data.plain(R), [m], axis=1)
         return cls(data.F, data.g, filtered_u, filtered_y, u, y, samples, record.floor)
+
+    def excited(self) -> Survey:
+        """The survey of as many leading states as the input excites well. The filter's poles must be real.
+
+        A few sinusoids leave the other directions to noise, and a predictor's free response magnifies them.
+        """
+        columns = np.concatenate([self.u[:, None], self.filtered_u.transpose(0, 2, 1)], axis=1)
+        R, m = triangle(columns.reshape(len(columns), -1)), self.u.shape[1]
+        k = len(self.g)
+        while k > 2 and np.linalg.cond(R[: (k + 1) * m, : (k + 1) * m]) > WELL_EXCITED:
+            k -= 1
+        u, y = self.filtered_u[..., :k], self.filtered_y[..., :k]
+        return self if k == len(self.g) else replace(self, F=self.F[:k, :k], g=self.g[:k], filtered_u=u, filtered_y=y)
 
     def regression(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The output on the filter's states and the input: the states, their coefficients, and the noise."""

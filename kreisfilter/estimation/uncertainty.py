@@ -9,10 +9,10 @@ from kreisfilter.estimation.disturbance import Separation
 from kreisfilter.estimation.predictor import Predictor
 from kreisfilter.estimation.refinement import attempt
 from kreisfilter.estimation.reshaping import with_spare_modes
-from kreisfilter.numerics.factor import triangle
 from kreisfilter.estimation.residuals import Misfit
 from kreisfilter.estimation.sensitivity import linearise
 from kreisfilter.numerics.basis import cascade, midpoint
+from kreisfilter.numerics.factor import triangle
 from kreisfilter.numerics.sampling import to_bilinear
 from kreisfilter.numerics.systems import System
 
@@ -49,7 +49,7 @@ def draw(parts: Separation, width: float, rng: np.random.Generator) -> System:
     centre, fitted = to_bilinear(parts.strip(System(model.A, parts.B, model.C, model.D)), record.held), parts.plant()
     moved = to_bilinear(parts.strip(System(model.A + dA, parts.B + dB, dC, dD)), record.held)
     A, B = fitted.A + moved.A - centre.A, fitted.B + moved.B - centre.B
-    return System(A, B, fitted.C + record.sensors @ moved.C, fitted.D + record.sensors @ dD * model.feedthrough)
+    return System(A, B, fitted.C + record.sensors @ moved.C, fitted.D + record.sensors @ dD * model.direct)
 
 
 def draw_larger(parts: Separation, width: float, rng: np.random.Generator) -> System | None:

@@ -20,7 +20,9 @@ def replay(model: Predictor, experiments: Sequence[Experiment]) -> tuple[np.ndar
     (n, p), units, whiten = model.K.shape, record.units, np.linalg.inv(model.noise)
     if record.samples * p <= 2 * (n + p) * len(record.runs):
         raise DataError(f"Too few samples: {record.samples} would only fix the initial state. Pass a longer log.")
-    cold = replace(model, record=record, starts=np.zeros((len(record.runs), n)), offsets=np.zeros((len(record.runs), p)))
+    cold = replace(
+        model, record=record, starts=np.zeros((len(record.runs), n)), offsets=np.zeros((len(record.runs), p))
+    )
     free, rows = Recursion(model.F, np.zeros((n, 1)), model.C), []
     for run, errors in zip(record.runs, cold.residuals, strict=True):
         count = errors.shape[1]

@@ -66,7 +66,8 @@ def load(path: str | os.PathLike[str]) -> DataDrivenStabilizer:
     version = document.get("version")
     if isinstance(version, int) and version > VERSION:
         raise DataError(
-            f"{name} has format version {version}, from a newer kreisfilter; this one reads up to {VERSION}. Upgrade it."
+            f"{name} has format version {version}, from a newer kreisfilter. "
+            f"This one reads up to version {VERSION}. Upgrade it."
         )
     try:
         content = {key: document[key] for key in ("controller", "parameters", "design")}
@@ -102,7 +103,9 @@ def _read(path: Path) -> dict[str, Any]:
     try:
         document = json.loads(raw)
     except (ValueError, RecursionError) as error:
-        raise DataError(f"{name} is damaged, or is not JSON ({error}). Restore a copy, or fit and save again.") from None
+        raise DataError(
+            f"{name} is damaged, or is not JSON ({error}). Restore a copy, or fit and save again."
+        ) from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise DataError(f"{name} is not a saved design. Pass a file that DataDrivenStabilizer.save wrote.")
     return document

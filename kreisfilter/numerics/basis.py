@@ -42,6 +42,11 @@ def midpoint(F: np.ndarray, g: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return eye + inverse @ F, inverse @ g
 
 
+def at_midpoints(F: np.ndarray, g: np.ndarray, states: np.ndarray, signals: np.ndarray) -> np.ndarray:
+    """The mean of the states (row, channel, state) before and after a `midpoint` step under the signals."""
+    return (states + states @ F.T + signals[..., None] * g) / 2
+
+
 def expand(basis: np.ndarray, g: np.ndarray, F: np.ndarray) -> np.ndarray:
     """T[a] = Σ_t (basis^t g)[a] F^t, in discrete time.
 

@@ -8,6 +8,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
+Signals = tuple[np.ndarray, np.ndarray]
+
 ON_GRID = 1e-6  # of a step: closer to the grid than this is on it
 GAP = 4.0  # a step this many times the log's long steps is a hole, not a step
 LONG_STEP = 0.9  # the quantile of the steps that counts as long
@@ -45,24 +47,37 @@ def common_step(times: Sequence[np.ndarray]) -> float:
     return float(steps[regular].mean() if regular.mean() > 0.5 and not regular.all() and near.all() else steps.mean())
 
 
-def resample(t: np.ndarray, u: np.ndarray, y: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """On the grid: the mean of the held input over each step, the input as a curve, and the output.
+def resample(t: np.ndarray, u: np.ndarray, y: np.ndarray, step: float) -> tuple[Signals, Signals]:
+    """(u, y) on the grid if the input was held, and if it moved continuously. Signals are (channels, N).
 
-    Signals are (channels, N). Those on the grid already come back as they are.
+    Those on the grid already come back as they are, as one pair for both.
     """
     at, tolerance = (t - t[0]) / step, _resolution(t, step) / step
     if abs(at - np.arange(len(at))).max() <= tolerance:
-        u = np.ascontiguousarray(u)
-        return u, u, y
+        same = np.ascontiguousarray(u), y
+        return same, same
     if abs(at - np.round(at)).max() <= tolerance and (np.diff(np.round(at)) > 0).all():
         at = np.round(at)
-    grid = np.arange(int(at[-1] + ON_GRID) + 1.0)
+    grid = np.arange(int(at[-1] + ON_GRID) + 2.0)
+
+    def curve(signals: np.ndarray, degree: int) -> np.ndarray:
+        return make_interp_spline(at, signals.T, k=min(degree, len(at) - 1))(grid[:-1]).T
+
     knots = np.append(at, at[-1] + 2)
     area = np.hstack([np.zeros((len(u), 1)), np.cumsum(u * np.diff(knots), axis=1)])
-    held = np.diff([np.interp(np.append(grid, len(grid)), knots, row) for row in area])
-    curve = np.array([np.interp(grid, at, row) for row in u])
-    spline = make_interp_spline(at, np.vstack([u, y]).T, k=min(3, len(at) - 1))(grid).T
-    return held, spline[: len(u)] if top_frequency([spline[: len(u)]]) < SMOOTH else curve, spline[len(u) :]
+    on_grid, kinks = np.array([np.interp(grid, knots, row) for row in area]), _kinks(at, u, y)
+    held = np.diff(on_grid), curve(y - kinks @ area[:, :-1], 3) + kinks @ on_grid[:, :-1]
+    smooth = top_frequency([curve(u, 3)]) < SMOOTH
+    return held, (curve(u, 3 if smooth else 1), curve(y, 3))
+
+
+def _kinks(at: np.ndarray, u: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """C B: how the outputs' slopes jump with a held input. Without those jumps the outputs suit a spline."""
+    slopes, widths = np.diff(y) / np.diff(at), (at[2:] - at[:-2]) / 2
+    bends = widths * np.vstack([y[:, 1:-1], u[:, :-2] + u[:, 1:-1], np.ones(len(widths))])
+    weights = 1 / np.hypot(1 / np.diff(at)[1:], 1 / np.diff(at)[:-1])  # a short step magnifies the noise on a slope
+    known = np.vstack([np.diff(u)[:, :-1], bends])
+    return np.linalg.lstsq((known * weights).T, (np.diff(slopes) * weights).T)[0][: len(u)].T
 
 
 def top_frequency(inputs: Sequence[np.ndarray]) -> float:

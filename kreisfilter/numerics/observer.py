@@ -9,7 +9,8 @@ from scipy.optimize import minimize
 from kreisfilter.numerics.basis import cascade, sections, with_conjugates
 from kreisfilter.numerics.systems import System
 
-STARTS = 3  # of the search for G, whose cost has local minima
+DRAWS = 8  # of G, to start from the best: its cost has local minima
+STEPS = 5  # of the search for G, for each state; the cost is flat after that
 MISPLACED = 1e-5  # relative residual of T (A − L C) = F T beyond which T was too close to singular
 
 
@@ -44,30 +45,36 @@ def place(A: np.ndarray, B: np.ndarray, C: np.ndarray, poles: np.ndarray) -> np.
     Raises LinAlgError when there is none: the filter is shorter than the observability index.
     """
     rate = np.exp(np.log(abs(poles)).mean())
-    A, B, F = A / rate, B / rate, _error_dynamics(poles / rate, len(A))
+    F, (A, U) = sl.schur(_error_dynamics(poles / rate, len(A)))[0], sl.schur(A / rate)
+    B, C = U.T @ B / rate, C @ U
     shape, ranks = (len(A), len(C)), np.argsort(np.argsort(np.linalg.norm(C, axis=1)))
+
+    def solve(left: np.ndarray, right: np.ndarray, known: np.ndarray, transposed: str, sign: int = 1) -> np.ndarray:
+        """left X ± X right = known, for matrices in Schur form; "T" transposes one."""
+        solution, scale, _ = sl.lapack.dtrsyl(left, right, known, *transposed, sign)
+        return solution / scale
 
     def cost(flat: np.ndarray) -> tuple[float, np.ndarray]:
         G = flat.reshape(shape)
-        T = similarity(A, C, F, G)
-        inverse = np.linalg.pinv(T, rcond=1e-14)
+        T = solve(F, A, -G @ C, "NN", -1)
+        inverse = np.linalg.inv(T)
         seen, driven = C @ inverse, T @ B
-        P = sl.solve_continuous_lyapunov(F, -G @ G.T - driven @ driven.T)
-        W = sl.solve_continuous_lyapunov(F.T, -seen.T @ seen)
-        value = np.trace(seen @ P @ seen.T)
+        P = solve(F, F, -G @ G.T - driven @ driven.T, "NT")
+        W = solve(F, F, -seen.T @ seen, "TN")
+        value = abs(np.trace(seen @ P @ seen.T))
         by_T = 2 * W @ driven @ B.T - 2 * seen.T @ seen @ P @ inverse.T
-        gradient = 2 * W @ G + sl.solve_sylvester(-F.T, A.T, by_T) @ C.T
+        gradient = 2 * W @ G - solve(F, A, by_T, "TT", -1) @ C.T
         return float(np.log(value)), gradient.ravel() / value
 
     # The draws follow the outputs' sizes and not their positions, so that reordering the outputs changes nothing.
-    draws = np.random.default_rng(0).standard_normal((STARTS, *shape))[..., ranks]
+    draws = np.random.default_rng(0).standard_normal((DRAWS, *shape))[..., ranks]
     if len(C) == 1:  # L is unique, and G only has to make T invertible
-        G = min(draws, key=lambda G: np.linalg.cond(similarity(A, C, F, G)))
+        G = min(draws, key=lambda G: np.linalg.cond(solve(F, A, -G @ C, "NN", -1)))
     else:
-        trials = [minimize(cost, G.ravel(), jac=True, method="BFGS", options={"maxiter": 60}) for G in draws]
-        G = min(trials, key=lambda trial: round(trial.fun, 4)).x.reshape(shape)
-    T = similarity(A, C, F, G)
+        start = min(draws.reshape(DRAWS, -1), key=lambda flat: cost(flat)[0])
+        G = minimize(cost, start, jac=True, method="L-BFGS-B", options={"maxiter": STEPS * len(A)}).x.reshape(shape)
+    T = solve(F, A, -G @ C, "NN", -1)
     L = np.linalg.solve(T, G)
     if np.linalg.norm(np.linalg.solve(T.T, (T @ (A - L @ C)).T).T - F) > MISPLACED * np.linalg.norm(F):
         raise np.linalg.LinAlgError("the observer's poles cannot be placed")
-    return rate * L
+    return rate * U @ L

@@ -34,7 +34,7 @@ def ramp(A: np.ndarray) -> np.ndarray:
 def ramp_derivative(A: np.ndarray, B: np.ndarray, C: np.ndarray, dA: np.ndarray) -> np.ndarray:
     """The change of C φ B for each of a stack of changes dA."""
     t, weights, inverses = _resolvents(A, RAMP_NODES)
-    return -sum(w * (C @ inverse) @ dA @ (inverse @ B) for w, inverse in zip(weights * t**2, inverses, strict=True))
+    return -np.tensordot(weights * t**2, (C @ inverses)[:, None] @ dA @ (inverses @ B)[:, None], 1)
 
 
 def _inverse_hold(A: np.ndarray) -> np.ndarray:

@@ -22,7 +22,9 @@ class System(NamedTuple):
 
     def response(self, points: np.ndarray) -> np.ndarray:
         """The transfer matrix at each complex point, which becomes the first axis."""
-        shifted = np.multiply.outer(points, np.eye(self.order)).reshape(-1, *[1] * (self.B.ndim - 2), *self.A.shape[-2:])
+        shifted = np.multiply.outer(points, np.eye(self.order)).reshape(
+            -1, *[1] * (self.B.ndim - 2), *self.A.shape[-2:]
+        )
         return self.C @ np.linalg.solve(shifted - self.A, self.B[None]) + self.D
 
     def rescaled(self, rate: float, inputs: np.ndarray, outputs: np.ndarray) -> System:

@@ -9,20 +9,20 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.signal import lfilter
 
 from kreisfilter.estimation.disturbance import Separation, separate
 from kreisfilter.estimation.predictor import Predictor, mirroring_gain, regress, slowest_pole
-from kreisfilter.filtered import FilteredData
-from kreisfilter.numerics.basis import cascade, expand_continuous
-from kreisfilter.numerics.canonical import Canonical
-from kreisfilter.numerics.factor import triangle
+from kreisfilter.numerics.basis import at_midpoints, cascade, expand_continuous
+from kreisfilter.numerics.factor import factor, triangle
 from kreisfilter.numerics.observer import similarity
 from kreisfilter.numerics.recursion import respond
-from kreisfilter.numerics.systems import System, frequency_grid, matrix_power
+from kreisfilter.numerics.systems import System, frequency_grid
 from kreisfilter.record import Record
 from kreisfilter.synthesis.lmi import Uncertainty
 
 SAMPLING_SAFETY = 2.0  # the sampling error is computed for the fitted plant, and must cover its neighbours too
+UNDO = 0.95  # 1 would undo the averaging exactly, with a pole on the unit circle
 GRID_SAFETY = 1.01  # on a peak gain that is read off a fine grid
 
 
@@ -52,28 +52,26 @@ class Consistency:
         sampling = replay[:, size:] - replay[:, :size] @ output_map(parts.plant(), poles).T
         return cls(poles, model, L, triangle(rows[:, :size].copy()), residual, sampling, record.samples)
 
-    def energy_bound(self, bound: np.ndarray) -> float:
-        """δ with Δ = δ² diag(bound²), for sensors whose rms errors v are within `bound`; inf if there is none.
+    def uncertainty(self, bound: np.ndarray) -> Uncertainty | None:
+        """H = Ĥ + left E right with |E| ≤ 1, for sensors whose rms errors v are within `bound`.
 
-        d = (I − H_y(s)) v + sampling error. The gain of I − H_y is unknown, but differs from that of I − Ĥ_y by at
-        most c δ, where c is the peak gain from v to Z^(−1/2) ξ. So δ ≤ (gain + c δ) |v| + sampling error.
+        In units of the bound, d = (I − H_y(s)) v + sampling error, and |d|² = tr R + ρ², where ρ bounds
+        |(H − Ĥ) Z^½|. The gain of I − H_y is unknown, but exceeds that of I − Ĥ_y by at most c ρ, where c is the
+        peak gain from v to Z^(−½) ξ. So √(tr R + ρ²) ≤ (gain + c ρ) |v| + sampling error, which limits ρ.
+
+        None if that leaves the set unbounded, or empty since the data break the bound.
         """
         p, points = len(bound), 1j * np.append(frequency_grid(self.poles, 400), [0, 1e3 * abs(self.poles).max()])
-        F = self.model.A - self.L @ self.model.C
+        F, right = self.model.A - self.L @ self.model.C, np.linalg.inv(self.gram.T)
         noise = System(F, self.L * bound, np.eye(len(F)), np.zeros((len(F), p))).response(points)
-        gain = max(_peak(np.eye(p) - (self.model.C / bound[:, None]) @ noise), 1.0)
-        feedback = _peak(np.linalg.inv(self.gram.T) @ noise)
-        v = np.sqrt(p * self.samples)
-        sampling = SAMPLING_SAFETY * np.linalg.norm(self.sampling / bound, 2)
-        return float((gain * v + sampling) / (1 - feedback * v)) if feedback * v < 1 else np.inf
-
-    def uncertainty(self, bound: np.ndarray) -> Uncertainty | None:
-        """H = Ĥ + left E right with |E| ≤ 1; None if the set is unbounded, or empty since the data break the bound."""
-        delta, residual = self.energy_bound(bound), self.residual / bound
-        if not np.linalg.norm(residual, 2) < delta < np.inf:
+        v, residual = np.sqrt(p * self.samples), np.linalg.norm(self.residual / bound)
+        known = _peak(np.eye(p) - (self.model.C / bound[:, None]) @ noise) * v
+        known += SAMPLING_SAFETY * np.linalg.norm(self.sampling / bound)
+        slope = _peak(right @ noise) * v
+        room = known**2 - (1 - slope**2) * residual**2
+        if slope >= 1 or room <= 0:
             return None
-        room = matrix_power(delta**2 * np.eye(len(bound)) - residual.T @ residual, 0.5)
-        return Uncertainty(bound[:, None] * room, np.linalg.inv(self.gram.T))
+        return Uncertainty(np.diag(bound) * (known * slope + np.sqrt(room)) / (1 - slope**2), right)
 
 
 def output_map(plant: System, poles: np.ndarray) -> np.ndarray:
@@ -90,15 +88,22 @@ def _peak(responses: np.ndarray) -> float:
 
 
 def _regressors(record: Record, poles: np.ndarray) -> np.ndarray:
-    """Rows with the inner products of (ξ, y), with each run's χ and offset projected out."""
-    m, p = record.shape
-    data = FilteredData([], [record], Canonical.of(poles / record.units.step, False, m, p))
-    return np.vstack(
-        [
-            regress(np.hstack([x[:, 0], one, x[:, 1:].reshape(len(x), -1), signals[:, :p]]), len(poles) + 1)[1]
-            for x, one, signals in data._compressed
-        ]
-    )
+    """Rows with the inner products of (ξ, y), with each run's transients and offset projected out.
+
+    Averaging over a step hides half of the noise from the residual, and the bound would grant that half again. So
+    every signal passes a filter that nearly undoes the averaging; together the two have a gain of at most 1.
+    """
+    runs = []
+    for run in record.runs:
+        signals = lfilter([1 + UNDO], [1, UNDO], record.averaged(run))
+        runs.append(([signals], [signals, (-UNDO) ** np.arange(signals.shape[1])[None]]))
+    data, rows = factor(poles, runs), []
+    for R in data.runs:
+        signals, transient = np.split(data.plain(R), [-1], axis=1)
+        states = at_midpoints(data.F, data.g, data.states(R), signals).reshape(len(R), -1)
+        nuisance = np.hstack([R[:, : data.order + 1], transient])
+        rows.append(regress(np.hstack([nuisance, states, signals[:, : record.shape[1]]]), nuisance.shape[1])[1])
+    return np.vstack(rows)
 
 
 def _replay(parts: Separation) -> Record:

@@ -67,7 +67,7 @@ def _block(
     sizes = np.linalg.norm(gain(estimate.plant, np.append(at, elsewhere)), axis=2).max(axis=0)[:, None] + 1e-300
     nominal = gain(estimate.plant, at)[0] / sizes
     U, gains, Vh = np.linalg.svd(nominal, full_matrices=False)
-    doubt = np.median(abs(U[:, -1].conj() @ (gain(estimate.draws, at)[0] / sizes - nominal) @ Vh[-1].conj()))
+    doubt = np.max(abs(U[:, -1].conj() @ (gain(estimate.draws, at)[0] / sizes - nominal) @ Vh[-1].conj()))
     if gains[-1] < np.clip(doubt, ZERO, NEAR_ZERO):
         units = estimate.units
         raise InfeasibleError(

@@ -7,11 +7,11 @@ plant's are the filter's own, which are stable already, so the inequality is pos
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg as sl
+from scipy import sparse
 
 from kreisfilter.numerics.systems import System, is_positive, matrix_power
 from kreisfilter.synthesis.solvers import solve
@@ -48,42 +48,74 @@ def lmi_gain(
     A, B, C, D = inverse @ problem.A @ T / rate, inverse @ problem.B / rate, problem.C @ T, problem.D
     size = np.linalg.norm(B, 2) or 1.0
     B, (n, m) = B / size, B.shape
-    P, Y, multiplier = cp.Variable((n, n), symmetric=True), cp.Variable((m, n)), cp.Variable(nonneg=True)
     if uncertainty:
         left, right = inverse @ uncertainty.left / rate, uncertainty.right @ T
         even = np.sqrt(np.linalg.norm(right, 2) / (np.linalg.norm(left, 2) + 1e-300))
-        left, right = left * even, right / even
+        uncertainty = Uncertainty(left * even, right / even)
+    region = region._replace(decay=region.decay / rate)
+    # Every matrix is linear in the unknowns, so its values on a basis make it one product, which cvxpy compiles fast.
+    basis = _basis(n, m, optimal, uncertainty is not None)
+    x = cp.Variable(len(basis.P))
 
-    def inequalities(P: Any, Y: Any, multiplier: Any, block: Callable[..., Any], inside: float) -> list[Any]:
-        """Matrices that must be negative definite."""
-        X = A @ P + B @ Y
-        matrices = [-P, X + X.T + 2 * (1 + inside) * region.decay / rate * P]
-        if region.damping:
-            cosine = region.damping + inside * region.damping * (1 - region.damping)
-            sine = np.sqrt(1 - cosine**2)
-            matrices.append(block([[sine * (X + X.T), cosine * (X - X.T)], [cosine * (X.T - X), sine * (X + X.T)]]))
-        if uncertainty:
-            spread = X + X.T + (1 + inside) * multiplier * (left @ left.T)
-            matrices.append(block([[spread, P @ right.T], [right @ P, -multiplier * np.eye(len(right))]]))
-        return matrices
+    def linear(values: np.ndarray) -> Any:
+        return cp.reshape(sparse.csc_array(values.reshape(len(values), -1).T) @ x, values.shape[1:], order="C")
 
-    constraints = [matrix << 0 for matrix in inequalities(P, Y, multiplier, cp.bmat, INSIDE)[1:]]
+    lyapunov, *others = _inequalities(A, B, basis, region, uncertainty, INSIDE)
+    constraints = [linear(-matrices) >> 0 for matrices in others]
     if optimal:
         output, effort = np.vstack([C, np.zeros((m, n))]), np.vstack([D, np.eye(m)]) / size
         scale = np.linalg.norm(output - effort @ near @ T * size) or 1.0
-        output, effort = output / scale, effort / scale
-        Z = cp.Variable((m, m), symmetric=True)
-        constraints += [A @ P + B @ Y + (A @ P + B @ Y).T + W << 0, cp.bmat([[Z, Y], [Y.T, P]]) >> 0]
-        cost = cp.trace(output.T @ output @ P) + 2 * cp.trace(output.T @ effort @ Y) + cp.trace(effort.T @ effort @ Z)
-    else:
-        constraints.append(P >> np.eye(n))  # P ≈ 0 would "solve" the strict inequality for any plant
-        cost = 0
+        joint, weight = np.block([[basis.P, basis.Y.mT], [basis.Y, basis.Z]]), np.hstack([output, effort]) / scale
+        X = A @ basis.P + B @ basis.Y
+        constraints += [linear(-X - X.mT) >> W, linear(joint) >> 0] + [linear(-lyapunov) >> 0] * bool(region.decay)
+        cost = np.tensordot(joint, weight.T @ weight) @ x
+    else:  # P ≈ 0 would "solve" the strict inequality for any plant
+        constraints, cost = [*constraints, linear(-lyapunov) >> 0, linear(basis.P) >> np.eye(n)], 0
     status = solve(cp.Problem(cp.Minimize(cost), constraints), solver)
-    if P.value is None or Y.value is None:
+    if x.value is None:
         return None, status
-    if not all(is_positive(-matrix) for matrix in inequalities(P.value, Y.value, multiplier.value, np.block, 0.0)):
+    found = _Unknowns(*(np.tensordot(x.value, part, 1) for part in basis))
+    if not all(is_positive(-matrix) for matrix in (-found.P, *_inequalities(A, B, found, region, uncertainty, 0.0))):
         return None, f"{status}, but its solution fails the check"
-    return -np.linalg.solve(P.value, Y.value.T).T @ inverse / size, status
+    return -np.linalg.solve(found.P, found.Y.T).T @ inverse / size, status
+
+
+class _Unknowns(NamedTuple):
+    """Alone or stacked. Z bounds Y P⁻¹ Y' in the cost, and the multiplier is that of Petersen's lemma."""
+
+    P: np.ndarray
+    Y: np.ndarray
+    Z: np.ndarray
+    multiplier: np.ndarray
+
+
+def _basis(n: int, m: int, with_Z: bool, with_multiplier: bool) -> _Unknowns:
+    """One stacked value for each free entry of [[P, Y'], [Y, Z]], and of the multiplier."""
+    rows, columns = np.tril_indices(n + m)
+    rows, columns = rows[with_Z | (columns < n)], columns[with_Z | (columns < n)]
+    joint, each = np.zeros((len(rows) + with_multiplier, n + m, n + m)), np.arange(len(rows))
+    joint[each, rows, columns] = joint[each, columns, rows] = 1
+    multiplier = (np.arange(len(joint)) == len(rows)).astype(float)[:, None, None]
+    return _Unknowns(joint[:, :n, :n], joint[:, n:, :n], joint[:, n:, n:], multiplier)
+
+
+def _inequalities(
+    A: np.ndarray, B: np.ndarray, unknowns: _Unknowns, region: Region, uncertainty: Uncertainty | None, inside: float
+) -> list[np.ndarray]:
+    """The matrices that must be negative definite: for the decay, the damping, and the set of plants."""
+    P, Y, _, multiplier = unknowns
+    X = A @ P + B @ Y
+    even, odd = X + X.mT, X - X.mT
+    matrices = [even + 2 * (1 + inside) * region.decay * P]
+    if region.damping:
+        cosine = region.damping * (1 + inside * (1 - region.damping))
+        sine = np.sqrt(1 - cosine**2)
+        matrices.append(np.block([[sine * even, cosine * odd], [-cosine * odd, sine * even]]))
+    if uncertainty:
+        left, right = uncertainty
+        spread = even + (1 + inside) * multiplier * (left @ left.T)
+        matrices.append(np.block([[spread, P @ right.T], [right @ P, -multiplier * np.eye(len(right))]]))
+    return matrices
 
 
 def _coordinates(problem: System, K: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:

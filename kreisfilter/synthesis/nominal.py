@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +12,16 @@ from kreisfilter.errors import InfeasibleError, ParameterError
 from kreisfilter.estimation.estimate import Estimate
 from kreisfilter.numerics.basis import sections, spread, with_conjugates
 from kreisfilter.numerics.observer import padded, place
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.systems import System, loop_poles
 from kreisfilter.synthesis.controller import Controller
 from kreisfilter.synthesis.gain import state_gain
 from kreisfilter.synthesis.internal_model import internal_model
 from kreisfilter.synthesis.riccati import transposed
-from kreisfilter.synthesis.specification import Specification
+from kreisfilter.synthesis.specification import Region, Specification
 from kreisfilter.synthesis.weights import Weights
+
+TIGHTENINGS = (0.2, 0.5)
+KEPT = 0.9  # share of the drawn plants, whose spread is already widened
 
 
 class Synthesis(NamedTuple):
@@ -27,7 +32,29 @@ class Synthesis(NamedTuple):
 
 
 def synthesize(estimate: Estimate, spec: Specification, poles: np.ndarray | None, order: int | None) -> Synthesis:
-    """`poles` and `order` are those that the user gave the filter. Left free, the filter is the optimal observer."""
+    """`poles` and `order` are those that the user gave the filter. Left free, the filter is the optimal observer.
+
+    Poles on the region's edge leave it when the plant differs a little from its estimate, above all where they
+    coincide. So the aim moves inwards until the plants that fit the data keep the region too.
+    """
+    best = _synthesize(estimate, spec, poles, order)
+    if not any(spec.region):
+        return best
+
+    def merit(result: Synthesis) -> tuple[float, float]:
+        loops = loop_poles(estimate.draws, result.controller.system())
+        return Region().share(loops), spec.region.share(loops)
+
+    for by in TIGHTENINGS:
+        if merit(best)[1] >= KEPT:
+            break
+        with suppress(InfeasibleError):
+            tighter = _synthesize(estimate, replace(spec, region=spec.region.tightened(by)), poles, order)
+            best = max(best, tighter, key=merit)
+    return best
+
+
+def _synthesize(estimate: Estimate, spec: Specification, poles: np.ndarray | None, order: int | None) -> Synthesis:
     plant, step = estimate.plant, estimate.units.step
     weights = Weights.of(spec, estimate.sizes, plant.B.shape[1])
     L, observer_route = optimal_observer(estimate, spec, weights, spec.solver if poles is None else None)
@@ -43,7 +70,7 @@ def synthesize(estimate: Estimate, spec: Specification, poles: np.ndarray | None
         if order >= plant.order:
             spare = np.full(order - plant.order, -abs(own[0]))
             return Synthesis(Controller(plant, L, K, Phi, Gamma), np.append(own, spare), route)
-        poles = spread(np.median(abs(own)), abs(own).max(), order)
+        poles = spread(float(np.median(abs(own))), abs(own).max(), order)
     model, L = placed_observer(plant, poles, weights)
     K = np.insert(K, [plant.order] * (model.order - plant.order), 0, axis=1)
     return Synthesis(Controller(model, L, K, Phi, Gamma), poles, route)
@@ -76,7 +103,9 @@ def check_filter(poles: np.ndarray, spec: Specification, step: float) -> None:
     if len(outside):
         pole, (decay, damping) = outside[0], spec.region
         fault, limit = (
-            ("slow", f"decay_rate={decay / step:.6g}") if -pole.real < decay else ("lightly damped", f"min_damping={damping}")
+            ("slow", f"decay_rate={decay / step:.6g}")
+            if -pole.real < decay
+            else ("lightly damped", f"min_damping={damping}")
         )
         raise ParameterError(
             f"The filter's pole {np.real_if_close(pole / step):.6g} is too {fault} for {limit}, and it stays a pole "

@@ -19,7 +19,8 @@ from kreisfilter.synthesis.solvers import default_solver
 from kreisfilter.synthesis.specification import Specification
 from kreisfilter.synthesis.weights import Weights
 
-SPEEDS = (0.5, 1.0, 2.0, 4.0, 8.0, 16.0)  # of the filters to try, in units of the plant's typical pole
+SPEEDS = 1.5 ** np.arange(7)  # of the filters to try, in units of the plant's typical pole
+WIDTH = 1.2  # a filter's poles lie within this factor of its centre
 FASTEST = 1.0  # per sample
 CONTRADICTION = 1.2  # fitted errors this many times the bound are more than chance and the predictor's own gain
 BISECTIONS = 6  # of a factor 2, which leaves about one per cent
@@ -33,7 +34,7 @@ def certify(
     order: int,
     consistency: Callable[[np.ndarray], Consistency],
 ) -> Synthesis:
-    """The certified controller of least cost among a few filters, or with the user's `poles`. `order` is the plant's."""
+    """The certified controller of least cost among a few filters, or with the given `poles`. `order` is n."""
     plant, units = estimate.plant, estimate.units
     depth = _check_applies(estimate, poles, order)
     noise = np.array(estimate.diagnosis.noise) / units.y_scale
@@ -41,10 +42,13 @@ def certify(
         worst = int((noise / bound).argmax())
         raise InfeasibleError(
             f"The data contradict noise_bound: the best model misses {units.output_names[worst]!r} by "
-            f"{estimate.diagnosis.noise[worst]:.3g} rms, and the bound is {(bound * units.y_scale)[worst]:.3g}. Raise it."
+            f"{estimate.diagnosis.noise[worst]:.3g} rms, and the bound is {(bound * units.y_scale)[worst]:.3g}. "
+            "Raise it."
         )
     weights = Weights.of(spec, estimate.sizes, plant.B.shape[1])
-    Phi, Gamma = internal_model(estimate, spec.internal_modes, weights, optimal_observer(estimate, spec, weights, None)[0])
+    Phi, Gamma = internal_model(
+        estimate, spec.internal_modes, weights, optimal_observer(estimate, spec, weights, None)[0]
+    )
     solver, optimal = spec.solver or default_solver(), spec.objective == "lqg"
     region = spec.region if optimal else spec.region._replace(decay=max(spec.region.decay, estimate.slowest / 100))
 
@@ -62,7 +66,9 @@ def certify(
         K, status = lmi_gain(problem, near, region, solver, optimal, uncertainty)
         if K is None:
             return None
-        return Synthesis(Controller(data.model, data.L, weights.input @ K, Phi, Gamma), data.poles, f"{solver} ({status})", True)
+        return Synthesis(
+            Controller(data.model, data.L, weights.input @ K, Phi, Gamma), data.poles, f"{solver} ({status})", True
+        )
 
     sets = [consistency(candidate) for candidate in ([poles] if poles is not None else _filters(estimate, spec, depth))]
     results = [result for data in sets if (result := attempt(data, 1.0))]
@@ -71,6 +77,8 @@ def certify(
     lowest = float((noise / bound).max() / CONTRADICTION)
     scale = _largest(lambda scale: any(attempt(data, scale) for data in sets), max(lowest, 1e-12))
     remedy = "Excite the plant more, above all near its unstable and slow modes, or drop noise_bound."
+    if any(spec.region) or spec.internal_modes:
+        remedy += " A region for the poles and an internal model each make the proof harder."
     if scale is None:
         raise InfeasibleError(
             "The robust LMI is infeasible, and no bound is feasible that the data allow: they show errors of "
@@ -88,9 +96,9 @@ def _check_applies(estimate: Estimate, poles: np.ndarray | None, order: int) -> 
     p, head = len(estimate.sizes), "noise_bound does not apply to this plant"
     if order % p:
         raise InfeasibleError(
-            f"{head}: the proof needs the filter's order times the number of outputs ({p}) to equal the plant's order "
-            f"({order}); otherwise only noise excites some filter states. Use a number of outputs that divides {order}, "
-            "or drop noise_bound and rely on the statistical verdict."
+            f"{head}: the proof needs the filter's order times the number of outputs ({p}) to equal the plant's "
+            f"order ({order}); otherwise only noise excites some filter states. Use a number of outputs that "
+            f"divides {order}, or drop noise_bound and rely on the statistical verdict."
         )
     if estimate.plant.order != order:
         raise InfeasibleError(
@@ -103,16 +111,18 @@ def _check_applies(estimate: Estimate, poles: np.ndarray | None, order: int) -> 
             "sensors, or drop noise_bound."
         )
     if poles is not None and len(poles) != order // p:
-        raise ParameterError(f"With noise_bound the filter needs order / outputs = {order // p} poles; it has {len(poles)}.")
+        raise ParameterError(
+            f"With noise_bound the filter needs order / outputs = {order // p} poles; it has {len(poles)}."
+        )
     return order // p
 
 
 def _filters(estimate: Estimate, spec: Specification, depth: int) -> list[np.ndarray]:
     """They do not depend on the weights, so that a sweep reuses their passes over the data."""
     sizes = np.maximum(abs(np.linalg.eigvals(estimate.plant.A)), 10 * estimate.slowest)
-    centres = np.unique(np.minimum(np.exp(np.log(sizes).mean()) * np.array(SPEEDS), FASTEST))
-    fast_enough = [centre for centre in centres if centre / 1.5 > spec.region.decay] or [2 * spec.region.decay]
-    return [spread(centre / 1.5, centre * 1.5, depth) for centre in fast_enough]
+    centres = np.unique(np.minimum(np.exp(np.log(sizes).mean()) * SPEEDS, FASTEST))
+    fast_enough = [centre for centre in centres if centre / WIDTH > spec.region.decay] or [2 * spec.region.decay]
+    return [spread(centre / WIDTH, centre * WIDTH, depth) for centre in fast_enough]
 
 
 def _largest(feasible: Callable[[float], bool], lowest: float) -> float | None:

@@ -14,6 +14,7 @@ from kreisfilter.record import Units
 from kreisfilter.synthesis.solvers import check_solver
 
 OBJECTIVES = ("lqg", "stabilize")
+REGION_SLACK = 0.1  # share by which the poles on the real plant may miss the region
 SYMMETRY = 1e-9  # asymmetry, or a negative eigenvalue, that rounding explains in a weight with a unit diagonal
 
 
@@ -26,6 +27,14 @@ class Region(NamedTuple):
     def holds(self, poles: np.ndarray, slack: float = 0.0) -> np.ndarray:
         """For each pole, whether it is in the region once both limits are eased by the share `slack`."""
         return -poles.real > (1 - slack) * np.maximum(self.decay, self.damping * abs(poles))
+
+    def share(self, poles: np.ndarray) -> float:
+        """Of a stack of loops' poles, the share of loops that keep the region to within `REGION_SLACK`."""
+        return float(self.holds(poles, REGION_SLACK).all(axis=-1).mean())
+
+    def tightened(self, by: float) -> Region:
+        """A smaller region: the decay larger by this share, and the damping's angle smaller."""
+        return Region(self.decay * (1 + by), np.cos(np.arccos(self.damping) / (1 + by)) if self.damping else 0.0)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,126 @@
+"""The certificate under a noise bound."""
+
+import re
+
+import control as ct
+import numpy as np
+import pytest
+
+from kreisfilter import DataDrivenStabilizer, Experiment, KreisfilterError, KreisselmeierFilter, run_experiment
+from kreisfilter.numerics.systems import System
+from kreisfilter.synthesis.consistency import output_map
+from tests.support import (
+    PAPER,
+    REACTOR,
+    UNSTABLE_SISO,
+    assert_same_response,
+    loop_poles,
+    lqg,
+    quiet_fit,
+    stabilises,
+    steps_log,
+)
+
+NOISE, BOUND = 1e-3, 1.2e-3
+
+
+@pytest.fixture(scope="module", params=["reactor", "siso"])
+def certified(request):
+    plant = REACTOR if request.param == "reactor" else UNSTABLE_SISO
+    return plant, DataDrivenStabilizer(plant.nstates, noise_bound=BOUND).fit(steps_log(plant, NOISE))
+
+
+def consistent_set(design, bound):
+    units = design._fit.design.estimate.units
+    data = design._fit.data.consistency(design._fit.design.form.poles * units.step)
+    return data, data.uncertainty(bound / units.y_scale), units
+
+
+def distance(design, plant, bound):
+    """|E| of the true plant, which is in the consistent set if this is at most 1."""
+    data, (left, right), units = consistent_set(design, bound)
+    truth = System(plant.A, plant.B, plant.C, plant.D).rescaled(units.step, units.u_scale, 1 / units.y_scale)
+    return np.linalg.norm(np.linalg.solve(left, output_map(truth, data.poles) - data.model.C) @ np.linalg.inv(right), 2)
+
+
+def test_a_certificate_is_obtained(certified):
+    plant, design = certified
+    assert design.report_.certified
+    assert design.report_.trusted
+    assert stabilises(design, plant)
+    assert design.to_statespace().nstates == plant.nstates
+    assert_same_response(design.to_statespace(form="filter"), design.to_statespace())
+    assert abs(loop_poles(ct.c2d(plant, 0.005), design, dt=0.005)).max() < 1
+    assert not design.redesign(noise_bound=None).report_.certified
+
+
+def largest_bound(design):
+    with pytest.raises(KreisfilterError, match="largest feasible bound") as refusal:
+        design.redesign(noise_bound=10.0)
+    return float(re.search(r"bound is (\S+)\. ", str(refusal.value))[1])
+
+
+def test_plants_on_the_edge_of_the_consistent_set_are_stabilised_at_the_largest_bound(certified):
+    bound = largest_bound(certified[1])
+    design, rng = certified[1].redesign(noise_bound=bound), np.random.default_rng(0)
+    data, (left, right), units = consistent_set(design, bound)
+    K, (A, B, H, D) = design.to_statespace(), data.model
+
+    def stable(size):
+        U, _, Vt = np.linalg.svd(rng.standard_normal(H.shape), full_matrices=False)
+        change = size * left @ U @ Vt @ right
+        edge = System(A + data.L @ change, B, H + change, D).rescaled(1 / units.step, 1 / units.u_scale, units.y_scale)
+        return ct.feedback(ct.ss(*edge), K).poles().real.max() < 0
+
+    assert all(stable(1.0) for _ in range(300))
+    assert not all(stable(30.0) for _ in range(300))  # the set is not so small that any plant would pass
+    with pytest.raises(KreisfilterError, match="infeasible"):
+        design.redesign(noise_bound=1.1 * bound)
+
+
+@pytest.mark.parametrize("frequency", [0.0, 3.0, 30.0])
+def test_the_true_plant_is_in_the_set_under_noise_that_is_not_random(certified, frequency):
+    plant = certified[0]
+    log = steps_log(plant)
+    noise = np.sign(np.cos(frequency * log.t) + 1e-9)[:, None] * NOISE * np.where(log.t > 1, 1, -1)[:, None]
+    design = quiet_fit(DataDrivenStabilizer(plant.nstates, noise_bound=NOISE), log.u, log.y + noise, t=log.t)
+    assert distance(design, plant, NOISE) <= 1
+    assert stabilises(design, plant)
+
+
+@pytest.mark.parametrize("hold", ["zoh", "linear"])
+def test_the_true_plant_is_in_the_set_when_sampling_is_the_only_error(hold):
+    log = steps_log(REACTOR, samples=150, step=0.02)
+    log = run_experiment(REACTOR, log.t, log.u, hold=hold)
+    design = DataDrivenStabilizer(4, noise_bound=1e-7).fit(Experiment(log.u, log.y, log.t))
+    assert 0.01 < distance(design, REACTOR, 1e-7) <= 1
+
+
+@pytest.mark.parametrize("objective", ["lqg", "stabilize"])
+def test_the_certificate_combines_with_the_other_specifications(certified, objective):
+    plant = certified[0]
+    log = steps_log(plant, NOISE, samples=2000, step=0.01, controller=ct.c2d(lqg(plant), 0.01))
+    wishes = {"decay_rate": 1, "min_damping": 0.5, "integral_action": True, "input_weight": 2}
+    design = DataDrivenStabilizer(noise_bound=BOUND, objective=objective, **wishes).fit(log)
+    loop = ct.feedback(plant * design.to_statespace(), np.eye(plant.noutputs))
+    assert design.report_.certified
+    assert loop.poles().real.max() < -0.9
+    np.testing.assert_allclose(loop.dcgain(), np.eye(plant.noutputs).squeeze(), atol=1e-8)
+
+
+def test_a_users_filter_is_kept_or_refused(reactor):
+    design = reactor.redesign(noise_bound=BOUND, filter=KreisselmeierFilter(poles=[-5, -9]))
+    assert design.report_.certified
+    assert design.filter_.poles_.tolist() == [-5, -9]
+    with pytest.raises(ValueError, match="needs order / outputs = 2 poles"):
+        design.redesign(filter__poles=[-5, -9, -12, -15])
+
+
+def test_a_bound_below_the_noise_is_contradicted(reactor):
+    with pytest.raises(KreisfilterError, match="data contradict noise_bound"):
+        reactor.redesign(noise_bound=NOISE / 3)
+
+
+def test_it_says_why_it_does_not_apply():
+    with pytest.raises(KreisfilterError, match=r"does not apply.*number of outputs \(2\).*order \(3\)"):
+        DataDrivenStabilizer(noise_bound=BOUND).fit(steps_log(PAPER, NOISE, step=0.002))

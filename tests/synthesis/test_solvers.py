@@ -1,0 +1,56 @@
+"""The choice of solver. With the `mosek` extra installed and no licence, these run against the real package."""
+
+import sys
+
+import pytest
+
+from kreisfilter import KreisfilterError
+from kreisfilter.synthesis import lmi, solvers
+from tests.support import PAPER, paper_design, paper_log, stabilises
+
+
+@pytest.fixture
+def _unlicensed_mosek():
+    pytest.importorskip("mosek")
+    if not solvers._mosek_fault():
+        pytest.skip("MOSEK is licensed here")
+
+
+@pytest.mark.usefixtures("_unlicensed_mosek")
+def test_an_unlicensed_mosek_is_passed_over_in_silence(capfd):
+    solvers._mosek_fault.cache_clear()
+    design = paper_design().fit(paper_log())
+    assert design.report_.solver == "CLARABEL (optimal)"
+    assert stabilises(design, PAPER)
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.usefixtures("_unlicensed_mosek")
+def test_naming_an_unlicensed_mosek_is_a_clear_error():
+    with pytest.raises(KreisfilterError, match=r"MOSEK is installed but has no valid licence.*CLARABEL"):
+        paper_design(solver="mosek").fit(paper_log())
+
+
+def test_naming_an_absent_mosek_is_a_clear_error(monkeypatch):
+    monkeypatch.setitem(sys.modules, "mosek", None)
+    monkeypatch.setattr(solvers, "_mosek_fault", solvers._mosek_fault.__wrapped__)
+    with pytest.raises(KreisfilterError, match="MOSEK is not installed"):
+        paper_design(solver="MOSEK").fit(paper_log())
+
+
+def test_another_solver_serves():
+    design = paper_design(solver="SCS").fit(paper_log())
+    assert design.report_.solver.startswith("SCS")
+    assert stabilises(design, PAPER)
+
+
+def test_a_wrong_solution_called_optimal_is_not_accepted(monkeypatch):
+    def careless(problem, solver):
+        solvers.solve(problem, solver)
+        (x,) = problem.variables()
+        x.value = x.value * ([1] * 6 + [0] * 6)  # P as solved, and no gain
+        return "optimal"
+
+    monkeypatch.setattr(lmi, "solve", careless)
+    with pytest.raises(KreisfilterError, match="optimal, but its solution fails the check"):
+        paper_design().fit(paper_log())

@@ -1,0 +1,97 @@
+"""The command line."""
+
+import io
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.io import loadmat
+
+from kreisfilter import load
+from kreisfilter.cli import main, progress
+from tests.support import REACTOR, stabilises
+
+SIGNALS = ["--inputs", "feed", "coolant", "--outputs", "heat", "4"]
+
+
+@pytest.fixture(autouse=True)
+def _log_file(_in_an_empty_folder, reactor_log):
+    table = np.column_stack([1000 * reactor_log.t, reactor_log.u, reactor_log.y, np.ones(1000)])
+    np.savetxt("log.csv", table, "%.9g", ",", header="Time (ms),Feed,Coolant,Heat (K),Level,Spare", comments="")
+
+
+def test_demo(capsys):
+    assert main(["demo"]) == 0
+    output = capsys.readouterr()
+    assert "l = 12" in output.out
+    assert output.out.endswith("(stable)\n")
+    assert not output.err
+
+
+def test_inspect_lists_the_signals(capsys):
+    assert main(["inspect", "log.csv"]) == 0
+    assert "Heat (K)" in capsys.readouterr().out
+
+
+def test_design_prints_the_report_and_saves(capsys):
+    options = ["--order", "4", "--decay-rate", "1", "--integral-action", "heat", "--input-weight", "2", "3"]
+    assert main(["design", "log.csv", *SIGNALS, *options, "--save", "K.json"]) == 0
+    assert "Verdict: TRUSTED" in capsys.readouterr().out
+    design = load("K.json")
+    assert stabilises(design, REACTOR)
+    assert (design.to_statespace().nstates, design.to_statespace().output_labels) == (5, ["Feed", "Coolant"])
+    assert main(["design", "log.csv", *SIGNALS, "--integral-action", "--save", "K.mat", "--period", "0.004"]) == 0
+    assert (loadmat("K.mat")["Ts"], loadmat("K.mat")["A"].shape) == (0.004, (6, 6))
+
+
+def test_a_design_that_is_not_trusted_exits_with_3(capsys):
+    assert main(["design", "log.csv", *SIGNALS, "--order", "2"]) == 3
+    output = capsys.readouterr()
+    assert "order is too low" in output.out
+    assert not output.err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["inspect", "absent.csv"], "absent.csv"),
+        (["design", "log.csv", "--inputs", "spare", "--outputs", "heat"], "'Spare' is constant"),
+        (["design", "log.csv", "--inputs", "valve", "--outputs", "heat"], "valve"),
+        (["design", "log.csv", *SIGNALS, "--decay-rate", "-1"], "decay_rate must be"),
+        (["design", "log.csv", *SIGNALS, "--save", "log.csv"], "would overwrite the log"),
+        (["design", "log.csv", *SIGNALS, "--save", "absent/K.json"], "folder that exists"),
+        (["design", "log.csv", *SIGNALS, "--plot", "K.bmp"], "--plot must end in"),
+        (["design", "log.csv", *SIGNALS, "--period", "0.1"], "--period is for a .mat file"),
+        (["design", "log.csv", *SIGNALS, "--period", "9", "--save", "K.mat"], "too slow"),
+    ],
+)
+def test_a_mistake_exits_with_2_and_one_message(arguments, message, capsys):
+    before = Path("log.csv").read_bytes()
+    assert main(arguments) == 2
+    assert message in capsys.readouterr().err
+    assert [(path.name, path.read_bytes()) for path in Path().iterdir()] == [("log.csv", before)]
+
+
+def test_help_loads_no_numerical_library():
+    run = subprocess.run([sys.executable, "-X", "importtime", "-m", "kreisfilter", "--help"], capture_output=True)
+    assert run.returncode == 0
+    assert b"inspect" in run.stdout
+    assert b"numpy" not in run.stderr
+
+
+def test_progress_shows_on_a_terminal_and_is_wiped(monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    monkeypatch.setattr(sys, "stderr", screen := Terminal())
+    monkeypatch.setattr(progress, "PATIENCE", 0)
+    with progress.progress("Reading"):
+        for _ in range(1000):
+            if not screen.getvalue():
+                time.sleep(0.01)
+    assert "Reading" in screen.getvalue()
+    assert screen.getvalue().endswith(" \r")

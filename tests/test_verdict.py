@@ -1,0 +1,212 @@
+"""Noise, unknown order and plants outside the theory: never a trusted loop that is unstable."""
+
+import control as ct
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from kreisfilter import (
+    DataDrivenStabilizer,
+    Experiment,
+    KreisfilterError,
+    UntrustedDesignWarning,
+    multisine,
+    run_experiment,
+)
+from tests.support import (
+    LAG,
+    PAPER,
+    REACTOR,
+    UNSTABLE_SISO,
+    cost_ratio,
+    lqg,
+    quiet_fit,
+    random_plant,
+    stabilises,
+    steps_log,
+)
+
+
+def fit(data, order="auto", **params):
+    return quiet_fit(DataDrivenStabilizer(order, **{"output_weight": 1, "input_weight": 1} | params), data)
+
+
+def assert_good(design, plant, ratio=1.05):
+    assert cost_ratio(plant, design) < ratio
+    assert design.report_.trusted, design.report_.reasons
+
+
+def assert_honest(data, plant, **params):
+    """The design, or None for a refusal."""
+    try:
+        design = fit(data, **params)
+    except KreisfilterError:
+        return None
+    assert stabilises(design, plant) if design.report_.trusted else design.report_.reasons
+    return design
+
+
+def with_outputs(log, y):
+    return Experiment(log.u, y, log.t)
+
+
+def test_unequal_sensors():
+    design = fit(steps_log(REACTOR, [3e-2, 1e-4]))
+    assert_good(design, REACTOR)
+    np.testing.assert_allclose(list(design.report_.noise.values()), [3e-2, 1e-4], rtol=0.1)
+
+
+@pytest.mark.parametrize("known", [False, True])
+@pytest.mark.parametrize("pole", [0.7, 0.97, 1.0])
+@pytest.mark.parametrize("plant", [REACTOR, LAG], ids=["reactor", "lag"])
+def test_coloured_and_drifting_noise(plant, pole, known):
+    log = steps_log(plant, 1e-4, samples=1500, step=0.02, controller=ct.c2d(lqg(plant), 0.02))
+    noise = lfilter([1e-3], [1, -pole], np.random.default_rng(0).standard_normal(log.y.shape), axis=0)
+    design = assert_honest(with_outputs(log, log.y + noise), plant, order=plant.nstates if known else "auto")
+    if (plant, pole) != (REACTOR, 1.0):  # a random walk cannot be told from the reactor's own pole near 0
+        assert_good(design, plant)
+
+
+@pytest.mark.parametrize("plant", [REACTOR, ct.ss(ct.tf(2, [1, 1, 0]))], ids=["reactor", "integrator"])
+def test_process_disturbances(plant):
+    log = steps_log(plant, 1e-3, samples=3000, step=0.01, disturbance=0.3, controller=ct.c2d(lqg(plant), 0.01))
+    assert_good(fit(log), plant)
+
+
+def test_quantisation():
+    log = steps_log(REACTOR)
+    assert_good(fit(with_outputs(log, np.round(log.y / 0.01) * 0.01)), REACTOR)
+
+
+@pytest.mark.parametrize(
+    "controller", [ct.c2d(lqg(UNSTABLE_SISO), 0.01), ct.ss([], [], [], [[4.0]], 0.01), lqg(UNSTABLE_SISO)]
+)
+def test_closed_loop_logs(controller):
+    assert_good(fit(steps_log(UNSTABLE_SISO, 0.05, samples=3000, step=0.01, controller=controller)), UNSTABLE_SISO)
+
+
+def test_a_closed_loop_log_with_sinusoids():
+    t, controller = np.arange(3000) / 100, ct.ss([], [], [], [[4.0]], 0.01)
+    log = run_experiment(UNSTABLE_SISO, t, multisine(t, order=2, band=(0.5, 10)), controller=controller, noise=0.02)
+    assert_good(fit(Experiment(log.u, log.y, t)), UNSTABLE_SISO)
+
+
+def test_bursts_succeed_where_one_is_not_enough():
+    bursts = [steps_log(PAPER, 0.01, seed, samples=120, step=0.004) for seed in range(12)]
+    assert not fit(bursts[0], 3).report_.trusted
+    assert_good(fit(bursts, 3), PAPER)
+
+
+def test_an_order_that_is_too_high_does_no_harm(reactor_log):
+    design = fit(reactor_log, 9)
+    assert_good(design, REACTOR)
+    assert "resolve 4 of the 9 states" in design.report_.notes[0]
+
+
+@pytest.mark.parametrize("noise", [0, 1e-3])
+@pytest.mark.parametrize("order", [2, 3])
+def test_an_order_that_is_too_low_is_noticed(order, noise):
+    with pytest.warns(UntrustedDesignWarning, match="order is too low"):
+        design = DataDrivenStabilizer(order).fit(steps_log(REACTOR, noise))
+    assert not design.report_.trusted
+
+
+def test_a_weak_input_is_named_with_its_frequencies():
+    log = steps_log(PAPER)
+    plant = ct.ss(np.diag([1.0, 2.0]), np.eye(2), np.eye(2), 0, inputs=["strong", "weak"])
+    log = run_experiment(plant, log.t, log.u * [1, 1e-3], x0=[0.1, 0.1], noise=0.02)
+    with pytest.warns(UntrustedDesignWarning, match=r"input 'weak' near \S+ rad/s.*between \S+ and \S+ rad/s"):
+        DataDrivenStabilizer(2).fit(log)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_short_noisy_logs_of_hard_plants(seed):
+    plant = random_plant([(3,), (4,), (5,), (3, 2)][seed % 4], 1 + seed % 2, seed)
+    step = 0.006 / max(plant.poles().real.max(), 0.3)
+    assert_honest(steps_log(plant, 0.05, seed, step=step), plant, order="auto" if seed % 3 else plant.nstates)
+
+
+@pytest.mark.parametrize("known", [False, True])
+@pytest.mark.parametrize("samples", [1, 4, 15, 60])
+@pytest.mark.parametrize(("plant", "step"), [(UNSTABLE_SISO, 0.005), (LAG, 0.02)], ids=["unstable", "stable"])
+def test_a_delay(plant, step, samples, known):
+    log = steps_log(plant, 1e-3, step=step)
+    late = Experiment(log.u[samples:], log.y[:-samples], dt=step)
+    delayed = plant * ct.ss(ct.tf(*ct.pade(samples * step, 6)))
+    design = assert_honest(late, delayed, order=plant.nstates if known else "auto", output_weight=100)
+    assert known or samples > 4 or stabilises(design, delayed)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-3])
+def test_feedthrough_is_allowed_for_and_named(noise):
+    plant = ct.ss(REACTOR.A, REACTOR.B, REACTOR.C, [[0.5, 0], [0.2, -0.3]])
+    design = fit(steps_log(plant, noise))
+    assert stabilises(design, plant)
+    assert "feedthrough" in design.report_.reasons[0]
+
+
+@pytest.mark.parametrize("plant", [UNSTABLE_SISO, LAG], ids=["unstable", "stable"])
+def test_a_saturating_input_is_named(plant):
+    t = np.arange(1500) / 250
+    u = multisine(t, order=8, amplitude=3, band=(2, 100))
+    log = run_experiment(plant, t, np.clip(u, -0.5, 0.5), noise=1e-3)
+    assert "'u[0]' is not linear" in " ".join(fit(Experiment(u, log.y, t)).report_.reasons)
+
+
+@pytest.mark.parametrize("fault", ["spike", "zeros", "stuck", "clipped", "input spike"])
+@pytest.mark.parametrize("size", [0.05, 1.0, 100.0])
+def test_faults_in_the_log(reactor_log, fault, size):
+    u, y, rows = reactor_log.u.copy(), reactor_log.y.copy(), slice(500, 500 + int(5 + 10 * size**0.5))
+    if fault == "clipped":
+        y = np.clip(y, *np.quantile(y, [0.05, 1 - 0.05 * size**0.3], axis=0))
+    elif fault.endswith("spike"):
+        (y if fault == "spike" else u)[500, 1] += size
+    else:
+        y[rows, 0] = 0 if fault == "zeros" else y[500, 0]
+    design = assert_honest(Experiment(u, y, reactor_log.t), REACTOR)
+    if fault == "spike":
+        assert "'y[1]' at t = 1.5" in str(design.report_.reasons + design.report_.notes)
+
+
+@pytest.mark.parametrize(
+    "controller", [ct.c2d(lqg(UNSTABLE_SISO), 0.01), ct.ss([], [], [], [[4.0]], 0.01), lqg(UNSTABLE_SISO)]
+)
+@pytest.mark.parametrize(("noise", "disturbance"), [(0.01, 0), (0.01, 1), (0, 1)])
+@pytest.mark.parametrize("order", ["auto", 2])
+def test_a_closed_loop_without_outside_excitation_is_not_trusted(controller, noise, disturbance, order):
+    t = np.arange(2000) / 100
+    log = run_experiment(UNSTABLE_SISO, t, 0 * t, controller=controller, noise=noise, disturbance=disturbance)
+    design = assert_honest(log, UNSTABLE_SISO, order=order)
+    assert design is None or "outside excitation" in " ".join(design.report_.reasons)
+
+
+def test_outputs_that_ignore_the_inputs_are_not_trusted_with_integral_action(reactor_log):
+    noise = np.random.default_rng(0).standard_normal((1000, 2))
+    design = assert_honest(with_outputs(reactor_log, noise), ct.ss(-np.eye(2), np.zeros((2, 2)), np.eye(2), 0))
+    assert design is None or not design.report_.trusted
+
+
+def test_the_report_shows_every_figure_and_keeps_names_as_text(reactor_log):
+    log = Experiment(reactor_log.u, reactor_log.y, reactor_log.t, input_names=["<b>\x1b[2J", "b"])
+    report = DataDrivenStabilizer().fit(log).report_
+    for label in (
+        "TRUSTED",
+        "Plant order",
+        "Filter poles",
+        "Input b",
+        "Output y[1]",
+        "Lack of fit",
+        "margin",
+        "Solver",
+    ):
+        assert label in str(report)
+        assert label in report._repr_html_()
+    assert "\x1b" not in str(report)
+    assert "Input &lt;b&gt;" in report._repr_html_()
+
+
+def test_the_reported_poles_and_margin_are_those_of_the_true_loop():
+    design = fit(steps_log(UNSTABLE_SISO))
+    loop = UNSTABLE_SISO * design.to_statespace()
+    np.testing.assert_allclose(np.poly(design.report_.closed_loop_poles), np.poly(ct.feedback(loop).poles()), rtol=1e-5)
+    assert design.report_.margin == pytest.approx(abs(1 + loop(1j * np.geomspace(1e-3, 1e3, 5000))).min(), rel=0.01)
