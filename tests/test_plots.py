@@ -96,6 +96,11 @@ def test_singular_values_are_cut_after_the_order(reactor):
         assert len(kept) == reactor.order_ == points(plot, "cut")[0].real - 0.5
 
 
+def test_one_output_still_shows_the_gap_at_the_cut():
+    plot = plots.singular_values(DataDrivenStabilizer(2).fit(steps_log(LAG, noise=1e-3, samples=400, step=0.03)))
+    assert points(plot, "kept").imag.min() > 10 * points(plot, "dropped").imag.max()
+
+
 def test_prediction_shows_the_log_and_residuals_the_size_of_the_noise(reactor, reactor_log):
     plot = plots.prediction(reactor)
     for row in range(2):

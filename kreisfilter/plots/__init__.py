@@ -1,7 +1,8 @@
 """Pictures of an experiment and of a design.
 
 Each function draws on the axes that it is given, or on a new figure, and never calls ``show``. It returns a
-``control.ControlPlot``, whose ``figure``, ``axes`` and ``lines`` are what it drew.
+``control.ControlPlot``, whose ``figure``, ``axes`` and ``lines`` are what it drew. A legend sits above its axes, so a
+title of your own needs room: ``ax.set_title("Mine", loc="left", pad=22)``.
 """
 
 from kreisfilter.plots.decomposition import singular_values

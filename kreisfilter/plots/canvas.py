@@ -49,7 +49,7 @@ def label_rows(column: np.ndarray, names: Sequence[str], time_label: str) -> Non
     """Name each axes of a column for its signal, and put the time under the last."""
     for ax, name in zip(column, names, strict=True):
         lines = textwrap.wrap(short(name, LABEL_WIDTH * LABEL_LINES), LABEL_WIDTH)
-        ax.set_ylabel("\n".join(lines), rotation=0, ha="right", va="center", fontsize="small", **PLAIN)
+        ax.set_ylabel("\n".join(lines), rotation=0, labelpad=8, ha="right", va="center", fontsize="small", **PLAIN)
         ax.margins(x=0)
         ax.locator_params(axis="y", nbins=4)
     column[-1].set_xlabel(time_label)
@@ -87,5 +87,6 @@ def finished(axes: np.ndarray) -> ControlPlot:
         ax.tick_params(labelsize="small")
         for axis in (ax.xaxis, ax.yaxis):
             axis.get_offset_text().set_fontsize("small")
+        ax.yaxis.get_offset_text().set_horizontalalignment("right")  # over the ticks, clear of the legend
         lines[index] = list(ax.lines)
     return ControlPlot(lines, axes, axes.flat[0].figure.figure)

@@ -11,10 +11,14 @@ from matplotlib.ticker import MaxNLocator
 from kreisfilter.decomposer import StabilizableDecomposer
 from kreisfilter.errors import ParameterError
 from kreisfilter.estimation.projection import NOISE_LEVEL
+from kreisfilter.filter import KreisselmeierFilter
+from kreisfilter.limits import MAX_ORDER
+from kreisfilter.plots.access import log_of
 from kreisfilter.plots.canvas import BLUE, GREY, ORANGE, axes_grid, finished, headline
 from kreisfilter.stabilizer import DataDrivenStabilizer
 
 FLOOR = 1e-3  # of the noise; a dead or duplicated sensor gives zeros, which a logarithmic axis cannot hold
+TAIL = 4  # values past the cut, where a design's own filter has none
 
 
 def singular_values(decomposer_or_design: StabilizableDecomposer | DataDrivenStabilizer, ax: Any = None) -> ControlPlot:
@@ -25,7 +29,8 @@ def singular_values(decomposer_or_design: StabilizableDecomposer | DataDrivenSta
     Parameters
     ----------
     decomposer_or_design : StabilizableDecomposer or DataDrivenStabilizer
-        Fitted. A design shows its `decomposer_`, whose filter is the controller's own.
+        Fitted. A design shows its `decomposer_`, whose filter is the controller's own. With one output that filter
+        leaves nothing to drop, so the log goes through a longer one.
     ax : Axes, optional
         By default a new figure is made.
 
@@ -43,7 +48,7 @@ def singular_values(decomposer_or_design: StabilizableDecomposer | DataDrivenSta
     'log'
     """
     source = decomposer_or_design
-    decomposer = source.decomposer_ if isinstance(source, DataDrivenStabilizer) else source
+    decomposer = _with_a_tail(source) if isinstance(source, DataDrivenStabilizer) else source
     if not isinstance(decomposer, StabilizableDecomposer):
         raise ParameterError(
             f"Expected a fitted StabilizableDecomposer or DataDrivenStabilizer; got {type(source).__name__}."
@@ -56,10 +61,20 @@ def singular_values(decomposer_or_design: StabilizableDecomposer | DataDrivenSta
         (key["dropped"],) = ax.plot(index[order:], values[order:], "o", color=GREY, fillstyle="none", label="dropped")
     key[f"cut at order {order}"] = ax.axvline(order + 0.5, color=ORANGE, linestyle="--", label="cut")
     ax.set(xlim=(0.4, len(values) + 0.9), xlabel="Direction", ylabel="Singular value / noise")
-    bottom = min(values.min(), 1) / 2
-    ax.set_ylim(bottom, 2 * max(values.max(), NOISE_LEVEL))
-    ax.axhspan(bottom, NOISE_LEVEL, color=GREY, alpha=0.12, linewidth=0)
+    low, high = min(values.min(), 1), max(values.max(), NOISE_LEVEL)
+    margin = 1.5 * (high / low) ** 0.04
+    ax.set_ylim(low / margin, high * margin)
+    ax.axhspan(low / margin, NOISE_LEVEL, color=GREY, alpha=0.12, linewidth=0)
     ax.text(0.02, 0.02, "noise", color=GREY, fontsize="small", transform=ax.transAxes)
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
     headline(ax, "Singular values", key)
     return finished(axes)
+
+
+def _with_a_tail(design: DataDrivenStabilizer) -> StabilizableDecomposer:
+    """A decomposition of the design's log that has values on both sides of the cut."""
+    own = design.decomposer_
+    if len(own.singular_values_) > own.order_:
+        return own
+    longer = KreisselmeierFilter(min(own.order_ + TAIL, MAX_ORDER))
+    return StabilizableDecomposer(own.order_).fit(longer.fit_transform(log_of(design)))

@@ -9,7 +9,7 @@ import scipy.linalg as sl
 from control import ControlPlot
 from matplotlib.axes import Axes
 
-from kreisfilter.base import single_threaded
+from kreisfilter.base import numerical
 from kreisfilter.numerics.systems import System, loop_poles, sensitivity
 from kreisfilter.plots.access import loop_of
 from kreisfilter.plots.canvas import axes_grid, finished, headline, label_rows, short
@@ -23,7 +23,7 @@ BAND = (5, 95)  # percentiles over the plants that fit the data
 RUNAWAY = 1e30  # where an unstable draw is stopped, far off the plot and short of overflow
 
 
-@single_threaded
+@numerical
 def response(design: DataDrivenStabilizer, ax: Any = None) -> ControlPlot:
     """Plot how the loop meets a step disturbance at each of the plant's inputs: the outputs, then the controls.
 
