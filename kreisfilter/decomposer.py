@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kreisfilter.base import Estimator, single_threaded
+from kreisfilter.base import Estimator, numerical
 from kreisfilter.errors import DataError, ParameterError
 from kreisfilter.estimation.predictor import regress
 from kreisfilter.estimation.projection import Projection, project
@@ -108,7 +108,7 @@ class StabilizableDecomposer(Estimator):
     def __init__(self, order: int | str = "auto") -> None:
         self.order = order
 
-    @single_threaded
+    @numerical
     def fit(self, X: FilteredData, y: None = None) -> Self:
         """Decompose the output of `KreisselmeierFilter.transform`. `y` is ignored."""
         stated, form = checked_order(self.order, "auto"), require_filtered(X)._form
@@ -117,9 +117,10 @@ class StabilizableDecomposer(Estimator):
                 f"A filter of order {form.order} on {form.outputs} outputs cannot observe {stated} states. "
                 f"Give it at least {-(-stated // form.outputs)} poles; {stated} always suffice."
             )
-        record = X._records[0]
-        projection = project(X._compressed, form.outputs, record.samples, record.floor.min())
-        self._state = Decomposition(X, projection, stated or projection.order, stated)
+        # The wrong idea of what the input did between samples adds directions, so count under each.
+        alike = [X] + [replace(X, _records=[record]) for record in X._records[1:] if not stated]
+        data, projection = min(((each, _project(each)) for each in alike), key=lambda pair: pair[1].order)
+        self._state = Decomposition(data, projection, stated or projection.order, stated)
         return self
 
     def transform(self, X: FilteredData) -> DecomposedData:
@@ -169,6 +170,10 @@ class StabilizableDecomposer(Estimator):
     def excitation_(self) -> float:
         batch = self._decomposition.batch[0][:, :-1]
         return float(np.linalg.svd(batch / (np.linalg.norm(batch, axis=0) + 1e-300), compute_uv=False)[-1])
+
+
+def _project(data: FilteredData) -> Projection:
+    return project(data._compressed, data._form.outputs, data._records[0].samples, data._records[0].floor.min())
 
 
 def require_filtered(X: Any) -> FilteredData:

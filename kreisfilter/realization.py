@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg as sl
 from numpy.typing import ArrayLike
 
-from kreisfilter.base import Estimator, single_threaded
+from kreisfilter.base import Estimator, numerical
 from kreisfilter.decomposer import DecomposedData, Decomposition, StabilizableDecomposer, require_filtered
 from kreisfilter.errors import DataError, InfeasibleError, ParameterError
 from kreisfilter.estimation.estimate import Estimate, estimate
@@ -81,7 +81,7 @@ class NonMinimalRealization(Estimator):
     def __init__(self, random_state: Any = 0) -> None:
         self.random_state = random_state
 
-    @single_threaded
+    @numerical
     def fit(self, X: DecomposedData | FilteredData, y: None = None) -> Self:
         """Fit to the output of a decomposer, or of a filter. `y` is ignored."""
         data = require_filtered(X)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.integrate import solve_ivp
+from scipy.integrate import RK45
 from scipy.linalg import expm
 
 from kreisfilter.errors import DataError, ParameterError
@@ -19,6 +20,7 @@ CLOCK_ULPS = 4  # steps that differ by this many roundings of the largest time a
 STEP_RTOL = 1e-6  # a sampled controller's period may differ from the log's step by a typed number's rounding
 SERIES_TERMS = 15  # of exp(X) with ‖X‖ ≤ 1/2, which leaves a remainder below rounding
 BATCH_FLOATS = 1 << 21  # of transition matrices held at once on an uneven clock
+ODE_EVALUATIONS = 5000  # between two samples; a runaway plant would otherwise take ever shorter steps for hours
 ODE_RTOL, ODE_ATOL = 1e-9, 1e-12  # far below any sensor's noise
 
 
@@ -238,10 +240,17 @@ def _nonlinear(P: Any, K: Any, t: np.ndarray, w: np.ndarray, slope: np.ndarray, 
     log = np.full((len(t), m + P.noutputs), np.nan)
     log[0] = np.concatenate(measure(t[0], state, w[0]))
     for k, step in enumerate(np.diff(t)):
-        path = solve_ivp(rate, t[k : k + 2], state, args=(k,), first_step=step, rtol=ODE_RTOL, atol=ODE_ATOL)
-        if not path.success:
+        path = RK45(partial(rate, k=k), t[k], state, t[k + 1], first_step=step, rtol=ODE_RTOL, atol=ODE_ATOL)
+        while path.status == "running" and path.nfev < ODE_EVALUATIONS:
+            path.step()
+        if path.status == "running":
+            raise ParameterError(
+                f"The plant moves too fast to simulate at t = {t[k]:.6g}: it has diverged, or it is stiff. "
+                "Shorten the experiment, pass a controller that stabilises it, or take shorter steps."
+            )
+        if path.status == "failed":
             break
-        state = path.y[:, -1]
+        state = path.y
         if sampled:
             state[n:] = K.A @ state[n:] + K.B @ log[k, m:]
         log[k + 1] = np.concatenate(measure(t[k + 1], state, w[k + 1]))

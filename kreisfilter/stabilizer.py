@@ -5,8 +5,6 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, Self
 
 import control
@@ -14,86 +12,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from kreisfilter.base import Estimator, single_threaded
+from kreisfilter.base import Estimator, numerical
 from kreisfilter.decomposer import DecomposedData, StabilizableDecomposer, require_filtered
-from kreisfilter.design import Design, finish
+from kreisfilter.design import finish
 from kreisfilter.digital import digital_system
-from kreisfilter.errors import DataError, ParameterError, UntrustedDesignWarning
+from kreisfilter.errors import ParameterError, UntrustedDesignWarning
 from kreisfilter.estimation.estimate import Estimate
-from kreisfilter.estimation.predictor import Predictor
 from kreisfilter.estimation.richness import check_richness, check_signals
 from kreisfilter.estimation.validation import replay
 from kreisfilter.experiment import Experiment
 from kreisfilter.export import check_form, error_names, statespace
 from kreisfilter.filter import KreisselmeierFilter
 from kreisfilter.filtered import FilteredData
+from kreisfilter.fitted import DataNotKept, Fitted, Source
 from kreisfilter.intake import as_experiments, check_channels, checked_order, same_data
 from kreisfilter.numerics.canonical import Canonical
 from kreisfilter.realization import NonMinimalRealization
 from kreisfilter.record import readings
 from kreisfilter.report import Report
-from kreisfilter.synthesis.consistency import Consistency
-from kreisfilter.synthesis.nominal import check_filter, placed_observer, synthesize
+from kreisfilter.synthesis.nominal import check_filter, synthesize
 from kreisfilter.synthesis.robust import certify
 from kreisfilter.synthesis.specification import specify
-from kreisfilter.synthesis.weights import Weights
 
-
-@dataclass(frozen=True)
-class Source:
-    """The data behind a design, with the passes over them that a new specification can use again."""
-
-    experiments: list[Experiment]
-    predictor: Predictor
-    settings: str  # the parameters that the estimate depends on
-    passes: dict[bytes, Consistency] = field(default_factory=dict)
-
-    def consistency(self, poles: np.ndarray) -> Consistency:
-        if poles.tobytes() not in self.passes:
-            self.passes[poles.tobytes()] = Consistency.of(self.predictor, poles)
-        return self.passes[poles.tobytes()]
-
-
-@dataclass(frozen=True)
-class Fitted:
-    """A design, and its stages in the final filter's coordinates, which are worked out on first use."""
-
-    design: Design
-    params: dict[str, Any]  # as they were for this design, whatever `set_params` has done since
-    source: Source | None  # a loaded design has no data
-
-    @cached_property
-    def filter(self) -> KreisselmeierFilter:
-        filter = KreisselmeierFilter() if self.params["filter"] is None else clone(self.params["filter"])
-        filter._state = self.design.form
-        return filter
-
-    @property
-    def data(self) -> Source:
-        if self.source is None:
-            raise DataNotKept("A loaded design does not hold the log, and this needs it. Fit on the experiment again.")
-        return self.source
-
-    @cached_property
-    def decomposer(self) -> StabilizableDecomposer:
-        filtered = FilteredData(self.data.experiments, [self.data.predictor.record], self.design.form)
-        return StabilizableDecomposer(self.design.report.order).fit(filtered)
-
-    @cached_property
-    def realization(self) -> NonMinimalRealization:
-        design, decomposition = self.design, self.decomposer._decomposition
-        model, L = design.controller.model, design.controller.L
-        if design.report.certified:
-            model, L = placed_observer(
-                design.estimate.plant,
-                decomposition.data._poles,
-                Weights.plain(design.estimate.sizes, design.form.inputs),
-            )
-        return NonMinimalRealization()._adopt(design.estimate, model, L, decomposition)
-
-
-class DataNotKept(DataError, AttributeError):
-    """Also an AttributeError, so that `hasattr` and scikit-learn's inspection work on a loaded design."""
+STAGES = {"filter": KreisselmeierFilter, "decomposer": StabilizableDecomposer}
 
 
 class DataDrivenStabilizer(Estimator):
@@ -188,7 +129,18 @@ class DataDrivenStabilizer(Estimator):
         self.solver = solver
         self.random_state = random_state
 
-    @single_threaded
+    def set_params(self, **params: Any) -> Self:
+        """As in scikit-learn. A nested parameter such as ``filter__poles`` also works while `filter` is None."""
+        for name, kind in STAGES.items():
+            if params.get(name, getattr(self, name)) is None and any(key.startswith(f"{name}__") for key in params):
+                params[name] = kind()
+        try:
+            super().set_params(**params)
+        except ValueError as error:
+            raise ParameterError(str(error)) from None
+        return self
+
+    @numerical
     def fit(self, X: Any, y: ArrayLike | None = None, *, t: ArrayLike | None = None, dt: float | None = None) -> Self:
         """Design the controller. Fitting the same data again after `set_params` does not filter them again.
 
@@ -218,7 +170,7 @@ class DataDrivenStabilizer(Estimator):
         estimate, predictor = NonMinimalRealization(self.random_state)._identify(decomposed)
         return self._design(estimate, Source(experiments, predictor, settings), filter, decomposer)
 
-    @single_threaded
+    @numerical
     def redesign(self, **params: Any) -> DataDrivenStabilizer:
         """A new design for other weights or another specification, from this one's estimate. This one stays as it is.
 
@@ -231,18 +183,14 @@ class DataDrivenStabilizer(Estimator):
         [True, True, True]
         """
         old = self._fit
-        new = clone(DataDrivenStabilizer(**old.params))
-        try:
-            new.set_params(**params)
-        except (ValueError, AttributeError) as error:
-            raise ParameterError(str(error)) from None
+        new = clone(DataDrivenStabilizer(**old.params)).set_params(**params)
         if changed := sorted(name for name in params if name.split("__")[0] in ("order", "decomposer", "random_state")):
             raise ParameterError(f"Changing {' or '.join(changed)} changes the estimate. Use set_params and fit.")
         return new._design(old.design.estimate, old.source, *new._stages(None))
 
     def _stages(self, X: Any) -> tuple[KreisselmeierFilter, StabilizableDecomposer]:
         """Fresh copies of the filter and the decomposer, or of those that a Pipeline has run already."""
-        for name, kind in (("filter", KreisselmeierFilter), ("decomposer", StabilizableDecomposer)):
+        for name, kind in STAGES.items():
             if not isinstance(getattr(self, name), kind | None):
                 raise ParameterError(f"{name} must be a {kind.__name__} or None; got {getattr(self, name)!r}.")
         filter = KreisselmeierFilter() if self.filter is None else clone(self.filter)
@@ -287,7 +235,7 @@ class DataDrivenStabilizer(Estimator):
         self._state = Fitted(design, params, source)
         return self
 
-    @single_threaded
+    @numerical
     def to_statespace(self, sign: int = -1, dt: float | None = None, form: str = "minimal") -> control.StateSpace:
         """The controller, which acts on deviations from ``report_.operating_point``.
 
@@ -312,7 +260,7 @@ class DataDrivenStabilizer(Estimator):
         inputs = units.output_names if sign == 1 else error_names(units.output_names)
         return statespace(system._replace(B=sign * system.B), inputs, units.input_names, 0 if dt is None else float(dt))
 
-    @single_threaded
+    @numerical
     def score(
         self, X: Any, y: ArrayLike | None = None, *, t: ArrayLike | None = None, dt: float | None = None
     ) -> float:

@@ -14,6 +14,7 @@ from kreisfilter.numerics.systems import System, frequency_grid, loop_poles, sen
 FEEDBACK = 0.75  # share of an input that the plant's noise explains, beyond which little else moved it
 DISTORTION = 0.15  # rms effect of an input's square and cube over its own, beyond which no one gain describes it
 MISFIT = 0.02  # share of the errors that is worth naming when a design fails
+CYCLES = 2  # of the lowest frequency that matters, in the length of log to advise
 UNSEEN_BAND = 2.0  # radians a sample, from where the samples say little about a continuous plant
 UNSEEN_GAIN = 0.5  # of the complementary sensitivity there; below 1, even an error of 100% is survived
 
@@ -58,9 +59,9 @@ def _outside_the_theory(estimate: Estimate, controller: System) -> Iterator[str]
         )
     if facts.feedthrough:
         yield (
-            "The outputs follow the inputs within one sample. The controller allows for a direct feedthrough, but a "
-            "mode faster than the sampling, shifted time stamps or a feedback loop look the same. Sample faster, "
-            "check that inputs and outputs share one clock, and in closed loop add outside excitation."
+            "The outputs follow the inputs within one sample. That may be a direct feedthrough, which the controller "
+            "allows for, but a mode faster than the sampling, shifted time stamps or a feedback loop look the same. "
+            "Sample faster, check that inputs and outputs share one clock, and in closed loop add outside excitation."
         )
     for name, distortion in zip(units.input_names, facts.distortion, strict=True):
         if distortion > DISTORTION:
@@ -87,7 +88,8 @@ def _too_uncertain(estimate: Estimate, controller: System, share: float) -> Iter
     at, channel = np.unravel_index(doubt.argmax(), doubt.shape)
     band = omega[doubt[:, channel] >= doubt.max() / 2][[0, -1]] * [0.7, 1.4] / units.step
     growth = np.linalg.eigvals(plant.A).real.max() / estimate.slowest
-    longer = "log several runs or log in closed loop" if growth > 2 else "log for longer"
+    enough = max(CYCLES * 2 * np.pi / band[0], 2 * facts.duration)
+    longer = f"log for about {enough:.2g} s" + ", in closed loop if the plant is unstable" * bool(growth > 2)
     yield (
         f"The data leave the plant too uncertain: the controller fails on {share:.0%} of the plants that fit them. "
         f"The response to input {units.input_names[channel]!r} near {omega[at] / units.step:.3g} rad/s matters most. "

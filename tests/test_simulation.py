@@ -117,3 +117,12 @@ def test_divergence_is_refused():
 def test_refusals(change, message):
     with pytest.raises(ParameterError, match=message):
         run_experiment(**{"plant": PLANT, "t": T, "u": U, **change})
+
+
+def test_a_runaway_nonlinear_plant_is_refused_instead_of_taking_ever_shorter_steps():
+    def spin(t, x, u, params):
+        return [x[1], 20 * x[1] + 100 * np.sin(x[0]) * np.hypot(1, x[1]) + u[0]]
+
+    plant, t = ct.nlsys(spin, lambda t, x, u, params: x[:1], states=2, inputs=1, outputs=1), np.arange(200) / 100
+    with pytest.raises(ValueError, match="has diverged"):
+        run_experiment(plant, t, 0 * t, x0=[0.1, 0])

@@ -81,7 +81,7 @@ def test_the_hold_is_told_from_the_data(signal, hold, noise):
     log = run_experiment(REACTOR, t, u, hold=hold, noise=noise)
     design = unit_design().fit(log.u, log.y, t=t)
     assert (design.report_.hold, design.order_, design.report_.trusted) == (hold, 4, True)
-    excited = (3, 10, 30)
+    excited = (6, 15, 40)
     ours = responses(design.realization_.to_statespace(), excited)
     assert_same_response(ours, responses(REACTOR, excited), 0.01 if noise else 1e-5)
 
@@ -229,6 +229,7 @@ def test_clone_pickle_and_nested_parameters():
         assert clone(stage).get_params() == stage.get_params()
     design.set_params(order="auto", filter__poles=[-5, -6, -7], decomposer__order=3).fit(log)
     assert design.filter_.poles_.tolist() == [-5, -6, -7]
+    assert DataDrivenStabilizer().set_params(filter__order=5).get_params()["filter__order"] == 5
 
 
 def test_the_stages_run_in_a_pipeline():

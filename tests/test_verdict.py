@@ -87,7 +87,7 @@ def test_closed_loop_logs(controller):
 
 def test_a_closed_loop_log_with_sinusoids():
     t, controller = np.arange(3000) / 100, ct.ss([], [], [], [[4.0]], 0.01)
-    log = run_experiment(UNSTABLE_SISO, t, multisine(t, order=2, band=(0.5, 10)), controller=controller, noise=0.02)
+    log = run_experiment(UNSTABLE_SISO, t, multisine(t, order=2, band=(0.2, 10)), controller=controller, noise=0.02)
     assert_good(fit(Experiment(log.u, log.y, t)), UNSTABLE_SISO)
 
 

@@ -54,14 +54,17 @@ def design(arguments: Namespace) -> int:
         signals = arguments.inputs, arguments.outputs, arguments.time, arguments.dt
         log = kf.read_experiment(arguments.log, *signals, hold=arguments.hold, **_reading(arguments))
         result = kf.DataDrivenStabilizer(**_parameters(arguments, log.output_names)).fit(log)
-    print(result.report_)
-    if arguments.save:
-        result.save(arguments.save, dt=arguments.period)
-        print(f"Saved the controller to {printable(arguments.save)}")
-    if arguments.plot:
-        with progress("Drawing"):
-            _save_summary(result, arguments.plot)
-        print(f"Saved the summary figure to {printable(arguments.plot)}")
+    lines = [str(result.report_)]
+    try:  # the files come first, so that a reader who closes the pipe early still gets them
+        if arguments.save:
+            result.save(arguments.save, dt=arguments.period)
+            lines.append(f"Saved the controller to {printable(arguments.save)}")
+        if arguments.plot:
+            with progress("Drawing"):
+                _save_summary(result, arguments.plot)
+            lines.append(f"Saved the summary figure to {printable(arguments.plot)}")
+    finally:
+        print("\n".join(lines))
     return TRUSTED if result.report_.trusted else NOT_TRUSTED
 
 

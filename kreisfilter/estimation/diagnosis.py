@@ -11,9 +11,11 @@ from kreisfilter.estimation.predictor import Predictor, regress
 from kreisfilter.estimation.residuals import Misfit, Statistic, probe_poles, whitened
 from kreisfilter.numerics.factor import factor
 from kreisfilter.numerics.recursion import respond
+from kreisfilter.numerics.systems import System
 
 OUTLIER = 6.5  # standard deviations: Gaussian noise gets there once in ten thousand million samples
 BAND_SHARE = 0.05  # of an input's power lies below its band, and as much above
+NEAR_NYQUIST = (2.0, 2.5, 3.0)  # radians a sample
 SPECTRUM_SAMPLES = 1 << 17  # of a run
 
 
@@ -26,7 +28,7 @@ class Diagnosis:
     hold: str
     noise: list[float]  # rms of each output's prediction error
     coloured: bool
-    feedthrough: bool
+    feedthrough: bool  # or anything else that passes the inputs on within a sample
     bands: list[list[float]]  # of each input, in rad/s
     signal_to_noise: list[float]  # rms effect of each input on the outputs, over the noise
     lack_of_fit: float  # the share of the errors' energy that past inputs explain, beyond chance
@@ -55,7 +57,7 @@ def diagnose(model: Predictor, tests: Misfit, needed_order: int) -> Diagnosis:
         hold="zoh" if record.held else "linear",
         noise=(np.sqrt(power) * units.y_scale).tolist(),
         coloured=model.coloured,
-        feedthrough=model.direct,
+        feedthrough=model.direct or _high_pass(model),
         bands=(_bands(model) / units.step).tolist(),
         signal_to_noise=np.sqrt(effects / record.samples).tolist(),
         lack_of_fit=tests.dynamics.excess / (record.samples * record.shape[1]),
@@ -66,6 +68,12 @@ def diagnose(model: Predictor, tests: Misfit, needed_order: int) -> Diagnosis:
         outlier_energy=outlier_energy,
         needed_order=needed_order,
     )
+
+
+def _high_pass(model: Predictor) -> bool:
+    """Whether the gain near the Nyquist frequency exceeds the log's mean gain, as a controller's inverse's does."""
+    gains = System(model.A, model.B, model.C, model.D).response(np.exp(1j * np.array(NEAR_NYQUIST)))
+    return bool(np.linalg.norm(model.record.sensors @ gains, axis=2).max() > 1)
 
 
 def _input_energies(model: Predictor) -> np.ndarray:

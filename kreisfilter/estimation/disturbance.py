@@ -51,6 +51,15 @@ class Separation:
 
 
 def separate(model: Predictor) -> Separation:
+    """The plant in the model. With white noise that is all of it."""
+    return unreached(model) if model.coloured else _whole(model)
+
+
+def _whole(model: Predictor) -> Separation:
+    return Separation(model, model.B, np.eye(model.order), np.eye(model.order))
+
+
+def unreached(model: Predictor) -> Separation:
     """Drop modes, least evident first, while the fit barely notices that the inputs no longer reach them."""
     (m, _), n, record = model.record.shape, model.order, model.record
     poles, right = np.linalg.eig(model.A)
@@ -61,14 +70,14 @@ def separate(model: Predictor) -> Separation:
     def rows(modes: list[int]) -> np.ndarray:
         return np.array([part for i in modes for part in (left[i].real, left[i].imag)[: 1 + bool(poles[i].imag)]])
 
-    while model.coloured and optional:
+    while optional:
         (cost, cut), mode = min(((_cut(model, rows([*chosen, i])), i) for i in optional), key=lambda pair: pair[0][0])
         if cost - spent > price * len(rows([mode])) or len(rows([*chosen, mode])) == n:
             break
         B, spent, chosen = cut, cost, [*chosen, mode]
         optional.remove(mode)
     if not chosen:
-        return Separation(model, B, np.eye(n), np.eye(n))
+        return _whole(model)
     keep = sl.null_space(rows(chosen))
     dropped = sum((1 + bool(poles[i].imag)) * np.outer(right[:, i], left[i]).real for i in chosen)
     return Separation(model, B, keep.T @ (np.eye(n) - dropped), keep)

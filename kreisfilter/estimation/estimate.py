@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kreisfilter.errors import DataError
 from kreisfilter.estimation.diagnosis import Diagnosis, diagnose
 from kreisfilter.estimation.disturbance import separate
 from kreisfilter.estimation.predictor import Predictor, covariance_root
@@ -50,18 +49,12 @@ def estimate(
 
     The search starts from the `projection` of data that were filtered with these `poles`.
     """
-    first, sensors = order or projection.order, records[0].sensors
+    affordable = largest_order(records[0])
+    first, sensors = min(order or affordable, projection.order), records[0].sensors
     guess = projection.guess(first, poles, sensors)
     noise = covariance_root(projection.noise.T @ sensors, 1, records[0].floor)
-    affordable = largest_order(records[0])
     search = Search(records, order or min(AUTO_LIMIT, affordable))
-    try:
-        model = search.improve(search.start(guess, noise, first <= projection.order and order is not None))
-    except np.linalg.LinAlgError as error:
-        raise DataError(
-            f"No linear model could be fitted to this log ({error}). Check that the outputs respond to the inputs, "
-            "and that an unstable plant has not grown by more than about a million times."
-        ) from None
+    model = search.improve(search.start(guess, noise, projection.is_evident(first)))
     if order is None and model.order > 2 * records[0].shape[1]:
         check_richness(records[0], model.order)
     parts, tests, rivals, needed = separate(model), misfit(model), [], 0

@@ -10,6 +10,7 @@ from kreisfilter.estimation.predictor import Guess, covariance_root, regress
 from kreisfilter.numerics.basis import cascade, midpoint
 
 NOISE_LEVEL = 3.0  # singular values of pure noise stay near 1
+EVIDENT = 1e4
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,10 @@ class Projection:
     def order(self) -> int:
         """The number of directions that stand out of the noise."""
         return max(int((self.singular_values > NOISE_LEVEL).sum()), 1)
+
+    def is_evident(self, order: int) -> bool:
+        """Whether this many directions stand far above what noise or rounding could give."""
+        return bool(self.singular_values[order - 1] > EVIDENT)
 
     def span(self, order: int) -> np.ndarray:
         """l = k + k m + n vectors that span the states (χ, ξ_y, ξ_u), shaped (l, 1 + p + m, k)."""

@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from kreisfilter.estimation.disturbance import unreached
 from kreisfilter.estimation.placement import PLACEMENTS, affordable, survey_poles, tuned_poles
 from kreisfilter.estimation.predictor import Guess, Predictor, filter_poles
 from kreisfilter.estimation.projection import NOISE_LEVEL
@@ -29,7 +30,12 @@ MIN_SHARE = 2e-4  # a parameter must also lower the error variance by this share
 COLOURED_SHARE = 0.05
 REACH = 100.0  # a simpler model is refined only when it starts within this many times the price that it saves
 HOLD_PRICE = 12.0  # the likeliest hold stands unless another beats it by this
+# Feedback puts the present noise into the present input, which mimics a feedthrough or a linear hold. So the one
+# always, and the other in closed loop, must halve the error variance.
+HALVING = np.log(2)
+CLOSED_LOOP = 0.05  # of an input's prediction error, explained by past outputs
 SHORT = 3000  # samples. In a run this short the fitted modes can hide a missing one, and trying for it is cheap
+GROSS = 0.3  # of an output's error energy, explained by past inputs
 DELAY_LIKE = 0.5  # radius of a discrete pole
 WHITE = 0.45  # correlation of the errors with the present input
 NEARLY_EXACT = 1e3  # times the floor
@@ -46,9 +52,9 @@ def _hints_at_feedthrough(model: Predictor, tests: Misfit) -> bool:
     """Whether anything but the present input calls for one.
 
     Under a running controller the present input carries the present noise, and a feedthrough would fit the
-    controller's inverse. A true one also leaves a misfit or a pole near a plain delay, unless the input is white.
+    controller's inverse. A true one also leaves a gross misfit or a pole near a plain delay, unless the input is white.
     """
-    if tests.dynamics.significant or abs(np.linalg.eigvals(model.A)).min() < DELAY_LIKE:
+    if tests.dynamics.excess > GROSS * model.record.samples or abs(np.linalg.eigvals(model.A)).min() < DELAY_LIKE:
         return True
     pairs = zip(model.record.runs, whitened(model), strict=True)
     return bool(np.linalg.norm(sum(errors @ run.u.T for run, errors in pairs), 2) > WHITE * model.record.samples)
@@ -63,16 +69,15 @@ class Search:
         self._placements = list(PLACEMENTS)
         self._tried: set[tuple[Prediction, int, bool]] = set()
         self._price = max(PRICE, MIN_SHARE * records[0].samples)
-        self._state_price = self._price
+        self._state_price, self._hold_price = self._price, HOLD_PRICE
+        self._direct: Predictor | None = None  # the best model with a feedthrough so far
         self._evident: Predictor | None = None
 
     def criterion(self, model: Predictor) -> float:
         """The cost, plus the price of the model's structure."""
         price = self._price * model.parameters + self._state_price * model.order
-        price += HOLD_PRICE * (model.record is not self._records[0])
-        if model.feedthrough:  # feedback of sensor noise mimics a small feedthrough: it must halve the error variance
-            price += np.log(2) * model.record.samples
-        return model.cost + price
+        price += self._hold_price * (model.record is not self._records[0])
+        return model.cost + price + HALVING * model.record.samples * model.feedthrough
 
     def start(self, guess: Guess, noise: np.ndarray, evident: bool) -> Predictor:
         """The best of this guess and the surveys', refined.
@@ -108,7 +113,7 @@ class Search:
     def _settle(self, model: Predictor, level: float) -> Predictor:
         """The model refined, under the hold that suits it, unless its criterion will not get below `level`."""
         if not model.exact:
-            model = min([model, *self._other_readings(model)[0]], key=self.criterion)
+            model = min([model, *self._other_readings(model)], key=self.criterion)
         return refine(model, level - self.criterion(model) + model.cost)
 
     def improve(self, best: Predictor) -> Predictor:
@@ -139,7 +144,7 @@ class Search:
                 yield model
         if best.exact and not best.feedthrough:
             return
-        holds, direct = self._other_readings(best)
+        holds, direct = self._other_readings(best), self._direct
         for model in sorted(holds, key=self.criterion)[:2]:
             if self.criterion(model) - level < REACH * self._price or best.feedthrough:
                 yield model
@@ -148,7 +153,9 @@ class Search:
             yield direct
         energy, pole, direction = strongest_mode(best)
         if not best.coloured and tests.colour.excess > max(tests.dynamics.excess, energy):
-            yield from self._with_colour(best)  # before further states are spent on what is noise
+            yield from self._with_colour(best, [best.order])  # before further states are spent on what is noise
+        if not best.coloured and (reached := unreached(best).order) < best.order:  # some have been already
+            yield from self._with_colour(best, range(max(reached - 2, 1), reached + 1))
         room = self.limit - best.order >= 1 + bool(pole.imag)
         if room and (tests.dynamics.significant or energy > self._price * (sum(record.shape) + 2)):
             yield from self._evaluate(record, [with_mode(best, pole, direction)], best.noise)
@@ -158,11 +165,14 @@ class Search:
             guesses = [guess for guess in extensions(best) if len(guess.A) <= self.limit]
             yield from self._evaluate(record, guesses, best.noise)
 
-    def _with_colour(self, best: Predictor) -> list[Predictor]:
-        """The best start for a model of this order with a noise model."""
-        guesses = [survey.guess(best.order) for survey in self._surveys if best.order <= survey.capacity]
-        guesses = [_like(best, guess, True) for guess in (*guesses, replace(best.guess, K=best.K))]
-        return sorted(self._evaluate(best.record, guesses, best.noise), key=self.criterion)[:1]
+    def _with_colour(self, best: Predictor, orders: Iterable[int]) -> list[Predictor]:
+        """The best start for a model of one of these orders with a noise model."""
+        record, orders = best.record, list(orders)
+        models = self._evaluate(record, [replace(best.guess, K=best.K)] * (best.order in orders), best.noise)
+        for survey in self._surveys:
+            guesses = [_like(best, survey.guess(order), True) for order in orders if order <= survey.capacity]
+            models += self._evaluate(record, guesses, best.noise)
+        return sorted(models, key=self.criterion)[:1]
 
     def _from_surveys(self, best: Predictor, colour: bool) -> list[Predictor]:
         """The best fresh starts at this order and just above, from every filter and from one with the model's poles."""
@@ -180,24 +190,28 @@ class Search:
         kinds = {(model.order, model.coloured): model for model in sorted(models, key=self.criterion, reverse=True)}
         return sorted(kinds.values(), key=self.criterion)[:3]
 
-    def _other_readings(self, best: Predictor) -> tuple[list[Predictor], Predictor | None]:
-        """The same dynamics under each hold; and with a feedthrough, if that fits better.
+    def _other_readings(self, best: Predictor) -> list[Predictor]:
+        """The same dynamics under each other hold.
 
         A free feedthrough can mimic either hold. So when it fits better, it is refined first and the holds start
         from it, with dynamics that the wrong hold has not bent.
         """
         direct = attempt(best.record, replace(best.guess, feedthrough=True), best.noise)
         direct = refine(direct) if direct and direct.cost < best.cost - self._price * (best.D.size + 4) else None
+        if direct and (self._direct is None or self.criterion(direct) < self.criterion(self._direct)):
+            self._direct = direct
         source = direct or best
         records = [record for record in self._records if record is not best.record or source.feedthrough]
         plain = replace(source.guess, feedthrough=False)
-        return [model for record in records for model in self._evaluate(record, [plain], source.noise)], direct
+        return [model for record in records for model in self._evaluate(record, [plain], source.noise)]
 
     def _survey(self, record: Record) -> Prediction:
         placement = self._placements.pop(0)
         depth = -(-min(self.limit, 30) // record.shape[1])  # the least observability index at the highest order
         order = affordable(record, max(placement.order, depth * placement.order // 12 + 2))
         survey = Survey.of(record, survey_poles(record, order, placement))
+        if not self._surveys and record.held and survey.feedback() > CLOSED_LOOP:
+            self._hold_price = HALVING * record.samples
         excited = survey.excited()
         self._surveys += map(Prediction, [survey] if excited is survey else [excited, survey])
         return self._surveys[-1]

@@ -49,6 +49,14 @@ class Survey:
         u, y = self.filtered_u[..., :k], self.filtered_y[..., :k]
         return self if k == len(self.g) else replace(self, F=self.F[:k, :k], g=self.g[:k], filtered_u=u, filtered_y=y)
 
+    def feedback(self) -> float:
+        """The most that past outputs add to the prediction of some input, as a share of its error. 0 in open loop."""
+        rows = len(self.u)
+        own = self.filtered_u.reshape(rows, -1)
+        both = np.hstack([own, self.filtered_y.reshape(rows, -1)])
+        before, after = ((regress(np.hstack([x, self.u]), x.shape[1])[1] ** 2).sum(axis=0) for x in (own, both))
+        return float((1 - after / before).max() - 2 * (both.shape[1] - own.shape[1]) / self.samples)
+
     def regression(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The output on the filter's states and the input: the states, their coefficients, and the noise."""
         states = np.concatenate([self.filtered_u, self.filtered_y], axis=1).reshape(len(self.u), -1)

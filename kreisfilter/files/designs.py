@@ -21,8 +21,9 @@ from kreisfilter.files.atomic import write_atomically
 from kreisfilter.files.matlab import matlab_bytes
 from kreisfilter.files.plain import decode, encode
 from kreisfilter.filter import KreisselmeierFilter
+from kreisfilter.fitted import Fitted
 from kreisfilter.limits import MAX_FILE_BYTES
-from kreisfilter.stabilizer import DataDrivenStabilizer, Fitted
+from kreisfilter.stabilizer import DataDrivenStabilizer
 
 FORMAT = "kreisfilter-design"
 VERSION = 1

@@ -21,7 +21,7 @@ VERSION_1 = Path(__file__).with_name("design_v1.json")  # written by the first r
         {},
         {
             "integral_action": ["y[0]"],
-            "reject_frequencies": np.array([2.0]),
+            "reject_frequencies": np.array([2.5]),
             "input_weight": np.eye(2),
             "decay_rate": 1,
         },
