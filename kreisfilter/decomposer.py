@@ -117,9 +117,11 @@ class StabilizableDecomposer(Estimator):
                 f"A filter of order {form.order} on {form.outputs} outputs cannot observe {stated} states. "
                 f"Give it at least {-(-stated // form.outputs)} poles; {stated} always suffice."
             )
-        # The wrong idea of what the input did between samples adds directions, so count under each.
+        # The wrong idea of what the input did between samples adds directions, so try each.
         alike = [X] + [replace(X, _records=[record]) for record in X._records[1:] if not stated]
-        data, projection = min(((each, _project(each)) for each in alike), key=lambda pair: pair[1].order)
+        tried = [(each, _project(each)) for each in alike]
+        quietest = min(projection.noise_size for _, projection in tried)
+        data, projection = min(tried, key=lambda pair: pair[1].count(quietest))
         self._state = Decomposition(data, projection, stated or projection.order, stated)
         return self
 

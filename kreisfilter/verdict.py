@@ -63,6 +63,14 @@ def _outside_the_theory(estimate: Estimate, controller: System) -> Iterator[str]
             "allows for, but a mode faster than the sampling, shifted time stamps or a feedback loop look the same. "
             "Sample faster, check that inputs and outputs share one clock, and in closed loop add outside excitation."
         )
+    if facts.ringing:
+        frequency = max(facts.ringing)
+        motion = f"a sustained oscillation at {frequency:.3g} rad/s" if frequency else "a steady drift"
+        yield (
+            f"The outputs show {motion} that the inputs do not explain. If it is a disturbance or a harmonic of the "
+            "input, remove it at its source. If it is a mode of the plant, the controller does not damp it: excite "
+            "that frequency more."
+        )
     for name, distortion in zip(units.input_names, facts.distortion, strict=True):
         if distortion > DISTORTION:
             yield (

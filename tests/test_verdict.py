@@ -148,9 +148,13 @@ def test_feedthrough_is_allowed_for_and_named(noise):
 @pytest.mark.parametrize("plant", [UNSTABLE_SISO, LAG], ids=["unstable", "stable"])
 def test_a_saturating_input_is_named(plant):
     t = np.arange(1500) / 250
-    u = multisine(t, order=8, amplitude=3, band=(2, 100))
-    log = run_experiment(plant, t, np.clip(u, -0.5, 0.5), noise=1e-3)
-    assert "'u[0]' is not linear" in " ".join(fit(Experiment(u, log.y, t)).report_.reasons)
+    levels, sines = (
+        np.random.default_rng(0).normal(size=150).repeat(10),
+        multisine(t, order=8, amplitude=3, band=(2, 100)),
+    )
+    for u, cause in ((levels, "'u[0]' is not linear"), (sines, "saturation")):
+        log = run_experiment(plant, t, np.clip(u, -0.5, 0.5), noise=1e-3)
+        assert cause in " ".join(fit(Experiment(u, log.y, t)).report_.reasons)
 
 
 @pytest.mark.parametrize("fault", ["spike", "zeros", "stuck", "clipped", "input spike"])
@@ -178,6 +182,20 @@ def test_a_closed_loop_without_outside_excitation_is_not_trusted(controller, noi
     log = run_experiment(UNSTABLE_SISO, t, 0 * t, controller=controller, noise=noise, disturbance=disturbance)
     design = assert_honest(log, UNSTABLE_SISO, order=order)
     assert design is None or "outside excitation" in " ".join(design.report_.reasons)
+
+
+@pytest.mark.parametrize("order", ["auto", 4])
+def test_an_undamped_mode_that_the_input_barely_reaches_is_not_passed_over(order):
+    ring = ct.ss([[1e-3, 9], [-9, 1e-3]], [[1e-5], [0]], [[1, 0]], 0)
+    assert_honest(steps_log(LAG + ring, 0.01, samples=2000, step=0.02), LAG + ring, order=order)
+
+
+@pytest.mark.parametrize(("fault", "cause"), [(lambda t: np.sin(40 * t), "at 40 rad/s"), (lambda t: t / 30, "drift")])
+def test_hum_and_a_steady_drift_are_named_and_kept_out_of_the_controller(fault, cause):
+    log = steps_log(LAG, 0.01, samples=2000, step=0.02)
+    design = fit(with_outputs(log, log.y + 0.2 * fault(log.t)[:, None]))
+    assert cost_ratio(LAG, design) < 1.01
+    assert design.report_.trusted or cause in design.report_.reasons[0]
 
 
 def test_outputs_that_ignore_the_inputs_are_not_trusted_with_integral_action(reactor_log):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
+from kreisfilter.estimation.disturbance import UNDAMPED, Separation
 from kreisfilter.estimation.predictor import Predictor, regress
 from kreisfilter.estimation.residuals import Misfit, Statistic, probe_poles, whitened
 from kreisfilter.numerics.factor import factor
@@ -15,6 +16,7 @@ from kreisfilter.numerics.systems import System
 
 OUTLIER = 6.5  # standard deviations: Gaussian noise gets there once in ten thousand million samples
 BAND_SHARE = 0.05  # of an input's power lies below its band, and as much above
+LINE = 10.0  # a periodogram of white noise passes ln(its length) by this once in 20 000 logs
 NEAR_NYQUIST = (2.0, 2.5, 3.0)  # radians a sample
 SPECTRUM_SAMPLES = 1 << 17  # of a run
 
@@ -37,11 +39,13 @@ class Diagnosis:
     feedback: float  # the largest share of an input's power that the errors explain
     outlier: str  # where the worst one is, if there is any
     outlier_energy: float
+    ringing: list[float]  # in rad/s, sustained motions that may be modes out of reach; 0 for a drift
     needed_order: int  # more than the given one if that is too low, and otherwise 0
 
 
-def diagnose(model: Predictor, tests: Misfit, needed_order: int) -> Diagnosis:
-    """Examine the errors of the chosen model."""
+def diagnose(parts: Separation, tests: Misfit, needed_order: int, stated: int | None) -> Diagnosis:
+    """Examine the errors of the chosen model. `stated` is the order that the user gave."""
+    model = parts.model
     record, units = model.record, model.record.units
     errors, whiten = whitened(model), np.linalg.inv(model.noise)
     effects = _input_energies(model)
@@ -66,8 +70,24 @@ def diagnose(model: Predictor, tests: Misfit, needed_order: int) -> Diagnosis:
         feedback=feedback,
         outlier=outlier,
         outlier_energy=outlier_energy,
+        ringing=(_ringing(parts, errors if parts.order < (stated or 0) else []) / units.step).tolist(),
         needed_order=needed_order,
     )
+
+
+def _ringing(parts: Separation, errors: list[np.ndarray]) -> np.ndarray:
+    """The frequencies of undamped modes that were put down to the noise, and of a spectral line in these errors.
+
+    A real mode is left out when the noise is coloured: it is a random drift.
+    """
+    longest, poles = parts.model.record.longest, parts.dropped
+    found = np.angle(poles[abs(poles) > np.exp(-UNDAMPED / longest)])
+    found = found[found * longest > 2 * np.pi] if parts.model.coloured else found
+    for e in errors:
+        power = abs(scipy.fft.rfft(e[:, :SPECTRUM_SAMPLES])) ** 2 / min(e.shape[1], SPECTRUM_SAMPLES)
+        if power.max() > np.log(power.size) + LINE:
+            return np.append(found, np.pi * power.max(axis=0).argmax() / (power.shape[1] - 1))
+    return found
 
 
 def _high_pass(model: Predictor) -> bool:

@@ -6,16 +6,19 @@ of the loop, and a controller that tried to move them would need an absurd gain.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg as sl
 
 from kreisfilter.estimation.predictor import Predictor
+from kreisfilter.numerics.factor import balancing, gramian_root
 from kreisfilter.numerics.sampling import to_continuous
 from kreisfilter.numerics.systems import System
 
 EVIDENCE = 25.0  # in the cost, for each entry of B: five standard errors, as A is held fixed and errors are not ideal
+WHITE_EVIDENCE = 6.0  # with white noise: too little even to tell the sign of the input's effect
+UNDAMPED = 5.0  # a mode with fewer time constants in a run may as well not decay
 GROWS = 2.0  # e-foldings in a run. A mode that grows more is the plant's, however weakly the inputs reach it
 NEGLIGIBLE = 2e-3  # for each entry of B: a mode is noise too if it lowers the error variance by less than this share
 
@@ -28,6 +31,7 @@ class Separation:
     B: np.ndarray
     left: np.ndarray
     right: np.ndarray
+    dropped: np.ndarray  # the poles put down to the noise, one of each pair
 
     @property
     def order(self) -> int:
@@ -51,21 +55,30 @@ class Separation:
 
 
 def separate(model: Predictor) -> Separation:
-    """The plant in the model. With white noise that is all of it."""
-    return unreached(model) if model.coloured else _whole(model)
+    """The plant in the model, in balanced coordinates.
+
+    With white noise every mode is the plant's, but for a steady drift or hum that no input reaches.
+    """
+    parts = unreached(model) if model.coloured else unreached(model, WHITE_EVIDENCE, UNDAMPED)
+    A, B, C, _ = parts.strip(System(model.A, parts.B, model.C, model.D))
+    poles = np.linalg.eigvals(A)
+    typical = np.exp(np.log(np.clip(abs(poles - 1), 10 / model.record.longest, 0.5)).mean())
+    A = A / (max(abs(poles).max(), 1) ** 2 + typical)  # stable, and weighted towards the band that matters
+    left, right = balancing(gramian_root(A.T, B.T), gramian_root(A, C))
+    return replace(parts, left=left @ parts.left, right=parts.right @ right)
 
 
-def _whole(model: Predictor) -> Separation:
-    return Separation(model, model.B, np.eye(model.order), np.eye(model.order))
+def unreached(model: Predictor, evidence: float | None = None, fastest: float = np.inf) -> Separation:
+    """Drop modes, least evident first, while the fit barely notices that the inputs no longer reach them.
 
-
-def unreached(model: Predictor) -> Separation:
-    """Drop modes, least evident first, while the fit barely notices that the inputs no longer reach them."""
+    Those with more than `fastest` time constants in a run stay.
+    """
     (m, _), n, record = model.record.shape, model.order, model.record
     poles, right = np.linalg.eig(model.A)
     left, B, chosen, spent = np.linalg.pinv(right), model.B, list[int](), 0.0
-    optional = [i for i in range(n) if poles[i].imag >= 0 and abs(poles[i]) < np.exp(GROWS / record.longest)]
-    price = m * max(EVIDENCE, NEGLIGIBLE * record.samples)
+    growth = np.log(abs(poles) + 1e-300) * record.longest
+    optional = [i for i in range(n) if poles[i].imag >= 0 and -fastest < growth[i] < GROWS]
+    price = m * (evidence or max(EVIDENCE, NEGLIGIBLE * record.samples))
 
     def rows(modes: list[int]) -> np.ndarray:
         return np.array([part for i in modes for part in (left[i].real, left[i].imag)[: 1 + bool(poles[i].imag)]])
@@ -77,10 +90,10 @@ def unreached(model: Predictor) -> Separation:
         B, spent, chosen = cut, cost, [*chosen, mode]
         optional.remove(mode)
     if not chosen:
-        return _whole(model)
+        return Separation(model, B, np.eye(n), np.eye(n), poles[:0])
     keep = sl.null_space(rows(chosen))
     dropped = sum((1 + bool(poles[i].imag)) * np.outer(right[:, i], left[i]).real for i in chosen)
-    return Separation(model, B, keep.T @ (np.eye(n) - dropped), keep)
+    return Separation(model, B, keep.T @ (np.eye(n) - dropped), keep, poles[chosen])
 
 
 def _cut(model: Predictor, rows: np.ndarray) -> tuple[float, np.ndarray]:

@@ -53,14 +53,13 @@ def estimate(
     first, sensors = min(order or affordable, projection.order), records[0].sensors
     guess = projection.guess(first, poles, sensors)
     noise = covariance_root(projection.noise.T @ sensors, 1, records[0].floor)
-    search = Search(records, order or min(AUTO_LIMIT, affordable))
-    model = search.improve(search.start(guess, noise, projection.is_evident(first)))
+    search = Search(records, order or min(AUTO_LIMIT, affordable), order is not None)
+    model = search.run(guess, noise, projection.is_evident(first))
     if order is None and model.order > 2 * records[0].shape[1]:
         check_richness(records[0], model.order)
     parts, tests, rivals, needed = separate(model), misfit(model), [], 0
     if order and model.order >= order - 1 and not model.exact and (tests.significant or model.coloured):
-        search.limit = min(order + LOOK_BEYOND + model.record.shape[1], affordable)
-        larger = separate(search.improve(model))
+        larger = separate(search.beyond(model, min(order + LOOK_BEYOND + model.record.shape[1], affordable)))
         if larger.order <= order:  # any further states only shape the noise
             parts, model, tests = larger, larger.model, misfit(larger.model)
         else:
@@ -69,11 +68,11 @@ def estimate(
     if tests.dynamics.significant:
         rivals.append(with_misfit(parts, tests))
     logging.getLogger(__name__).info("Measuring the uncertainty of a model of order %d", parts.order)
-    diagnosis = diagnose(model, tests, needed)
+    diagnosis = diagnose(parts, tests, needed, order)
     width = widening(tests.drift, diagnosis.excess)
     draws = draw(parts, width, rng)
     spare_width = width if order else HYPOTHETICAL * width
-    if parts.order != order and not model.exact and (larger_draws := draw_larger(parts, spare_width, rng)):
+    if parts.order != order and (larger_draws := draw_larger(parts, spare_width, rng)):
         rivals.append(larger_draws)
     units, slowest = model.record.units, 1 / model.record.longest
     return Estimate(units, parts.plant(), draws, rivals, _sizes(model), slowest, *_equilibrium(model), diagnosis), model

@@ -25,8 +25,16 @@ class Projection:
 
     @property
     def order(self) -> int:
-        """The number of directions that stand out of the noise."""
-        return max(int((self.singular_values > NOISE_LEVEL).sum()), 1)
+        return self.count(self.noise_size)
+
+    @property
+    def noise_size(self) -> float:
+        """The geometric mean over the outputs."""
+        return float(np.exp(np.log(np.diag(self.noise)).mean()))
+
+    def count(self, noise_size: float) -> int:
+        """The number of directions that stand out of noise of this size."""
+        return max(int((self.singular_values * self.noise_size > NOISE_LEVEL * noise_size).sum()), 1)
 
     def is_evident(self, order: int) -> bool:
         """Whether this many directions stand far above what noise or rounding could give."""

@@ -9,7 +9,7 @@ import scipy.linalg as sl
 from scipy.signal import lfilter
 
 from kreisfilter.estimation.predictor import Guess, Predictor
-from kreisfilter.numerics.factor import gramian_root, triangle
+from kreisfilter.numerics.factor import balancing, gramian_root, triangle
 
 HORIZON = 50  # a state counts by its effect on the outputs over the log's length divided by this
 SPARE_RATES = (2.3, 9.3)  # in inverse lengths of a run: slow enough for other modes to stand in for
@@ -64,9 +64,8 @@ def reductions(model: Predictor) -> list[Guess]:
     activity = triangle(np.hstack([x - x.mean(axis=1, keepdims=True) for x in runs]).T)
     seen = np.linalg.solve(model.noise, model.C)
     observed = gramian_root(model.F, seen, max(int(np.log2(model.record.longest / HORIZON)), int(np.log2(n)) + 1))
-    U, sizes, Vt = np.linalg.svd(observed @ activity.T)
-    root = np.sqrt(sizes[: n - 1] + 1e-300)
-    guesses = [_projected(model, (U[:, : n - 1] / root).T @ observed, activity.T @ Vt[: n - 1].T / root)]
+    inverse, T = balancing(activity, observed)
+    guesses = [_projected(model, inverse[:-1], T[:, :-1])]
     poles, right = np.linalg.eig(model.A)
     left = np.linalg.pinv(right)
     strength = np.linalg.norm(seen @ right, axis=0) * np.linalg.norm(left @ activity.T, axis=1)

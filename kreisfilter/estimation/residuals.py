@@ -15,6 +15,9 @@ from kreisfilter.numerics.factor import factor
 FALSE_ALARM = 1e-3  # of each test, when the model is right
 TEST_STATES = 8  # of the filter that the errors are regressed on
 FITTED_BAND = 150  # in inverse lengths of a run: the fit leaves the errors white above this
+GROSS = 0.3  # of an output's error energy, explained by past inputs
+DELAY_LIKE = 0.5  # radius of a discrete pole
+WHITE = 0.45  # correlation of the errors with the present input
 SCAN_SAMPLES = 1 << 16  # of a run, scanned for a missing resonance
 
 
@@ -87,6 +90,18 @@ def misfit(model: Predictor) -> Misfit:
     return Misfit(dynamics, colour, drift, poles, coefficients)
 
 
+def hints_at_feedthrough(model: Predictor, tests: Misfit) -> bool:
+    """Whether anything but the present input calls for one.
+
+    Under a running controller the present input carries the present noise, and a feedthrough would fit the
+    controller's inverse. A true one also leaves a gross misfit or a pole near a plain delay, unless the input is white.
+    """
+    if tests.dynamics.excess > GROSS * model.record.samples or abs(np.linalg.eigvals(model.A)).min() < DELAY_LIKE:
+        return True
+    pairs = zip(model.record.runs, whitened(model), strict=True)
+    return bool(np.linalg.norm(sum(errors @ run.u.T for run, errors in pairs), 2) > WHITE * model.record.samples)
+
+
 def strongest_mode(model: Predictor) -> tuple[float, complex, np.ndarray]:
     """The single mode that would explain most of the errors: that energy, its discrete pole and its output direction.
 
@@ -98,7 +113,8 @@ def strongest_mode(model: Predictor) -> tuple[float, complex, np.ndarray]:
     cross, own = np.zeros((1, 1, 1)), np.zeros((1, 1))
     for run, errors in zip(model.record.runs, whitened(model), strict=True):
         u = run.u[:, :count]
-        U, E = scipy.fft.rfft(u - u.mean(axis=1, keepdims=True), size), scipy.fft.rfft(errors[:, :count], size)
+        u = np.vstack([u - u.mean(axis=1, keepdims=True), np.eye(1, u.shape[1])])  # an impulse stands for x(0)
+        U, E = scipy.fft.rfft(u, size), scipy.fft.rfft(errors[:, :count], size)
         cross, own = cross + E[:, None] * U.conj(), own + abs(U) ** 2
     cross, own = scipy.fft.irfft(cross, size)[..., 1:], scipy.fft.irfft(own, size)
     best: tuple[float, complex, np.ndarray] = (0.0, 0j, np.zeros(len(model.C)))
@@ -107,7 +123,7 @@ def strongest_mode(model: Predictor) -> tuple[float, complex, np.ndarray]:
         window, points = np.exp(-decay * np.arange(lags)), scipy.fft.next_fast_len(max(2 * lags, 32), real=True)
         match = scipy.fft.rfft(cross[..., :lags] * window, points)
         power = 2 * scipy.fft.rfft(own[:, :lags] * window, points).real - own[:, :1]
-        power = np.maximum(power, 1e-6 * power.max()) / -np.expm1(-2 * decay)
+        power = np.maximum(power, 1e-6 * power.max(axis=1, keepdims=True)) / -np.expm1(-2 * decay)
         match = match / np.sqrt(power)
         energy = (abs(match) ** 2).sum(axis=(0, 1))
         at = int(energy.argmax())

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kreisfilter.estimation.predictor import Guess, covariance_root, regress
+from kreisfilter.estimation.projection import NOISE_LEVEL
 from kreisfilter.numerics.basis import expand
 from kreisfilter.numerics.factor import factor, triangle
 from kreisfilter.record import Record
@@ -69,7 +70,7 @@ class Prediction:
     """The directions of the filter's state that predict future outputs.
 
     Unlike the decomposer's projection this holds for coloured noise and in closed loop, and it wants a long filter.
-    Noise alone gives singular values near 1.
+    `order` counts those that stand out of the noise.
     """
 
     def __init__(self, survey: Survey) -> None:
@@ -85,13 +86,13 @@ class Prediction:
         self._x, self._moved = states @ to_state, moved.reshape(rows, -1) @ to_state
         self._u, self._y = survey.u, survey.y
         self._error = survey.y - np.hstack([states, survey.u]) @ coefficients
-        self.singular_values = sizes / np.sqrt(survey.samples)
+        self.order = max(int((sizes > NOISE_LEVEL * np.sqrt(survey.samples)).sum()), 1)
         self.capacity = len(sizes)
 
-    def guess(self, order: int) -> Guess:
+    def guess(self, order: int, coloured: bool) -> Guess:
         """Regress the output and the state's increment on the state."""
         known = np.hstack([self._x[:, :order], self._u])
         C = regress(np.hstack([known, self._y]), known.shape[1])[0][:order].T
         known = np.hstack([known, self._error])
         step = regress(np.hstack([known, self._moved[:, :order]]), known.shape[1])[0].T
-        return Guess(np.eye(order) + step[:, :order], C, step[:, -len(C) :])
+        return Guess(np.eye(order) + step[:, :order], C, step[:, -len(C) :] if coloured else None)

@@ -16,6 +16,7 @@ from kreisfilter.numerics.basis import MAX_DOUBLINGS, NEGLIGIBLE, cascade, midpo
 from kreisfilter.numerics.recursion import STRIDE, Recursion
 
 BLOCK = 128 * STRIDE  # samples filtered at a time: bounds the memory, and keeps a block near the processor's cache
+UNSEEN = 1e-12  # of a Gramian's root, added so that modes which are barely reached or shown keep finite coordinates
 PANEL = 32  # LAPACK's block size for the QR decomposition
 
 
@@ -35,6 +36,15 @@ def gramian_root(A: np.ndarray, C: np.ndarray, doublings: int = MAX_DOUBLINGS) -
         if abs(A).max() ** 2 < NEGLIGIBLE:
             break
     return C
+
+
+def balancing(reached: np.ndarray, shown: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """T⁻¹ and T such that, with x = T x̃, the Gramians with these roots are equal and diagonal, largest first."""
+    eye = np.eye(reached.shape[1])
+    reached, shown = (np.vstack([root, UNSEEN * (abs(root).max() or 1) * eye]) for root in (reached, shown))
+    _, sizes, Vt = np.linalg.svd(triangle(shown) @ (reached := triangle(reached)).T)
+    T = reached.T @ Vt.T / np.sqrt(sizes)
+    return np.linalg.inv(T), T
 
 
 @dataclass(frozen=True)

@@ -89,12 +89,13 @@ def top_frequency(inputs: Sequence[np.ndarray]) -> float:
 def sharpen(u: np.ndarray) -> np.ndarray:
     """Samples whose straight-line interpolation acts on a plant as the smooth curve through `u` does.
 
-    Straight lines scale a sinusoid by sinc²(ω/2); 1 − δ²/12 + δ⁴/90 − δ⁶/560 undoes that to order ω⁸.
+    These are Gauss's corrections to the trapezoidal rule, so they are exact to high order for an integrator, which
+    is what most plants are at the frequencies where the error lies.
     """
     if u.shape[1] < MIN_STRETCH:
         return u
     result, curvature = u.copy(), u
-    for weight in (-1 / 12, 1 / 90, -1 / 560):
+    for weight in (-1 / 12, 11 / 720, -191 / 60480):
         inner = np.diff(curvature, 2)
         ends = 4 * inner[:, [0, -1]] - 6 * inner[:, [1, -2]] + 4 * inner[:, [2, -3]] - inner[:, [3, -4]]
         curvature = np.hstack([ends[:, :1], inner, ends[:, 1:]])

@@ -12,7 +12,7 @@ from kreisfilter.synthesis.solvers import default_solver
 from kreisfilter.synthesis.specification import Region
 
 RICCATI = "Riccati equation"
-UNREACHED = 1e-9  # relative distance from an uncontrollable pair at which no gain can be computed
+UNREACHED = 1e-5  # from an uncontrollable pair, in balanced coordinates: the mode's effect is its square, or rounding
 SHIFTS = 40  # tries, each a quarter larger, of the shifted Riccati equation
 
 
