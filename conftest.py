@@ -1,9 +1,11 @@
 """Settings for every test, the docstrings' examples included."""
 
-import matplotlib
+import os
+
 import pytest
 
-matplotlib.use("Agg")
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run one process a core
+os.environ["MPLBACKEND"] = "Agg"
 
 
 @pytest.fixture(autouse=True)

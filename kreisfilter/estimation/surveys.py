@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-import numpy as np
-
 from kreisfilter.estimation.placement import PLACEMENTS, affordable, survey_poles, tuned_poles
 from kreisfilter.estimation.predictor import Guess, Predictor, filter_poles
 from kreisfilter.estimation.subspace import Prediction, Survey
