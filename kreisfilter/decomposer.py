@@ -118,7 +118,11 @@ class StabilizableDecomposer(Estimator):
                 f"Give it at least {-(-stated // form.outputs)} poles; {stated} always suffice."
             )
         # The wrong idea of what the input did between samples adds directions, so try each.
-        alike = [X] + [replace(X, _records=[record]) for record in X._records[1:] if not stated]
+        # With the order stated, only smooth inputs are worth it: there the right reading gives the exact model.
+        others = [
+            record for record in X._records[1:] if not stated or (X._records[0].hold == "smooth" and not record.held)
+        ]
+        alike = [X, *(replace(X, _records=[record]) for record in others)]
         tried = [(each, _project(each)) for each in alike]
         quietest = min(projection.noise_size for _, projection in tried)
         data, projection = min(tried, key=lambda pair: pair[1].count(quietest))

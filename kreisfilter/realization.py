@@ -86,15 +86,15 @@ class NonMinimalRealization(Estimator):
         """Fit to the output of a decomposer, or of a filter. `y` is ignored."""
         data = require_filtered(X)
         decomposed = X if isinstance(X, DecomposedData) else StabilizableDecomposer().fit_transform(data)
+        check_signals(data._experiments)
+        check_richness(data._records[0], decomposed._decomposition.stated)
         found, _ = self._identify(decomposed)
         model, L = placed_observer(found.plant, data._poles, Weights.plain(found.sizes, data._form.inputs))
         return self._adopt(found, model, L, decomposed._decomposition)
 
     def _identify(self, X: DecomposedData) -> tuple[Estimate, Predictor]:
         data, parts, rng = X._source, X._decomposition, checked_generator(self.random_state)
-        check_signals(data._experiments)
-        check_richness(data._records[0], parts.stated)
-        return estimate(data._records, parts.stated, parts.projection, data._poles, rng)
+        return estimate(data._records, parts.stated, parts.projection, parts.data._records[0].hold, data._poles, rng)
 
     def _adopt(self, found: Estimate, model: System, L: np.ndarray, decomposition: Decomposition) -> Self:
         units = found.units

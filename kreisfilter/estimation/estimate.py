@@ -43,18 +43,28 @@ class Estimate:
 
 
 def estimate(
-    records: Sequence[Record], order: int | None, projection: Projection, poles: np.ndarray, rng: np.random.Generator
+    records: Sequence[Record],
+    order: int | None,
+    projection: Projection,
+    hold: str,
+    poles: np.ndarray,
+    rng: np.random.Generator,
 ) -> tuple[Estimate, Predictor]:
     """Search for the model, of at most this order if one is given, and measure how well it is known.
 
-    The search starts from the `projection` of data that were filtered with these `poles`.
+    The search starts from the `projection` of data that were filtered with this `hold` and these `poles`.
     """
     affordable = largest_order(records[0])
     first, sensors = min(order or affordable, projection.order), records[0].sensors
     guess = projection.guess(first, poles, sensors)
     noise = covariance_root(projection.noise.T @ sensors, 1, records[0].floor)
     search = Search(records, order or min(AUTO_LIMIT, affordable), order is not None)
-    model = search.run(guess, noise, projection.is_evident(first))
+    model = search.run(
+        next((record for record in records if record.hold == hold), records[0]),
+        guess,
+        noise,
+        projection.is_evident(first),
+    )
     if order is None and model.order > 2 * records[0].shape[1]:
         check_richness(records[0], model.order)
     parts, tests, rivals, needed = separate(model), misfit(model), [], 0

@@ -153,10 +153,12 @@ def unexplained(run: Run, F: np.ndarray, K: np.ndarray, C: np.ndarray) -> np.nda
 
 def regress(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Regress the later columns on the first `count`: the coefficients, and a factor of the residual."""
-    ridge = np.zeros((count, matrix.shape[1]))
-    np.fill_diagonal(ridge, RIDGE * np.linalg.norm(matrix[:, :count], axis=0) + 1e-150)
-    R = triangle(np.vstack([matrix, ridge]))
-    return sl.solve_triangular(R[:count, :count], R[:count, count:], check_finite=False), R[count:, count:]
+    rows, known = len(matrix), matrix[:, :count]
+    ridged = np.zeros((rows + count, matrix.shape[1]), order="F")
+    ridged[:rows] = matrix
+    np.fill_diagonal(ridged[rows:], RIDGE * np.sqrt(np.einsum("ij,ij->j", known, known)) + 1e-150)
+    R = triangle(ridged)
+    return sl.blas.dtrsm(1.0, R[:count, :count], R[:count, count:]) if count else R[:0], R[count:, count:]
 
 
 def own_columns(R: np.ndarray, order: int, response: np.ndarray) -> np.ndarray:

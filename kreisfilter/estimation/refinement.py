@@ -14,6 +14,7 @@ CONVERGED = 1.0  # a gain in the cost below one standard deviation changes nothi
 MAX_STEPS = 25
 MAX_TRIALS = 6  # shorter and shorter steps from one linearisation
 DAMPINGS = np.geomspace(1e-15, 1e2, 171)  # of the largest singular value
+FAR_BELOW = 1e-3  # of the floor: no error of interpolation is left to refine
 POLISH_STEPS = 2
 NEARLY_QUADRATIC = 30.0  # after a full step that gains less than this, and as predicted, nothing is left
 
@@ -85,5 +86,7 @@ def polish(model: Predictor) -> Predictor:
     if not model.exact or record.floor.max() < 2 * ROUNDING:
         return model
     sharp = attempt(replace(record, floor=np.full_like(record.floor, ROUNDING)), model.guess, model.noise)
+    if sharp and np.linalg.norm(sharp.noise / record.floor[:, None], 2) < FAR_BELOW:
+        return model
     polished = sharp and attempt(record, refine(sharp, steps=POLISH_STEPS).guess, model.noise)
     return polished if polished and polished.exact else model

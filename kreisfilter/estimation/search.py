@@ -43,16 +43,18 @@ class Search:
         self._surveys, self._criterion = Surveys(records[0], limit), Criterion(records[0])
         self._direct: Predictor | None = None  # the best model with a feedthrough so far
 
-    def run(self, guess: Guess, noise: np.ndarray, evident: bool) -> Predictor:
-        """The best model, from this guess and the surveys'.
+    def run(self, record: Record, guess: Guess, noise: np.ndarray, evident: bool) -> Predictor:
+        """The best model, from this guess on this record, and from the surveys'.
 
         No survey is needed if the guess leads to an exact fit, and no pruning either if all its modes are `evident`.
         """
-        models = _evaluate(self._records[0], [guess], noise)
+        models = _evaluate(record, [guess], noise)
         close = models and np.linalg.norm(models[0].noise / models[0].record.floor[:, None], 2) < NEARLY_EXACT
         if close and (best := self._settle(models[0], np.inf)).exact:
             return polish(best) if evident else self._improve(best)
-        return self._improve(self._start(models))
+        return self._improve(
+            self._start(models if record is self._records[0] else _evaluate(self._records[0], [guess], noise))
+        )
 
     def beyond(self, model: Predictor, limit: int) -> Predictor:
         """The search continued past the stated order."""

@@ -57,7 +57,7 @@ def expand(basis: np.ndarray, g: np.ndarray, F: np.ndarray) -> np.ndarray:
     for _ in range(MAX_DOUBLINGS):
         total += (basis @ (total.reshape(-1, len(F)) @ F).reshape(size, -1)).reshape(total.shape)
         basis, F = basis @ basis, F @ F
-        if abs(basis).max() * abs(F).max() < NEGLIGIBLE:
+        if np.vdot(basis, basis) * np.vdot(F, F) < NEGLIGIBLE**2:
             break
     return total
 

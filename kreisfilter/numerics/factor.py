@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import lapack
@@ -25,17 +26,25 @@ def triangle(matrix: np.ndarray) -> np.ndarray:
     rows, columns = matrix.shape
     R, size = np.zeros((columns, columns)), min(rows, columns)
     if size:
-        R[:size] = np.triu(lapack.dgeqrt(min(PANEL, size), matrix, overwrite_a=True)[0][:size])
+        packed = lapack.dgeqrt(min(PANEL, size), matrix, overwrite_a=True)[0]
+        np.copyto(R[:size], packed[:size], where=_upper(columns)[:size])
     return R
+
+
+@lru_cache(maxsize=64)
+def _upper(size: int) -> np.ndarray:
+    return ~np.tri(size, k=-1, dtype=bool)  # numpy.triu would build this at each of thousands of small calls
 
 
 def gramian_root(A: np.ndarray, C: np.ndarray, doublings: int = MAX_DOUBLINGS) -> np.ndarray:
     """R with R'R = Σ_t (C A^t)' C A^t. Chains of integrators make the sum itself singular to rounding."""
     for _ in range(doublings):
-        C, A = triangle(np.vstack([C, C @ A])), A @ A
-        if abs(A).max() ** 2 < NEGLIGIBLE:
+        C, A = np.concatenate([C, C @ A]), A @ A
+        if len(C) > max(2 * len(A), PANEL):
+            C = triangle(C)
+        if np.vdot(A, A) < NEGLIGIBLE:
             break
-    return C
+    return triangle(C)
 
 
 def balancing(reached: np.ndarray, shown: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

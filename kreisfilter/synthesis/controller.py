@@ -47,8 +47,9 @@ class Controller:
 
 
 def augmented(model: System, Phi: np.ndarray, Gamma: np.ndarray) -> System:
-    """The model followed by the internal model, with the state (x, η) and the model's outputs."""
-    A, B, C, D = model
-    state = sl.block_diag(A, Phi)
-    state[len(A) :, : len(A)] = Gamma @ C
-    return System(state, np.vstack([B, Gamma @ D]), np.hstack([C, np.zeros((len(C), len(Phi)))]), D)
+    """The model, or a stack, followed by the internal model, with the state (x, η) and the model's outputs."""
+    (A, B, C, D), n = model, model.order
+    state = np.zeros((*A.shape[:-2], n + len(Phi), n + len(Phi)))
+    state[..., :n, :n], state[..., n:, :n], state[..., n:, n:] = A, Gamma @ C, Phi
+    unseen = np.zeros((*C.shape[:-1], len(Phi)))
+    return System(state, np.concatenate([B, Gamma @ D], axis=-2), np.concatenate([C, unseen], axis=-1), D)

@@ -57,8 +57,11 @@ def synthesize(estimate: Estimate, spec: Specification, poles: np.ndarray | None
 def _synthesize(estimate: Estimate, spec: Specification, poles: np.ndarray | None, order: int | None) -> Synthesis:
     plant, step = estimate.plant, estimate.units.step
     weights = Weights.of(spec, estimate.sizes, plant.B.shape[1])
-    L, observer_route = optimal_observer(estimate, spec, weights, spec.solver if poles is None else None)
-    Phi, Gamma = internal_model(estimate, spec.internal_modes, weights, L)
+    if poles is None or spec.internal_modes:
+        L, observer_route = optimal_observer(estimate, spec, weights, spec.solver if poles is None else None)
+        Phi, Gamma = internal_model(estimate, spec.internal_modes, weights, L)
+    else:
+        Phi, Gamma = np.zeros((0, 0)), np.zeros((0, len(plant.C)))
     margin = estimate.slowest if spec.objective == "stabilize" else None
     K, route = state_gain(weights.regulator(plant, Phi, Gamma), spec.region, spec.solver, step, margin)
     K = weights.input @ K
