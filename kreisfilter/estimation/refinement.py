@@ -86,7 +86,7 @@ def polish(model: Predictor) -> Predictor:
     if not model.exact or record.floor.max() < 2 * ROUNDING:
         return model
     sharp = attempt(replace(record, floor=np.full_like(record.floor, ROUNDING)), model.guess, model.noise)
-    if sharp and np.linalg.norm(sharp.noise / record.floor[:, None], 2) < FAR_BELOW:
+    if sharp and (sharp.exact or np.linalg.norm(sharp.noise / record.floor[:, None], 2) < FAR_BELOW):
         return model
     polished = sharp and attempt(record, refine(sharp, steps=POLISH_STEPS).guess, model.noise)
     return polished if polished and polished.exact else model

@@ -7,11 +7,10 @@ plant's are the filter's own, which are stable already, so the inequality is pos
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg as sl
-from scipy import sparse
 
 from kreisfilter.numerics.systems import System, is_positive, matrix_power
 from kreisfilter.synthesis.solvers import solve
@@ -41,8 +40,6 @@ def lmi_gain(
     `near` is any stabilising gain; it only sets the coordinates. With `optimal`, K minimises a bound on the problem's
     cost, which is tight when no other inequality is active.
     """
-    import cvxpy as cp
-
     T, rate, W = _coordinates(problem, near)
     inverse = np.linalg.inv(T)
     A, B, C, D = inverse @ problem.A @ T / rate, inverse @ problem.B / rate, problem.C @ T, problem.D
@@ -53,28 +50,21 @@ def lmi_gain(
         even = np.sqrt(np.linalg.norm(right, 2) / (np.linalg.norm(left, 2) + 1e-300))
         uncertainty = Uncertainty(left * even, right / even)
     region = region._replace(decay=region.decay / rate)
-    # Every matrix is linear in the unknowns, so its values on a basis make it one product, which cvxpy compiles fast.
-    basis = _basis(n, m, optimal, uncertainty is not None)
-    x = cp.Variable(len(basis.P))
-
-    def linear(values: np.ndarray) -> Any:
-        return cp.reshape(sparse.csc_array(values.reshape(len(values), -1).T) @ x, values.shape[1:], order="C")
-
+    basis = _basis(n, m, optimal, uncertainty is not None)  # every matrix is linear in the unknowns
     lyapunov, *others = _inequalities(A, B, basis, region, uncertainty, INSIDE)
-    constraints = [linear(-matrices) >> 0 for matrices in others]
+    definite = [-matrices for matrices in others] + [-lyapunov] * bool(region.decay or not optimal)
     if optimal:
         output, effort = np.vstack([C, np.zeros((m, n))]), np.vstack([D, np.eye(m)]) / size
         scale = np.linalg.norm(output - effort @ near @ T * size) or 1.0
         joint, weight = np.block([[basis.P, basis.Y.mT], [basis.Y, basis.Z]]), np.hstack([output, effort]) / scale
         X = A @ basis.P + B @ basis.Y
-        constraints += [linear(-X - X.mT) >> W, linear(joint) >> 0] + [linear(-lyapunov) >> 0] * bool(region.decay)
-        cost = np.tensordot(joint, weight.T @ weight) @ x
+        cost, bounded, definite = np.tensordot(joint, weight.T @ weight), (-X - X.mT, W), [*definite, joint]
     else:  # P ≈ 0 would "solve" the strict inequality for any plant
-        constraints, cost = [*constraints, linear(-lyapunov) >> 0, linear(basis.P) >> np.eye(n)], 0
-    status = solve(cp.Problem(cp.Minimize(cost), constraints), solver)
-    if x.value is None:
+        cost, bounded = np.zeros(len(basis.P)), (basis.P, np.eye(n))
+    x, status = solve(cost, [bounded, *((terms, 0 * terms[0]) for terms in definite)], solver)
+    if x is None:
         return None, status
-    found = _Unknowns(*(np.tensordot(x.value, part, 1) for part in basis))
+    found = _Unknowns(*(np.tensordot(x, part, 1) for part in basis))
     if not all(is_positive(-matrix) for matrix in (-found.P, *_inequalities(A, B, found, region, uncertainty, 0.0))):
         return None, f"{status}, but its solution fails the check"
     return -np.linalg.solve(found.P, found.Y.T).T @ inverse / size, status

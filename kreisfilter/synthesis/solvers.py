@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import threading
 import warnings
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
+
+import numpy as np
+from scipy import sparse
 
 from kreisfilter.errors import ParameterError, SolverError
 
 SEMIDEFINITE = ("CLARABEL", "MOSEK", "SCS", "CVXOPT", "COPT", "SDPA")
+SMALL = 2000  # coefficients. Compiling such a problem takes longer than solving it, so it is compiled once a shape
+_LOCK = threading.Lock()  # those compiled problems are shared
 
 
 @cache
@@ -47,14 +53,42 @@ def default_solver() -> str:
     return "CLARABEL" if _mosek_fault() else "MOSEK"
 
 
-def solve(problem: Any, solver: str) -> str:
-    """Solve quietly, and return the status. The caller checks the solution whatever that says."""
+def solve(
+    cost: np.ndarray, inequalities: list[tuple[np.ndarray, np.ndarray]], solver: str
+) -> tuple[np.ndarray | None, str]:
+    """Minimise cost'x, subject to Σ_i x_i terms[i] ⪰ bound for each (terms, bound). Also the solver's status.
+
+    The caller checks the solution whatever the status says.
+    """
     import cvxpy
 
-    with warnings.catch_warnings():
+    data = [cost, *(part for terms, bound in inequalities for part in (terms.reshape(len(cost), -1).T, bound))]
+    with _LOCK, warnings.catch_warnings():
         warnings.simplefilter("ignore")
+        if sum(part.size for part in data) <= SMALL:
+            problem, parameters = _template(tuple(part.shape for part in data))
+            for parameter, value in zip(parameters, data, strict=True):
+                parameter.value = value
+        else:
+            problem = _problem([sparse.csc_array(part) if index % 2 else part for index, part in enumerate(data)])
         try:
-            problem.solve(solver=solver)
+            problem.solve(solver=solver, warm_start=False)  # a warm start would make a result depend on the last one
         except cvxpy.SolverError:
-            return "solver_error"
-    return str(problem.status)
+            return None, "solver_error"
+        return problem.variables()[0].value, str(problem.status)
+
+
+@lru_cache(maxsize=32)
+def _template(shapes: tuple[tuple[int, ...], ...]) -> tuple[Any, list[Any]]:
+    import cvxpy
+
+    parameters = [cvxpy.Parameter(shape) for shape in shapes]
+    return _problem(parameters), parameters
+
+
+def _problem(data: list[Any]) -> Any:
+    import cvxpy
+
+    x, pairs = cvxpy.Variable(data[0].shape), zip(data[1::2], data[2::2], strict=True)
+    constraints = [cvxpy.reshape(terms @ x, bound.shape, order="C") >> bound for terms, bound in pairs]
+    return cvxpy.Problem(cvxpy.Minimize(data[0] @ x), constraints)

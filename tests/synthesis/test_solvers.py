@@ -45,11 +45,8 @@ def test_another_solver_serves():
 
 
 def test_a_wrong_solution_called_optimal_is_not_accepted(monkeypatch):
-    def careless(problem, solver):
-        solvers.solve(problem, solver)
-        (x,) = problem.variables()
-        x.value = x.value * ([1] * 6 + [0] * 6)  # P as solved, and no gain
-        return "optimal"
+    def careless(*problem):
+        return solvers.solve(*problem)[0] * ([1] * 6 + [0] * 6), "optimal"  # P as solved, and no gain
 
     monkeypatch.setattr(lmi, "solve", careless)
     with pytest.raises(KreisfilterError, match="optimal, but its solution fails the check"):
