@@ -55,8 +55,7 @@ def numerical(function: Callable[P, R]) -> Callable[P, R]:
             except np.linalg.LinAlgError as error:
                 raise InfeasibleError(
                     f"The problem is too ill-conditioned to solve ({error}). Check that the outputs respond to the "
-                    "inputs and that an unstable plant has not grown more than about a million times, and bring "
-                    "extreme weights or rates closer to the plant's own scale."
+                    "inputs, and bring extreme weights or rates closer to the plant's own scale."
                 ) from error
 
     return guarded

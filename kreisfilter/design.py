@@ -89,6 +89,8 @@ def _notes(estimate: Estimate, controller: System, region: Region, margin: float
     order, facts = estimate.plant.order, estimate.diagnosis
     if stated and order < stated:
         yield f"The data resolve {order} of the {stated} states that were given; the design uses those."
+    if facts.unused:
+        yield f"The last {facts.unused} samples are left out: by then the outputs had grown about a million times."
     if facts.outlier:
         yield f"The largest error, in {facts.outlier}, is far beyond the noise."
     if margin < THIN_MARGIN:

@@ -20,7 +20,10 @@ def as_experiments(X: Any, y: ArrayLike | None, t: ArrayLike | None, dt: float |
         raise DataError("The list of experiments is empty. Pass at least one.")
     if not any(whole):
         if y is None:
-            raise DataError("The outputs are missing. Call fit(u, y, t=t), or pass an Experiment or a list of them.")
+            raise DataError(
+                "The outputs are missing. Call fit(u, y, t=t), or pass an Experiment or a list of them; "
+                "read_experiment makes one from a file."
+            )
         return [Experiment(X, y, t, dt)]
     if not all(whole):
         raise DataError(f"Item {whole.index(False)} of the list is not an Experiment or a response. Wrap it in one.")

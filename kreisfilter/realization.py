@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -22,7 +23,7 @@ from kreisfilter.filter import KreisselmeierFilter
 from kreisfilter.filtered import FilteredData
 from kreisfilter.intake import checked_generator
 from kreisfilter.numerics.canonical import Canonical
-from kreisfilter.numerics.observer import similarity
+from kreisfilter.numerics.observer import place, similarity
 from kreisfilter.numerics.systems import System
 from kreisfilter.synthesis.nominal import placed_observer
 from kreisfilter.synthesis.weights import Weights
@@ -103,6 +104,7 @@ class NonMinimalRealization(Estimator):
         return self
 
     @classmethod
+    @numerical
     def from_plant(
         cls, plant: Any, filter: KreisselmeierFilter | ArrayLike, injection: ArrayLike | None = None
     ) -> NonMinimalRealization:
@@ -132,21 +134,9 @@ class NonMinimalRealization(Estimator):
         if poles is None or len(poles) != model.order:
             raise ParameterError(f"The filter needs as many given poles as the plant has states, {model.order}.")
         form = filter._given_form(poles, m, p)
-        G = (
-            np.random.default_rng(0).uniform(0.5, 1.5, (model.order, p))
-            if injection is None
-            else np.array(injection, float)
-        )
-        if G.shape != (model.order, p):
-            raise ParameterError(f"injection must have the shape {(model.order, p)}; got {G.shape}.")
-        T = similarity(model.A, model.C, form.F, G)
-        if not np.linalg.cond(T) < SINGULAR:
-            raise InfeasibleError(
-                "T is singular. The plant must be observable, and the filter's poles must differ from the plant's; "
-                "if both hold, try another injection."
-            )
+        T, L = _known_observer(model, form, injection)
         realization, names = cls(), (tuple(plant.input_labels), tuple(plant.output_labels))
-        realization._state = Realized(form, model, np.linalg.solve(T, G), *names, given_T=T)
+        realization._state = Realized(form, model, L, *names, given_T=T)
         return realization
 
     def transform(self, X: DecomposedData | FilteredData) -> np.ndarray:
@@ -188,9 +178,7 @@ class NonMinimalRealization(Estimator):
             return state.given_T.copy()
         if state.form.order != self.order_:
             raise AttributeError(f"T and θ exist when the filter's order is the plant's, {self.order_}. Use Pi_.")
-        mixes = np.random.default_rng(0).standard_normal((self.order_, self.order_))  # T is free up to such a choice
-        inverses = state.form.intertwiners(state.plant.A - state.L @ state.plant.C, mixes)
-        return np.linalg.inv(min(inverses, key=np.linalg.cond))
+        return state.form.similarity(state.plant.A - state.L @ state.plant.C)
 
     @property
     def theta_(self) -> np.ndarray:
@@ -235,3 +223,19 @@ class NonMinimalRealization(Estimator):
     @property
     def B_a_(self) -> np.ndarray:
         return self._decomposition.dynamics[1].copy()
+
+
+def _known_observer(plant: System, form: Canonical, injection: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
+    """T and L with T (A − L C) = F T."""
+    if injection is not None and np.shape(injection) != plant.C.T.shape:
+        raise ParameterError(f"injection must have the shape {plant.C.T.shape}; got {np.shape(injection)}.")
+    with suppress(np.linalg.LinAlgError):
+        if injection is None:
+            L = place(plant.A, plant.B, plant.C, form.poles)
+            T = form.similarity(plant.A - L @ plant.C)
+        else:
+            T = similarity(plant.A, plant.C, form.F, G := np.array(injection, float))
+            L = np.linalg.solve(T, G)
+        if np.linalg.cond(T) < SINGULAR:
+            return T, L
+    raise InfeasibleError("T is singular. The plant must be observable; if it is, change or leave out the injection.")

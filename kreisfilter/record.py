@@ -13,7 +13,16 @@ import numpy as np
 
 from kreisfilter.experiment import Experiment
 from kreisfilter.numerics.factor import triangle
-from kreisfilter.numerics.grid import SMOOTH, common_step, resample, sharpen, stretches, top_frequency
+from kreisfilter.numerics.grid import (
+    MIN_STRETCH,
+    SMOOTH,
+    before_blowup,
+    common_step,
+    resample,
+    sharpen,
+    stretches,
+    top_frequency,
+)
 
 ROUNDING = 1e-10  # of an output's spread: what double precision leaves after filtering and regression
 INTERPOLATION = 1e-2  # of an output's fourth differences: the error of guessing a signal between samples
@@ -53,6 +62,7 @@ class Record:
     sensors: np.ndarray  # the scaled outputs are sensors @ y: dead and duplicated sensors are not in y
     floor: np.ndarray  # for each row of y, an error below this says nothing about the plant
     band: float  # the highest frequency in the input, in radians a sample, and at most 1
+    unused: int  # samples left out after an unstable plant had grown too far
 
     @property
     def held(self) -> bool:
@@ -91,6 +101,9 @@ def readings(experiments: Sequence[Experiment], like: Record | None = None) -> l
 
     With `like`, the one record that has its grid, units and hold.
     """
+    logged = sum(len(experiment.t) for experiment in experiments)
+    experiments = [_cut(experiment) for experiment in experiments]
+    unused = logged - sum(len(experiment.t) for experiment in experiments)
     units, sensors = (like.units, like.sensors) if like else _units(experiments)
     held, joined, even = [], [], True
     for index, experiment in enumerate(experiments):
@@ -101,13 +114,15 @@ def readings(experiments: Sequence[Experiment], like: Record | None = None) -> l
             even &= if_held is if_joined
             held.append(Run(*if_held, experiment.t[part.start], index))
             joined.append(Run(*if_joined, experiment.t[part.start], index))
+    enough = min(MIN_STRETCH, max(run.u.shape[1] for run in held))
+    held, joined = ([run for run in runs if run.u.shape[1] >= enough] for runs in (held, joined))
     exact = np.full(sensors.shape[1], ROUNDING)
     roughness = np.hstack([np.diff(run.y[:, :100_000], 4) for run in held])
     inexact = exact + INTERPOLATION * np.sqrt((roughness**2).sum(axis=1) / max(roughness.shape[1], 1))
     band = top_frequency([run.u for run in joined])
     smooth = like.hold == "smooth" if like else band < SMOOTH
     floor = exact if even and not smooth else inexact
-    zoh = Record(held, "zoh", units, sensors, floor, min(1.5 * band, 1.0))
+    zoh = Record(held, "zoh", units, sensors, floor, min(1.5 * band, 1.0), unused)
     records = [zoh, replace(zoh, runs=joined, hold="linear")]
     if smooth:
         runs = [replace(run, u=sharpen(run.u)) for run in joined]
@@ -116,6 +131,13 @@ def readings(experiments: Sequence[Experiment], like: Record | None = None) -> l
         return [record for record in records if record.hold == like.hold]
     stated = next((experiment.hold for experiment in experiments if experiment.hold != "auto"), None)
     return [record for record in records if stated is None or record.held == (stated == "zoh")]
+
+
+def _cut(log: Experiment) -> Experiment:
+    rows = before_blowup(log.y)
+    if rows >= len(log.t):
+        return log
+    return Experiment(log.u[:rows], log.y[:rows], log.t[:rows], None, log.hold, log.input_names, log.output_names)
 
 
 def _units(experiments: Sequence[Experiment]) -> tuple[Units, np.ndarray]:

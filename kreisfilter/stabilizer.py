@@ -16,7 +16,7 @@ from kreisfilter.base import Estimator, numerical
 from kreisfilter.decomposer import DecomposedData, StabilizableDecomposer, require_filtered
 from kreisfilter.design import finish
 from kreisfilter.digital import digital_system
-from kreisfilter.errors import ParameterError, UntrustedDesignWarning
+from kreisfilter.errors import DataError, ParameterError, UntrustedDesignWarning
 from kreisfilter.estimation.estimate import Estimate
 from kreisfilter.estimation.richness import check_richness, check_signals
 from kreisfilter.estimation.validation import replay
@@ -271,7 +271,9 @@ class DataDrivenStabilizer(Estimator):
         """
         measured, predicted = self._predictions(as_experiments(X, y, t, dt))[1:]
         errors, sizes = np.sqrt(((measured - predicted) ** 2).mean(axis=0)), measured.std(axis=0)
-        live = sizes > 0
+        live = np.ptp(measured, axis=0) > 0
+        if not live.any():
+            raise DataError("Every output is constant, so there is nothing to predict. Score on another experiment.")
         return float(np.log10(sizes[live] / np.maximum(errors, 1e-16 * sizes)[live]).mean())
 
     def _predictions(self, experiments: list[Experiment]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

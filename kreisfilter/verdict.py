@@ -15,6 +15,8 @@ FEEDBACK = 0.75  # share of an input that the plant's noise explains, beyond whi
 DISTORTION = 0.15  # rms effect of an input's square and cube over its own, beyond which no one gain describes it
 MISFIT = 0.02  # share of the errors that is worth naming when a design fails
 CYCLES = 2  # of the lowest frequency that matters, in the length of log to advise
+SETTLES = 2.3  # time constants, in which a mode falls to a tenth
+SETTLES_ALONE = 6.0  # behind a single output, and with the order unknown, modes hide more easily
 UNSEEN_BAND = 2.0  # radians a sample, from where the samples say little about a continuous plant
 UNSEEN_GAIN = 0.5  # of the complementary sensitivity there; below 1, even an error of 100% is survived
 
@@ -40,8 +42,7 @@ def reasons(estimate: Estimate, controller: System) -> list[str]:
     """Why the controller is not to be trusted; empty if it is."""
     found = list(_outside_the_theory(estimate, controller))
     share = unstable_share(estimate, controller)
-    if share:
-        found += _too_uncertain(estimate, controller, share)
+    found += _too_uncertain(estimate, controller, share) if share else _too_short(estimate, controller)
     return found
 
 
@@ -81,6 +82,21 @@ def _outside_the_theory(estimate: Estimate, controller: System) -> Iterator[str]
         yield (
             f"The loop still has gain at {UNSEEN_BAND / units.step:.3g} rad/s, near the log's Nyquist frequency, where "
             "the data cannot show the plant. Sample faster, or raise input_weight or lower decay_rate to slow the loop."
+        )
+
+
+def _too_short(estimate: Estimate, controller: System) -> Iterator[str]:
+    """Beside a mode that is slower than the log, others can hide. That matters if the loop is as slow."""
+    facts = estimate.diagnosis
+    plant_rate = abs(np.linalg.eigvals(estimate.plant.A)).min()
+    loop_rate = -loop_poles(estimate.plant, controller).real.max()
+    needed = SETTLES if facts.order_known or len(estimate.sizes) > 1 else SETTLES_ALONE
+    if not facts.exact and max(plant_rate, loop_rate) * facts.samples < needed:
+        constant = estimate.units.step / loop_rate
+        yield (
+            f"The log is too short: it lasts {facts.duration:.3g} s, and the loop would have a time constant of "
+            f"{constant:.3g} s, where slow modes of the plant can go unseen. Log for about "
+            f"{2 * needed * constant:.2g} s with slower changes of the inputs, in closed loop if the plant is unstable."
         )
 
 

@@ -111,7 +111,15 @@ def test_uneven_time(signal, clock):
     assert design.report_.trusted
 
 
+@pytest.mark.parametrize("samples", [1000, 3000])
+def test_what_follows_a_blow_up_is_left_out(samples):
+    design = unit_design().fit(steps_log(PAPER, 1e-3, samples=samples, step=0.01))
+    assert cost_ratio(PAPER, design) < 1.01
+    assert "left out" in design.report_.notes[0]
+
+
 def test_experiments_at_different_rates():
+    assert unit_design().fit([steps_log(LAG, step=0.03), steps_log(LAG, step=3e-6)]).report_.samples > 1000
     logs = [steps_log(REACTOR, samples=600, step=0.004), steps_log(REACTOR, seed=1, samples=400, step=0.006)]
     assert cost_ratio(REACTOR, unit_design().fit(logs)) < 1.02
 
@@ -208,6 +216,13 @@ def test_feedback_and_interconnect_close_the_same_loop(plant, form):
             max(pole.real for pole in design.report_.closed_loop_poles), rel=0.02
         )
     assert negative.nstates == (plant.nstates if form == "minimal" else plant.nstates**2 * (m + p))
+
+
+@pytest.mark.parametrize("poles", [[-1, -2, -3], [-2, -2, -5], [-2, -2, -2]])
+def test_the_filter_may_share_poles_with_the_plant(poles):
+    plant = ct.ss(ct.tf([3, 9], np.poly([1, -2, -2])))
+    assert stabilises(DataDrivenStabilizer(filter=KreisselmeierFilter(poles=poles)).fit(steps_log(plant)), plant)
+    assert_same_response(NonMinimalRealization.from_plant(plant, poles).to_statespace("filter"), plant)
 
 
 def test_names_that_python_control_would_misread_are_mended(reactor_log):

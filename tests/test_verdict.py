@@ -126,6 +126,15 @@ def test_short_noisy_logs_of_hard_plants(seed):
     assert_honest(steps_log(plant, 0.05, seed, step=step), plant, order="auto" if seed % 3 else plant.nstates)
 
 
+@pytest.mark.parametrize("order", ["auto", 3])
+def test_a_log_too_short_to_show_a_slow_zero_is_not_trusted(order):
+    plant = ct.ss(ct.tf(np.poly([0.3, -0.6]), np.poly([0.1, -0.4, -1])))
+    design = fit(steps_log(plant, 1e-3, step=0.001), order)
+    assert not stabilises(design, plant)
+    assert not design.report_.trusted
+    assert_good(fit(steps_log(plant, 1e-3, step=0.06), order), plant)
+
+
 @pytest.mark.parametrize("known", [False, True])
 @pytest.mark.parametrize("samples", [1, 4, 15, 60])
 @pytest.mark.parametrize(("plant", "step"), [(UNSTABLE_SISO, 0.005), (LAG, 0.02)], ids=["unstable", "stable"])

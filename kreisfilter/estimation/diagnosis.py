@@ -26,9 +26,11 @@ class Diagnosis:
     """In the user's units. Energies are in units of the noise variance."""
 
     samples: int
+    unused: int  # samples left out after an unstable plant had grown too far
     duration: float
     hold: str
     noise: list[float]  # rms of each output's prediction error
+    exact: bool  # no error is left but rounding and interpolation
     coloured: bool
     feedthrough: bool  # or anything else that passes the inputs on within a sample
     bands: list[list[float]]  # of each input, in rad/s
@@ -40,6 +42,7 @@ class Diagnosis:
     outlier: str  # where the worst one is, if there is any
     outlier_energy: float
     ringing: list[float]  # in rad/s, sustained motions that may be modes out of reach; 0 for a drift
+    order_known: bool  # the model has as many states as the user gave
     needed_order: int  # more than the given one if that is too low, and otherwise 0
 
 
@@ -57,9 +60,11 @@ def diagnose(parts: Separation, tests: Misfit, needed_order: int, stated: int | 
     power = sum(((record.sensors @ e) ** 2).sum(axis=1) for e in model.residuals) / record.samples
     return Diagnosis(
         samples=record.samples,
+        unused=record.unused,
         duration=(record.samples - len(record.runs)) * units.step,
         hold="zoh" if record.held else "linear",
         noise=(np.sqrt(power) * units.y_scale).tolist(),
+        exact=model.exact,
         coloured=model.coloured,
         feedthrough=model.direct or _high_pass(model),
         bands=(_bands(model) / units.step).tolist(),
@@ -71,6 +76,7 @@ def diagnose(parts: Separation, tests: Misfit, needed_order: int, stated: int | 
         outlier=outlier,
         outlier_energy=outlier_energy,
         ringing=(_ringing(parts, errors if parts.order < (stated or 0) else []) / units.step).tolist(),
+        order_known=parts.order == stated,
         needed_order=needed_order,
     )
 

@@ -69,6 +69,11 @@ class Canonical:
         terms = (expand_continuous(self.poles, F) @ G).reshape(self.order, -1)
         return np.linalg.solve(self.terms @ self.start, terms).reshape(self.order, *G.shape).T
 
+    def similarity(self, F: np.ndarray) -> np.ndarray:
+        """A well-conditioned T with T F = (the filter's F) T, for an F with the filter's poles."""
+        mixes = np.random.default_rng(0).standard_normal(F.shape)  # T is free up to such a choice
+        return np.linalg.inv(min(self.intertwiners(F, mixes), key=np.linalg.cond))
+
     def readout(self, F: np.ndarray, G: np.ndarray) -> np.ndarray:
         """Π with Π F_ξ = F Π and Π [L_ξ B_ξ] = G: the state of ẋ = F x + G (y, u) is Π vec(M)."""
         return np.hstack([np.kron(self.start, S) for S in self.intertwiners(F, G)])

@@ -14,6 +14,7 @@ ON_GRID = 1e-6  # of a step: closer to the grid than this is on it
 GAP = 4.0  # a step this many times the log's long steps is a hole, not a step
 LONG_STEP = 0.9  # the quantile of the steps that counts as long
 MIN_STRETCH = 8  # samples; less, between two holes, cannot even fix its own initial state
+MAX_GROWTH = 14.0  # e-foldings, about a million times
 SMOOTH = 0.9  # `top_frequency` of a smooth input is below this; that of steps or noise is 1.8
 
 
@@ -35,6 +36,13 @@ def stretches(t: np.ndarray) -> list[slice]:
     steps = np.diff(t)
     edges = [0, *(1 + np.flatnonzero(steps > GAP * np.quantile(steps, LONG_STEP))), len(t)]
     return [slice(a, b) for a, b in pairwise(edges) if b - a >= MIN_STRETCH] or [slice(0, len(t))]
+
+
+def before_blowup(y: np.ndarray) -> int:
+    """How many rows of an unstable plant's outputs come before steady growth drowns the input's effect."""
+    reach = np.array([np.ptp(y[: max(len(y) * quarters // 4, 1)], axis=0) for quarters in (2, 3, 4)])
+    growth = 4 * np.diff(np.log(reach + 1e-300), axis=0).min(axis=0).max()  # e-foldings over the log, if it is steady
+    return len(y) if growth <= MAX_GROWTH else max(int(len(y) * MAX_GROWTH / growth), MIN_STRETCH)
 
 
 def common_step(times: Sequence[np.ndarray]) -> float:

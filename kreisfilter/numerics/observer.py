@@ -11,6 +11,7 @@ from kreisfilter.numerics.systems import System
 
 DRAWS = 8  # of G, to start from the best: its cost has local minima
 STEPS = 5  # of the search for G, for each state; the cost is flat after that
+CLASH = 1e-3  # relative distance at which a pole of the plant counts as one of the filter
 MISPLACED = 1e-5  # relative residual of T (A − L C) = F T beyond which T was too close to singular
 
 
@@ -39,12 +40,27 @@ def _error_dynamics(poles: np.ndarray, order: int) -> np.ndarray:
     return sl.block_diag(*[cascade(poles)[0]] * copies, cascade(part)[0])
 
 
+def _clear_of(poles: np.ndarray, A: np.ndarray, C: np.ndarray) -> np.ndarray:
+    """An L that moves the plant's poles off the filter's, where the equation for T has no solution."""
+    L = np.zeros(C.T.shape)
+    for attempt in range(2 * len(A)):
+        own, vectors = np.linalg.eig(A - L @ C)
+        distances = abs(own[:, None] / poles - 1).min(axis=1)
+        if distances.min() > CLASH:
+            break
+        vector = vectors[:, distances.argmin()]
+        move = abs(own[distances.argmin()]) * (0.1 + 0.03 * attempt)
+        L = L + move * np.outer(vector, np.linalg.pinv((C @ vector)[:, None])).real
+    return L
+
+
 def place(A: np.ndarray, B: np.ndarray, C: np.ndarray, poles: np.ndarray) -> np.ndarray:
     """L that gives A − L C the filter's poles, and the least output error under unit noise at B and the sensors.
 
     Raises LinAlgError when there is none: the filter is shorter than the observability index.
     """
-    rate = np.exp(np.log(abs(poles)).mean())
+    rate, first = np.exp(np.log(abs(poles)).mean()), _clear_of(poles, A, C)
+    A = A - first @ C
     F, (A, U) = sl.schur(_error_dynamics(poles / rate, len(A)))[0], sl.schur(A / rate)
     B, C = U.T @ B / rate, C @ U
     shape, ranks = (len(A), len(C)), np.argsort(np.argsort(np.linalg.norm(C, axis=1)))
@@ -77,4 +93,4 @@ def place(A: np.ndarray, B: np.ndarray, C: np.ndarray, poles: np.ndarray) -> np.
     L = np.linalg.solve(T, G)
     if np.linalg.norm(np.linalg.solve(T.T, (T @ (A - L @ C)).T).T - F) > MISPLACED * np.linalg.norm(F):
         raise np.linalg.LinAlgError("the observer's poles cannot be placed")
-    return rate * U @ L
+    return first + rate * U @ L

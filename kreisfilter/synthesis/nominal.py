@@ -96,7 +96,7 @@ def placed_observer(plant: System, poles: np.ndarray, weights: Weights) -> tuple
     except np.linalg.LinAlgError:
         raise InfeasibleError(
             f"A filter with these {len(poles)} poles cannot observe the plant's {plant.order} states. Give it "
-            f'{plant.order} poles, near the plant\'s own speed but not on its poles, or leave poles="auto".'
+            f'{plant.order} poles, near the plant\'s own speed, or leave poles="auto".'
         ) from None
 
 

@@ -13,6 +13,7 @@ from kreisfilter.numerics.sampling import hold
 from kreisfilter.numerics.systems import System
 from kreisfilter.synthesis.controller import Controller, augmented
 
+BRIEF = 1e-3  # of the fastest time constant: such a hold changes nothing, and rounding would spoil the equation
 NODES = 12  # of the quadrature over one period
 
 
@@ -34,6 +35,8 @@ def sample(controller: Controller, step: float) -> Controller:
 
 
 def _held_gain(continuous: System, K: np.ndarray, discrete: System, step: float) -> np.ndarray:
+    if step * abs(np.linalg.eigvals(continuous.A - continuous.B @ K)).max() < BRIEF:
+        return K
     n, m = continuous.B.shape
     sizes = np.linalg.norm(continuous.B, axis=0)  # each input's departure counts by its effect on the state
     sizes = np.where(sizes > 1e-12 * sizes.max(), sizes, sizes.max()) / sizes.max()

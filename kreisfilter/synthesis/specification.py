@@ -123,7 +123,9 @@ def _internal_modes(integral: Any, frequencies: Any, units: Units) -> list[tuple
     names, inputs = units.output_names, len(units.input_names)
     outputs = list(range(len(names)))
     if not isinstance(integral, bool | np.bool_ | None):
-        chosen = [integral] if isinstance(integral, str) or not np.iterable(integral) else list(integral)
+        if not np.iterable(integral):  # 1 could mean True or the second output
+            raise ParameterError(f"integral_action must be True, False or a list of outputs; got {integral!r}.")
+        chosen = [integral] if isinstance(integral, str) else list(integral)
         outputs = sorted({_output_index(item, names) for item in chosen}) or outputs
         integral = bool(chosen)
     tones = np.unique(_array(() if frequencies is None else frequencies, "reject_frequencies"))

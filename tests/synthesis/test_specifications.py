@@ -135,6 +135,12 @@ def test_the_sampled_loop_is_stable_at_ten_samples_a_time_constant(noisy, option
         assert abs(responses(error, [0, 3.0])).max() < 1e-7
 
 
+@pytest.mark.parametrize("dt", [1e-7, 1e-5, 1e-4, 1e-3])
+def test_a_very_short_period_gives_the_continuous_loop(reactor, dt):
+    slowest = np.log(abs(loop_poles(ct.c2d(REACTOR, dt), reactor, dt=dt)).max()) / dt
+    assert slowest == pytest.approx(loop_poles(REACTOR, reactor).real.max(), rel=0.01)
+
+
 def test_the_hold_is_accounted_for(reactor):
     design, dt = reactor.redesign(decay_rate=6), 0.03
     slowest = loop_poles(REACTOR, design).real.max()
