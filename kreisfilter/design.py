@@ -59,7 +59,7 @@ def finish(estimate: Estimate, result: Synthesis, form: Canonical, region: Regio
             "has a mode that the inputs barely reach or the outputs barely show, or the specification or the filter "
             "is too far from the plant's own speed. Relax these, or excite the plant more."
         )
-    found, margin = reasons(estimate, controller), modulus_margin(plant, controller)
+    found, margin = reasons(estimate, controller, result.certified), modulus_margin(plant, controller)
     levels = np.append(estimate.operating_input, estimate.operating_output).tolist()
     report = Report(
         trusted=not found,

@@ -38,11 +38,12 @@ def _complementary_gain(plant: System, controller: System, omega: np.ndarray) ->
     return abs(np.linalg.eigvals(loop.response(1j * omega) - loop.D)).max(axis=1)
 
 
-def reasons(estimate: Estimate, controller: System) -> list[str]:
-    """Why the controller is not to be trusted; empty if it is."""
+def reasons(estimate: Estimate, controller: System, certified: bool) -> list[str]:
+    """Why the controller is not to be trusted; empty if it is. A proof for a known order needs no statistics."""
     found = list(_outside_the_theory(estimate, controller))
-    share = unstable_share(estimate, controller)
-    found += _too_uncertain(estimate, controller, share) if share else _too_short(estimate, controller)
+    if not (certified and estimate.diagnosis.order_known):
+        share = unstable_share(estimate, controller)
+        found += _too_uncertain(estimate, controller, share) if share else _too_short(estimate, controller)
     return found
 
 

@@ -31,6 +31,7 @@ from tests.support import (
     cost_ratio,
     paper_design,
     paper_log,
+    quiet_fit,
     random_plant,
     responses,
     stabilises,
@@ -119,7 +120,7 @@ def test_what_follows_a_blow_up_is_left_out(samples):
 
 
 def test_experiments_at_different_rates():
-    assert unit_design().fit([steps_log(LAG, step=0.03), steps_log(LAG, step=3e-6)]).report_.samples > 1000
+    assert stabilises(quiet_fit(unit_design(), [steps_log(LAG, step=0.03), steps_log(LAG, step=3e-6)]), LAG)
     logs = [steps_log(REACTOR, samples=600, step=0.004), steps_log(REACTOR, seed=1, samples=400, step=0.006)]
     assert cost_ratio(REACTOR, unit_design().fit(logs)) < 1.02
 

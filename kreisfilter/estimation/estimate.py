@@ -59,12 +59,8 @@ def estimate(
     guess = projection.guess(first, poles, sensors)
     noise = covariance_root(projection.noise.T @ sensors, 1, records[0].floor)
     search = Search(records, order or min(AUTO_LIMIT, affordable), order is not None)
-    model = search.run(
-        next((record for record in records if record.hold == hold), records[0]),
-        guess,
-        noise,
-        projection.is_evident(first),
-    )
+    record = next((record for record in records if record.hold == hold), records[0])
+    model = search.run(record, guess, noise, projection.is_evident(first))
     if order is None and model.order > 2 * records[0].shape[1]:
         check_richness(records[0], model.order)
     parts, tests, rivals, needed = separate(model), misfit(model), [], 0

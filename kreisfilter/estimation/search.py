@@ -52,9 +52,9 @@ class Search:
         close = models and np.linalg.norm(models[0].noise / models[0].record.floor[:, None], 2) < NEARLY_EXACT
         if close and (best := self._settle(models[0], np.inf)).exact:
             return polish(best) if evident else self._improve(best)
-        return self._improve(
-            self._start(models if record is self._records[0] else _evaluate(self._records[0], [guess], noise))
-        )
+        if record is not self._records[0]:
+            models = _evaluate(self._records[0], [guess], noise)
+        return self._improve(self._start(models))
 
     def beyond(self, model: Predictor, limit: int) -> Predictor:
         """The search continued past the stated order."""
