@@ -12,8 +12,9 @@ from kreisfilter.estimation.predictor import Guess, Predictor
 from kreisfilter.numerics.factor import balancing, gramian_root, triangle
 
 HORIZON = 50  # a state counts by its effect on the outputs over the log's length divided by this
-SPARE_RATES = (1.2,)  # in inverse lengths of a run: slow enough for other modes to stand in for
-SPARE_RATES_ALONE = (2.3, 9.3)
+SPARE_RATE = (1.2,)  # in inverse lengths of a run: slow enough for other modes to stand in for
+TWO_SPARE_RATES = (2.3, 9.3)
+BRIEF = 8.0  # time constants
 SAMPLES = 1 << 14  # of a run's states, enough to rank the modes
 
 
@@ -35,9 +36,13 @@ def extensions(model: Predictor) -> list[Guess]:
 
 
 def with_spare_modes(model: Predictor) -> Guess:
-    """The model with a slow mode on each output, or with two where a single output makes it easier for them to hide."""
-    p = len(model.C)
-    rates = np.array(SPARE_RATES_ALONE if p == 1 else SPARE_RATES) / model.record.longest
+    """The model with a slow mode on each output; with two where they hide more easily.
+
+    They do behind a single output, and when the log is not long even for the model's fastest mode.
+    """
+    p, longest = len(model.C), model.record.longest
+    brief = abs(np.linalg.eigvals(model.A) - 1).max() * model.record.samples < BRIEF
+    rates = np.array(TWO_SPARE_RATES if p == 1 or brief else SPARE_RATE) / longest
     return _beside(model, np.kron(np.diag(np.exp(-rates)), np.eye(p)), np.tile(model.noise, len(rates)))
 
 
