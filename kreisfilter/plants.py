@@ -27,8 +27,7 @@ def paper_example() -> ct.StateSpace:
 def batch_reactor() -> ct.StateSpace:
     """A chemical batch reactor: four states, two of them unstable, two inputs and two outputs.
 
-    The model of G. C. Walsh and H. Ye, "Scheduling of networked control systems", IEEE Control Systems Magazine,
-    2001. It is example REA1 of F. Leibfritz's COMPleib, with the first two of that example's outputs.
+    After Walsh and Ye. It is example REA1 of F. Leibfritz's COMPleib, with the first two of that example's outputs.
     """
     A = [
         [1.38, -0.2077, 6.715, -5.676],
@@ -49,7 +48,7 @@ def cart_pendulum() -> ct.StateSpace:
         (M + m) ẍ + b ẋ − m l φ̈ = force
         (J + m l²) φ̈ − m g l φ = m l ẍ
 
-    The values are those of the inverted pendulum in the Control Tutorials for MATLAB and Simulink (University of
+    The values are after the inverted pendulum in the Control Tutorials for MATLAB and Simulink (University of
     Michigan): M = 0.5 kg, m = 0.2 kg, b = 0.1 N s/m, l = 0.3 m, J = 0.006 kg m², g = 9.8 m/s².
     """
     M, m, b, l, J, g = 0.5, 0.2, 0.1, 0.3, 0.006, 9.8
