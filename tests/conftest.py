@@ -17,7 +17,7 @@ def reactor(reactor_log):
 
 @pytest.fixture(scope="session", params=["paper", "reactor"])
 def noisy(request, reactor):
-    """A plant, and a design from a log with sensor noise 1e-3."""
+    """A plant, and a design from 3 s of it with sensor noise 1e-3."""
     if request.param == "reactor":
         return REACTOR, reactor
-    return PAPER, DataDrivenStabilizer().fit(steps_log(PAPER, noise=1e-3, step=0.002))
+    return PAPER, DataDrivenStabilizer().fit(steps_log(PAPER, noise=1e-3))
