@@ -21,7 +21,8 @@ PAPER = plants.paper_example()
 REACTOR = plants.batch_reactor()
 PAPER_POLES = [-20, -36, -40]
 LAG = ct.ss(ct.tf([4], [1, 2.4, 4]))
-UNSTABLE_SISO = ct.ss(ct.tf([1, 3], [1, 1, -2]))
+# (s + 3) / ((s - 1)(s + 2)), written out since the coordinates of ct.ss(tf), and so x0, depend on slycot.
+UNSTABLE_SISO = ct.ss([[-1, -2], [-1, 0]], [[1], [0]], [[1, -3]], 0)
 
 
 def paper_design(**params):

@@ -128,7 +128,10 @@ def test_short_noisy_logs_of_hard_plants(seed):
 
 @pytest.mark.parametrize("order", ["auto", 3])
 def test_a_log_too_short_to_show_a_slow_zero_is_not_trusted(order):
-    plant = ct.ss(ct.tf(np.poly([0.3, -0.6]), np.poly([0.1, -0.4, -1])))
+    # Zeros at 0.3 and -0.6, poles at 0.1, -0.4 and -1.
+    plant = ct.ss(
+        [[-1.3, 0.26, -0.04], [-1.0, 0.0, 0.0], [0.0, 1.0, 0.0]], [[-1.0], [0.0], [0.0]], [[-1.0, 0.3, -0.18]], 0
+    )
     design = fit(steps_log(plant, 1e-3, step=0.001), order)
     assert not stabilises(design, plant)
     assert not design.report_.trusted
