@@ -23,6 +23,7 @@ SPEEDS = 1.5 ** np.arange(7)  # of the filters to try, in units of the plant's t
 WIDTH = 1.2  # a filter's poles lie within this factor of its centre
 FASTEST = 1.0  # per sample
 CONTRADICTION = 1.2  # fitted errors this many times the bound are more than chance and the predictor's own gain
+BACK_OFF = (0.99, 0.97, 0.94, 0.9)
 BISECTIONS = 6  # of a factor 2, which leaves about one per cent
 
 
@@ -52,7 +53,7 @@ def certify(
     solver, optimal = spec.solver or default_solver(), spec.objective == "lqg"
     region = spec.region if optimal else spec.region._replace(decay=max(spec.region.decay, estimate.slowest / 100))
 
-    def attempt(data: Consistency, scale: float) -> Synthesis | None:
+    def attempt(data: Consistency, scale: float | np.ndarray) -> Synthesis | None:
         spread_of_H = data.uncertainty(scale * bound)
         if spread_of_H is None:
             return None
@@ -85,9 +86,12 @@ def certify(
             f"{_numbers(noise * units.y_scale)} rms. The signal is too weak for a proof, or the outputs do not each "
             f"reveal {depth} of the {order} states (unequal observability indices). {remedy}"
         )
+    for share in BACK_OFF:  # at the very edge the solver may fail, so the number that is printed is tried itself
+        advice = np.array([float(f"{value:.3g}") for value in share * scale * bound * units.y_scale])
+        if any(attempt(data, advice / units.y_scale / bound) for data in sets):
+            break
     raise InfeasibleError(
-        "The robust LMI is infeasible for this noise_bound. The largest feasible bound is "
-        f"{_numbers(0.99 * scale * bound * units.y_scale)}. {remedy}"
+        f"The robust LMI is infeasible for this noise_bound. The largest feasible bound is {_numbers(advice)}. {remedy}"
     )
 
 
