@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.signal import max_len_seq
 
 from kreisfilter.errors import ParameterError
+from kreisfilter.intake import checked_generator
 from kreisfilter.limits import MAX_CHANNELS, MAX_ORDER
 
 SAMPLES_PER_CYCLE = 10  # at the top of the default band, so that the samples still trace the sinusoid
@@ -83,7 +84,7 @@ def multisine(
     # Harmonics that round to the same number move up to the next free one.
     places = np.arange(count)
     harmonics = np.maximum.accumulate(np.rint(np.geomspace(first, first + room - 1, count)) - places) + places
-    phases = generator(random_state).uniform(0, 2 * np.pi, count)
+    phases = checked_generator(random_state).uniform(0, 2 * np.pi, count)
     u = np.zeros((len(times), inputs))
     for place, harmonic, phase in zip(places, harmonics, phases, strict=True):
         u[:, place % inputs] += np.sin(harmonic * fundamental * times + phase)
@@ -141,7 +142,7 @@ def prbs(
             f"of {width * step:.4g} s. Log for longer{', or raise the top of the band' if width > 1 else ''}."
         )
     register = (bits * inputs).bit_length()
-    seed = generator(random_state).integers(1, 2**register)
+    seed = checked_generator(random_state).integers(1, 2**register)
     sequence, _ = max_len_seq(register, state=(seed >> np.arange(register)) & 1, length=bits * inputs)
     levels = 2.0 * sequence.reshape(inputs, bits).T - 1
     return levels[np.arange(len(times)) // width] * peaks
@@ -169,16 +170,6 @@ def per_channel(value: ArrayLike, count: int, label: str) -> np.ndarray:
     if not np.isfinite(sizes).all() or (sizes < 0).any():
         raise ParameterError(wanted)
     return sizes
-
-
-def generator(random_state: int | np.random.Generator | None) -> np.random.Generator:
-    """The random numbers that `random_state` stands for."""
-    try:
-        return np.random.default_rng(random_state)
-    except (TypeError, ValueError):
-        raise ParameterError(
-            f"random_state must be a whole number from 0, a numpy Generator or None; got {random_state!r}."
-        ) from None
 
 
 def _checked(t: ArrayLike, inputs: int, order: int, amplitude: ArrayLike) -> tuple[np.ndarray, float, np.ndarray]:

@@ -13,8 +13,9 @@ from scipy.integrate import RK45
 from scipy.linalg import expm
 
 from kreisfilter.errors import DataError, ParameterError
-from kreisfilter.excitation import generator, per_channel, time_axis
+from kreisfilter.excitation import per_channel, time_axis
 from kreisfilter.experiment import Experiment
+from kreisfilter.intake import checked_generator
 
 CLOCK_ULPS = 4  # steps that differ by this many roundings of the largest time are the same step
 STEP_RTOL = 1e-6  # a sampled controller's period may differ from the log's step by a typed number's rounding
@@ -84,7 +85,7 @@ def run_experiment(
     K = _controller(controller, m, p, times)
     excitation = _array(u, (len(times), m), "u", "one row a sample and one column an input")
     start = np.zeros(n) if x0 is None else _array(x0, (n, 1), "x0", "one number a state").ravel()
-    rng = generator(random_state)
+    rng = checked_generator(random_state)
     v = rng.standard_normal((len(times), p)) * per_channel(noise, p, "noise")
     d = rng.standard_normal((len(times), m)) * per_channel(disturbance, m, "disturbance")
     w = np.hstack([excitation, d, v])
