@@ -12,7 +12,7 @@ from scipy.io import loadmat
 from kreisfilter import Experiment, KreisfilterError, KreisselmeierFilter, load
 from tests.support import REACTOR, assert_same_response, stabilises
 
-VERSION_1 = Path(__file__).with_name("design_v1.json")  # written by the first release; never regenerate it
+VERSION_1 = Path(__file__).with_name("version1") / "named.json"
 
 
 @pytest.mark.parametrize(
