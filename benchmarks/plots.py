@@ -18,7 +18,7 @@ from benchmarks.runner import Result
 from benchmarks.settings import NOMINAL
 from benchmarks.summary import NEAR_OPTIMAL, SWEEP_LABELS, Summary, distinct, plant_cost, select, sweeps
 from benchmarks.tables import contender_names
-from kreisfilter.report import printable
+from kreisfilter.text import printable
 
 NAME_LENGTH = 40  # characters of a plant's name beside its row
 DARKEST = 30  # the cost ratio at which the colour scale ends

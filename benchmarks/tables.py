@@ -13,7 +13,7 @@ from benchmarks.contenders import CONTENDERS
 from benchmarks.runner import Result
 from benchmarks.settings import NOMINAL
 from benchmarks.summary import NEAR_OPTIMAL, SWEEP_LABELS, Summary, distinct, plant_cost, select, sweeps
-from kreisfilter.report import printable
+from kreisfilter.text import printable
 
 MARKUP = re.compile(r"[\\`*\[\]<>|$&~]|(?<![^\W_])_|_(?![^\W_])")  # an underscore inside a word is not markup
 FORMULA_STARTS = "=", "+", "-", "@"  # what makes a spreadsheet run a cell

@@ -6,37 +6,42 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from kreisfilter import files as files
     from kreisfilter import plants as plants
     from kreisfilter import plots as plots
-    from kreisfilter.decomposer import StabilizableDecomposer as StabilizableDecomposer
+    from kreisfilter.analysis.report import Report as Report
+    from kreisfilter.data.experiment import Experiment as Experiment
     from kreisfilter.errors import KreisfilterError as KreisfilterError
     from kreisfilter.errors import UntrustedDesignWarning as UntrustedDesignWarning
-    from kreisfilter.excitation import multisine as multisine
-    from kreisfilter.excitation import prbs as prbs
-    from kreisfilter.experiment import Experiment as Experiment
+    from kreisfilter.experiments.excitation import multisine as multisine
+    from kreisfilter.experiments.excitation import prbs as prbs
+    from kreisfilter.experiments.simulation import run_experiment as run_experiment
     from kreisfilter.files import read_experiment as read_experiment
-    from kreisfilter.files.designs import load as load
-    from kreisfilter.filter import KreisselmeierFilter as KreisselmeierFilter
-    from kreisfilter.realization import NonMinimalRealization as NonMinimalRealization
-    from kreisfilter.simulation import run_experiment as run_experiment
+    from kreisfilter.model.plant_model import PlantModel as PlantModel
+    from kreisfilter.paper.decomposer import StabilizableDecomposer as StabilizableDecomposer
+    from kreisfilter.paper.filter import KreisselmeierFilter as KreisselmeierFilter
+    from kreisfilter.paper.realization import NonMinimalRealization as NonMinimalRealization
     from kreisfilter.stabilizer import DataDrivenStabilizer as DataDrivenStabilizer
+    from kreisfilter.stabilizer import load as load
 
 # Names load on first use, so that `kreisfilter --help` does not wait for scipy and python-control.
 _HOMES = {
     "DataDrivenStabilizer": "stabilizer",
-    "Experiment": "experiment",
+    "Experiment": "data.experiment",
     "KreisfilterError": "errors",
-    "KreisselmeierFilter": "filter",
-    "NonMinimalRealization": "realization",
-    "StabilizableDecomposer": "decomposer",
+    "KreisselmeierFilter": "paper.filter",
+    "NonMinimalRealization": "paper.realization",
+    "PlantModel": "model.plant_model",
+    "Report": "analysis.report",
+    "StabilizableDecomposer": "paper.decomposer",
     "UntrustedDesignWarning": "errors",
-    "load": "files.designs",
-    "multisine": "excitation",
-    "prbs": "excitation",
+    "load": "stabilizer",
+    "multisine": "experiments.excitation",
+    "prbs": "experiments.excitation",
     "read_experiment": "files",
-    "run_experiment": "simulation",
+    "run_experiment": "experiments.simulation",
 }
-_MODULES = ("plants", "plots")
+_MODULES = ("files", "plants", "plots")
 __all__ = sorted([*_HOMES, *_MODULES])
 
 

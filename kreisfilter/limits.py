@@ -9,3 +9,5 @@ MAX_FILE_ARRAYS = 200_000  # in a .mat or .npz file, counting each cell and fiel
 MAX_FILE_DEPTH = 32  # of structures within structures; scipy's reader recurses on the C stack
 MAX_LINE_CHARACTERS = 1 << 17  # 32 for each of MAX_FILE_SIGNALS columns
 MAX_FILTER_STATES = 8000  # of vec(M) in an exported system, whose state matrix then takes 512 MB
+MAX_SAMPLED_PLANTS = 10_000  # in one call of `PlantModel.sample`; at MAX_ORDER they take 300 MB
+MAX_CONTROLLER_STATES = 500  # of a controller to assess; each plausible plant costs the cube of this

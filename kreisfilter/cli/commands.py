@@ -15,7 +15,7 @@ from kreisfilter.cli.arguments import NOT_TRUSTED, READING, TRUSTED
 from kreisfilter.cli.progress import progress
 from kreisfilter.errors import ParameterError
 from kreisfilter.files import describe_signals
-from kreisfilter.report import format_poles, printable
+from kreisfilter.text import format_poles, printable
 
 PLOT_FORMATS = (".png", ".pdf", ".svg")
 
@@ -107,7 +107,7 @@ def _save_summary(result: kf.DataDrivenStabilizer, path: str) -> None:
 
     from matplotlib.figure import Figure  # unlike pyplot's figures, this starts no GUI
 
-    from kreisfilter.files.atomic import write_atomically
+    from kreisfilter.storage.atomic import write_atomically
 
     picture = BytesIO()
     kf.plots.summary(result, Figure()).figure.savefig(picture, format=Path(path).suffix[1:].lower(), dpi=120)

@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from kreisfilter.report import printable
+from kreisfilter.text import printable
 
 PATIENCE = 1.0  # seconds before anything is shown
 REFRESH = 0.2

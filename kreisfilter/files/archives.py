@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from kreisfilter.errors import DataError, KreisfilterError
-from kreisfilter.files.signals import printable, quoted
+from kreisfilter.files.signals import cleaned, quoted
 from kreisfilter.limits import MAX_FILE_ARRAYS, MAX_FILE_BYTES
 
 
@@ -46,5 +46,5 @@ def refusing_damage(kind: str) -> Iterator[None]:
     except KreisfilterError:
         raise
     except Exception as error:
-        cause = quoted(printable(str(error)) or type(error).__name__)
+        cause = quoted(cleaned(str(error)) or type(error).__name__)
         raise DataError(f"This {kind} file is damaged or cut short ({cause}). Copy or save it again.") from error

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from kreisfilter.errors import DataError
-from kreisfilter.files.signals import LISTED_NAMES, Log, Signal, printable, quoted
+from kreisfilter.files.signals import LISTED_NAMES, Log, Signal, cleaned, quoted
 from kreisfilter.limits import MAX_FILE_SIGNALS, MAX_FILE_VALUES
 
 NUMERIC_KINDS = "biufcmM"
@@ -32,7 +32,7 @@ class Vector(Signal):
     """One row or column of an array."""
 
     def __init__(self, path: str, array: np.ndarray) -> None:
-        self.array, self.name = array, printable(path)
+        self.array, self.name = array, cleaned(path)
         self.title = quoted(self.name)
 
     def __len__(self) -> int:
@@ -97,7 +97,7 @@ def _walk(path: str, node: Any, notes: list[str]) -> Iterator[Vector]:
             if not (simulink and name in _SIMULINK_SETTINGS):
                 signals = list(islice(_walk(f"{path}.{name}", child, notes), MAX_FILE_SIGNALS + 1))
                 if simulink and name == "values" and len(signals) == 1 and isinstance(node.get("label"), str):
-                    signals[0].label = printable(node["label"])
+                    signals[0].label = cleaned(node["label"])
                 yield from signals
     elif isinstance(node, list):
         for index, child in enumerate(node):

@@ -14,7 +14,7 @@ from kreisfilter.files.dates import DATE_ORDERS
 from kreisfilter.files.mat import read_mat
 from kreisfilter.files.mat_layout import FILE_HEADER
 from kreisfilter.files.npz import read_npz
-from kreisfilter.files.signals import Log, printable
+from kreisfilter.files.signals import Log, cleaned
 from kreisfilter.files.table import Options
 from kreisfilter.files.text import read_text
 from kreisfilter.files.units import seconds_in
@@ -44,9 +44,9 @@ def naming_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     try:
         yield file
     except DataError as error:
-        raise DataError(f"{printable(str(file))}: {error}") from error.__cause__
+        raise DataError(f"{cleaned(str(file))}: {error}") from error.__cause__
     except OSError as error:
-        raise DataError(f"{printable(str(file))} cannot be read: {error.strerror}. Check the path.") from error
+        raise DataError(f"{cleaned(str(file))} cannot be read: {error.strerror}. Check the path.") from error
 
 
 def check_time_unit(unit: str | None) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from kreisfilter.errors import DataError
 from kreisfilter.files.cells import is_value, value_columns
-from kreisfilter.files.signals import printable, quoted
+from kreisfilter.files.signals import cleaned, quoted
 from kreisfilter.files.units import is_time_name, is_unit, lone_time_unit
 
 HEAD_ROWS = 500  # searched for the table's start; instruments write up to a few hundred lines of settings first
@@ -82,7 +82,7 @@ def find_header(head: list[Row], line: int | None, word: str) -> Header:
     units = next((row for row in above[:start] if row.line > names.line and _is_units(row.cells, numeric)), Row(0, []))
     rest = (row for row in head if row.line < below[start].line and row.line not in (names.line, units.line))
     stray = lone_time_unit(" ".join(cell for row in rest for cell in row.cells if cell))
-    return Header(below[start].line, numeric, names, [printable(unit).strip("()[] ") for unit in units.cells], stray)
+    return Header(below[start].line, numeric, names, [cleaned(unit).strip("()[] ") for unit in units.cells], stray)
 
 
 def _first_sample(rows: list[Row], start: int, numeric: Sequence[int], line: int | None, word: str) -> int:
@@ -145,11 +145,11 @@ def _as_names(row: Row, width: int) -> Row:
         text = re.sub(r"^[#%/]+\s*(?=\S)", "", row.text)
         # Names hold spaces too. Try quotes and units in brackets, then wider gaps, then commas.
         for pattern in (r'"[^"]*"|\S+', r"\S+(?:\s+[(\[][^)\]]*[)\]])?", r"\S+(?: \S+)*", r"[^,]+"):
-            cells = [printable(word.strip().strip('"')) for word in re.findall(pattern, text)]
+            cells = [cleaned(word.strip().strip('"')) for word in re.findall(pattern, text)]
             if len(cells) == width:
                 return Row(row.line, cells)
         return Row(row.line, [])
-    cells = [printable(cell) for cell in row.cells]
+    cells = [cleaned(cell) for cell in row.cells]
     cells[0] = re.sub(r"^(#+|%|//)\s*(?=[^\W\d])", "", cells[0])
     return Row(row.line, cells)
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from kreisfilter.data.experiment import Experiment
 from kreisfilter.errors import DataError, ParameterError
-from kreisfilter.experiment import Experiment
 from kreisfilter.files.formats import check_time_unit, naming_file, open_log
 from kreisfilter.files.signals import Log, Signal
 from kreisfilter.files.table import Options, check_size

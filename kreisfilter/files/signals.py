@@ -19,7 +19,7 @@ LISTED_NAMES = 12  # in a message; `kreisfilter inspect` shows the rest
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
 
-def printable(text: str) -> str:
+def cleaned(text: str) -> str:
     """One line of plain text: no control characters, so that a file cannot steer the terminal that shows it."""
     words = unicodedata.normalize("NFC", _COLOUR_CODE.sub("", text)).split()
     return "".join(filter(str.isprintable, " ".join(words))).strip()
@@ -77,7 +77,7 @@ class Log:
             raise ParameterError(f"A signal is chosen by its name or by its index from 0; got {key!r}.")
         with suppress(UnicodeError):  # an ASCII locale hands the command line over undecoded
             key = key.encode(errors="surrogateescape").decode()
-        key = printable(key)
+        key = cleaned(key)
         named = self._named(key)
         if re.fullmatch(r"#?[0-9]{1,9}", key):
             index = int(key.lstrip("#"))

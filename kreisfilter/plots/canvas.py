@@ -14,7 +14,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from kreisfilter.errors import ParameterError
-from kreisfilter.report import printable
+from kreisfilter.text import printable
 
 BLUE, ORANGE, GREEN, RED, GREY = "#1f6fb2", "#e8820c", "#1a7f37", "#cf222e", "#6e7781"
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # a name from a file is text, whatever is in it

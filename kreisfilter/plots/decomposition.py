@@ -8,12 +8,11 @@ import numpy as np
 from control import ControlPlot
 from matplotlib.ticker import MaxNLocator
 
-from kreisfilter.decomposer import StabilizableDecomposer
 from kreisfilter.errors import ParameterError
-from kreisfilter.estimation.projection import NOISE_LEVEL
-from kreisfilter.filter import KreisselmeierFilter
 from kreisfilter.limits import MAX_ORDER
-from kreisfilter.plots.access import log_of
+from kreisfilter.paper.decomposer import StabilizableDecomposer
+from kreisfilter.paper.filter import KreisselmeierFilter
+from kreisfilter.paper.projection import NOISE_LEVEL
 from kreisfilter.plots.canvas import BLUE, GREY, ORANGE, axes_grid, finished, headline
 from kreisfilter.stabilizer import DataDrivenStabilizer
 
@@ -77,4 +76,4 @@ def _with_a_tail(design: DataDrivenStabilizer) -> StabilizableDecomposer:
     if len(own.singular_values_) > own.order_:
         return own
     longer = KreisselmeierFilter(min(own.order_ + TAIL, MAX_ORDER))
-    return StabilizableDecomposer(own.order_).fit(longer.fit_transform(log_of(design)))
+    return StabilizableDecomposer(own.order_).fit(longer.fit_transform(design.experiments_))

@@ -9,16 +9,17 @@ import numpy as np
 from control import ControlPlot
 from matplotlib.figure import Figure, SubFigure
 
+from kreisfilter.analysis.report import Report
 from kreisfilter.errors import ParameterError
-from kreisfilter.plots.access import has_log, log_of, units_of
+from kreisfilter.plots.access import design_of
 from kreisfilter.plots.canvas import GREEN, PLAIN, RED, finished
 from kreisfilter.plots.decomposition import singular_values
 from kreisfilter.plots.residuals import prediction
 from kreisfilter.plots.signals import experiment
 from kreisfilter.plots.spectrum import poles
 from kreisfilter.plots.transient import response
-from kreisfilter.report import Report, printable
 from kreisfilter.stabilizer import DataDrivenStabilizer
+from kreisfilter.text import printable
 
 WIDTH = 13  # inches, as are the heights
 ROW, MARGINS, LINE = 0.75, 1.1, 0.19  # of one signal; of a plot's title and time axis; of a line of text
@@ -49,14 +50,14 @@ def summary(design: DataDrivenStabilizer, figure: Figure | None = None) -> Contr
     >>> log = run_experiment(plants.batch_reactor(), t, prbs(t, 2, order=4), noise=1e-3)
     >>> summary(DataDrivenStabilizer().fit(log)).figure.savefig("summary.png")
     """
-    units, logged = units_of(design), has_log(design)
+    units, logged = design_of(design).model.units, hasattr(design, "experiments_")
     if figure is None:
         figure = plt.figure()
     elif not isinstance(figure, Figure) or figure.axes:
         given = "one that has axes" if isinstance(figure, Figure) else type(figure).__name__
         raise ParameterError(f"figure must be an empty matplotlib Figure, as from plt.figure(); got {given}.")
-    p = len(units.output_names)
-    rows, text = p + len(units.input_names), _findings(design.report_)
+    p = len(units.outputs.names)
+    rows, text = p + len(units.inputs.names), _findings(design.report_)
     heights = [LINE * (len(text) + 2.2), *[MARGINS + ROW * max(rows, 3)] * (1 + logged)]
     figure.set_size_inches(WIDTH, sum(heights))
     figure.set_layout_engine("constrained", w_pad=0.08)
@@ -65,7 +66,7 @@ def summary(design: DataDrivenStabilizer, figure: Figure | None = None) -> Contr
     drawn = []
     if logged:
         left, right = strips[0].subfigures(1, 2, width_ratios=[1, 2])
-        drawn.append(experiment(log_of(design), left.subplots(rows, sharex=True)))
+        drawn.append(experiment(design.experiments_, left.subplots(rows, sharex=True)))
         drawn.append(prediction(design, ax=right.subplots(p, 2, sharex=True)))
     *squares, last = strips[-1].subfigures(1, 2 + logged, width_ratios=[0.8, 1.1, 1.1][-2 - logged :])
     for plot, place in zip((singular_values, poles)[-len(squares) :], squares, strict=True):

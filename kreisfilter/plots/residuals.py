@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from control import ControlPlot
 
-from kreisfilter.plots.access import predictions_of, units_of
+from kreisfilter.data.dataset import whole_experiments
+from kreisfilter.plots.access import design_of
 from kreisfilter.plots.canvas import BLUE, GREY, ORANGE, axes_grid, finished, headline, label_rows
 from kreisfilter.plots.traces import readable_clocks, thinned
 from kreisfilter.stabilizer import DataDrivenStabilizer
@@ -42,10 +43,12 @@ def prediction(design: DataDrivenStabilizer, data: Any = None, ax: Any = None) -
     >>> prediction(DataDrivenStabilizer().fit(log)).axes.shape
     (2, 2)
     """
-    t, measured, predicted = predictions_of(design, data)
-    units, errors = units_of(design), measured - predicted
-    axes = axes_grid(ax, len(units.output_names), 2, "two Axes for each output")
-    cuts = np.flatnonzero(abs(np.diff(t) - units.step) > units.step / 2) + 1
+    units = design_of(design).model.units
+    result = design.one_step_prediction(design.experiments_ if data is None else whole_experiments(data))
+    t, measured, predicted = result.t, result.measured, result.predicted
+    errors = measured - predicted
+    axes = axes_grid(ax, len(units.outputs.names), 2, "two Axes for each output")
+    cuts = np.flatnonzero(abs(units.samples(np.diff(t)) - 1) > 0.5) + 1
     clocks, time_label = _in_sequence(np.split(t, cuts), units.step)
     key = {}
     for row, (left, right) in enumerate(axes):
@@ -61,7 +64,7 @@ def prediction(design: DataDrivenStabilizer, data: Any = None, ax: Any = None) -
         right.set_ylim(-1.1 * reach, 1.5 * reach)  # with room for the number
         right.text(0.99, 1, f"{rms:.3g} rms", ha="right", va="top", fontsize="small", transform=right.transAxes)
     for column in axes.T:
-        label_rows(column, units.output_names, time_label)
+        label_rows(column, units.outputs.names, time_label)
     headline(axes[0, 0], "One-step prediction", {name: key[name] for name in ("measured", "predicted")})
     headline(axes[0, 1], "Residuals", {"measured − predicted": key["residual"]})
     return finished(axes)

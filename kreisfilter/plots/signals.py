@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from control import ControlPlot
 
-from kreisfilter.plots.access import experiments_in
+from kreisfilter.data.dataset import whole_experiments
 from kreisfilter.plots.canvas import BLUE, GREY, axes_grid, finished, headline, label_rows
 from kreisfilter.plots.traces import readable_clocks, thinned
 
@@ -35,7 +35,7 @@ def experiment(experiment_or_list: Any, ax: Any = None) -> ControlPlot:
     >>> [ax.get_ylabel() for ax in experiment(log).axes.flat]
     ['level', 'valve']
     """
-    runs = experiments_in(experiment_or_list)
+    runs = whole_experiments(experiment_or_list)
     names, p = runs[0].output_names + runs[0].input_names, len(runs[0].output_names)
     axes = axes_grid(ax, len(names), 1, "one Axes for each output and each input")
     clocks, time_label = readable_clocks([run.t for run in runs])

@@ -10,11 +10,10 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, SymmetricalLogLocator
 
-from kreisfilter.numerics.systems import loop_poles
-from kreisfilter.plots.access import loop_of
+from kreisfilter.numerics.region import Region
+from kreisfilter.plots.access import design_of
 from kreisfilter.plots.canvas import BLUE, GREEN, GREY, ORANGE, RED, axes_grid, finished, headline
 from kreisfilter.stabilizer import DataDrivenStabilizer
-from kreisfilter.synthesis.specification import Region
 
 WIDE = 30  # the fastest pole over the slowest, beyond which linear axes crowd the slow ones into the origin
 STRAYS = 3  # times the size of the fastest pole: stable draws beyond this do not widen the view
@@ -46,10 +45,11 @@ def poles(design: DataDrivenStabilizer, ax: Any = None) -> ControlPlot:
     >>> poles(DataDrivenStabilizer().fit(log)).axes[0, 0].get_xlabel()
     'Real part (1/s)'
     """
-    loop = loop_of(design)
+    inner = design_of(design)
+    loop, model, units = inner.loop, inner.model, inner.model.units
     axes = axes_grid(ax, 1, 1, "one Axes")
-    closed, opened = loop_poles(loop.plant, loop.controller), np.linalg.eigvals(loop.plant.A)
-    drawn, *rivals = (loop_poles(plants, loop.controller).ravel() for plants in (loop.draws, *loop.rivals))
+    closed, opened = units.per_second(loop.poles), units.per_second(np.linalg.eigvals(model.nominal.A))
+    drawn, *rivals = (units.per_second(loop.poles_on(plants)).ravel() for plants in (model.draws, *model.rivals))
     tried = np.hstack([drawn, *rivals])  # a rival's spare modes are arbitrary, so they are shown only if they fail
     spread, unstable = drawn[drawn.real < 0], tried[tried.real >= 0]
     marks: dict[str, tuple[np.ndarray, dict[str, Any]]] = {
@@ -68,8 +68,8 @@ def poles(design: DataDrivenStabilizer, ax: Any = None) -> ControlPlot:
     _frame(ax, np.hstack([closed, opened, near, unstable, 0]), abs(closed).min())
     ax.axvline(0, color=GREY, linewidth=0.8, zorder=1)
     ax.axvspan(0, ax.get_xlim()[1], color=RED, alpha=0.05, linewidth=0)
-    if any(loop.region):
-        key["requested"] = _shade(ax, loop.region)
+    if inner.region.requested:
+        key["requested"] = _shade(ax, Region(units.per_second(inner.region.decay), inner.region.damping))
     ax.set(xlabel="Real part (1/s)", ylabel="Imaginary part (rad/s)")
     headline(ax, "Poles", key)
     return finished(axes)

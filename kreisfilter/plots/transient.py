@@ -5,13 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import scipy.linalg as sl
 from control import ControlPlot
 from matplotlib.axes import Axes
 
-from kreisfilter.base import numerical
-from kreisfilter.numerics.systems import System, loop_poles, sensitivity
-from kreisfilter.plots.access import loop_of
+from kreisfilter.numerics.guard import numerical
+from kreisfilter.numerics.holds import zero_order_hold
+from kreisfilter.numerics.loops import input_sensitivity
+from kreisfilter.numerics.systems import System
+from kreisfilter.plots.access import design_of
 from kreisfilter.plots.canvas import axes_grid, finished, headline, label_rows, short
 from kreisfilter.stabilizer import DataDrivenStabilizer
 
@@ -51,18 +52,19 @@ def response(design: DataDrivenStabilizer, ax: Any = None) -> ControlPlot:
     >>> [line.get_label() for line in response(DataDrivenStabilizer().fit(log)).lines[0, 0]]
     ['+1 at u[0]', '+1 at u[1]']
     """
-    loop = loop_of(design)
-    units, rates = loop.units, loop_poles(loop.plant, loop.controller)
-    names = units.output_names + units.input_names
+    loop = design_of(design).loop
+    units, rates = loop.model.units, loop.poles
+    names = units.outputs.names + units.inputs.names
     axes = axes_grid(ax, len(names), 1, "one Axes for each output and each input")
-    sizes = np.array([float(f"{scale:.1g}") for scale in units.u_scale])
-    factors = np.outer(np.append(units.y_scale, units.u_scale), sizes / units.u_scale)
+    sizes = np.array([float(f"{scale:.1g}") for scale in units.inputs.user_size(np.ones(loop.plant.inputs))])
+    factors = np.outer(units.user_signals(np.ones(len(names))), units.inputs.normalised_size(sizes))
     first = 1 / (OCTAVE * abs(rates).max())
     t, fitted = _step_response(loop.plant, loop.controller, first, LIFETIME / -rates.real.max())
     rise, end = _rise_and_end(t, fitted)
-    t, drawn = _step_response(loop.draws, loop.controller, first, end)
+    t, drawn = _step_response(loop.model.draws, loop.controller, first, end)
+    t, rise, end = units.seconds(t), units.seconds(rise), units.seconds(end)
     fitted, bands = factors * fitted[: len(t)], factors * np.percentile(drawn, BAND, axis=1)
-    labels = [f"+{size:g} at {short(name, 21)}" for size, name in zip(sizes, units.input_names, strict=True)]
+    labels = [f"+{size:g} at {short(name, 21)}" for size, name in zip(sizes, units.inputs.names, strict=True)]
     if len(set(labels)) < len(labels):  # the names differ only where they were cut
         labels = [f"{label} ({column})" for column, label in enumerate(labels)]
     key = {}
@@ -83,24 +85,20 @@ def response(design: DataDrivenStabilizer, ax: Any = None) -> ControlPlot:
 
 def _step_response(plant: System, controller: System, step: float, end: float) -> tuple[np.ndarray, np.ndarray]:
     """Times, and (y, K y) for a unit step at each input, shaped (time, any stack, p + m, m). It is exact."""
-    loop = sensitivity(plant, controller)
-    n, m = loop.B.shape[-2:]
-    generator = np.zeros((*loop.A.shape[:-2], n + m, n + m))  # of the state and the constant disturbance
-    generator[..., :n, :n], generator[..., :n, n:] = loop.A, loop.B
-    to_y = plant.C @ np.eye(plant.order, n + m) + plant.D @ np.hstack([loop.C, loop.D])
-    to_u = np.hstack([loop.C, 0 * loop.D])
-    state = np.broadcast_to(np.eye(n + m)[:, n:], (*generator.shape[:-1], m))
-    t, states = [0.0], [state]
+    loop = input_sensitivity(plant, controller)
+    t, states = [0.0], [np.zeros_like(loop.B)]
     with np.errstate(over="ignore", invalid="ignore"):
         while t[-1] < end:
             if len(t) % OCTAVE == 1:
                 step *= 2
-                advance = sl.expm(step * generator)
-            state = np.nan_to_num(advance @ state, nan=RUNAWAY).clip(-RUNAWAY, RUNAWAY)
+                sampled = zero_order_hold(loop, step)
+            state = sampled.A @ states[-1] + sampled.B
             t.append(t[-1] + step)
-            states.append(state)
+            states.append(np.nan_to_num(state, nan=RUNAWAY).clip(-RUNAWAY, RUNAWAY))
     path = np.array(states)
-    return np.array(t), np.concatenate([to_y @ path, to_u @ path], axis=-2)
+    u = loop.C @ path + loop.D
+    y = plant.C @ path[..., : plant.order, :] + plant.D @ u
+    return np.array(t), np.concatenate([y, u - np.eye(plant.inputs)], axis=-2)
 
 
 def _rise_and_end(t: np.ndarray, signals: np.ndarray) -> tuple[float, float]:

@@ -1,1 +1,1 @@
-"""From an estimate and a specification to a controller. Time is in samples, and signals are scaled."""
+"""From a model and a specification to a controller, in normalised units."""

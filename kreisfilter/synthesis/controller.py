@@ -11,45 +11,71 @@ from kreisfilter.numerics.systems import System
 
 
 @dataclass(frozen=True)
+class InternalModel:
+    """η̇ = Φ η + Γ y: the integrators and oscillators of a controller."""
+
+    Phi: np.ndarray
+    Gamma: np.ndarray
+
+    @classmethod
+    def none(cls, outputs: int) -> InternalModel:
+        """One with no states."""
+        return cls(np.zeros((0, 0)), np.zeros((0, outputs)))
+
+    @property
+    def order(self) -> int:
+        return len(self.Phi)
+
+    def after(self, plant: System) -> System:
+        """The plant, or a stack, followed by the internal model, with the state (x, η) and the plant's outputs."""
+        n, size = plant.order, plant.order + self.order
+        A = np.zeros((*plant.A.shape[:-2], size, size))
+        A[..., :n, :n] = plant.A
+        A[..., n:, :n] = self.Gamma @ plant.C
+        A[..., n:, n:] = self.Phi
+        B = np.concatenate([plant.B, self.Gamma @ plant.D], axis=-2)
+        return System(A, B, plant.C @ np.eye(n, size), plant.D)
+
+
+@dataclass(frozen=True)
 class Controller:
     """ẋ = A x + B u + L (y − C x − D u),  η̇ = Φ η + Γ y,  u = −K (x, η); or the same in discrete time."""
 
     model: System
     L: np.ndarray
     K: np.ndarray
-    Phi: np.ndarray
-    Gamma: np.ndarray
+    internal: InternalModel
 
-    @property
-    def observer(self) -> tuple[np.ndarray, np.ndarray]:
-        """F and G of ẋ = F x + G (y, u)."""
+    def observer_part(self) -> System:
+        """From (y, u) to what the observer's state adds to u."""
         A, B, C, D = self.model
-        return A - self.L @ C, np.hstack([self.L, B - self.L @ D])
+        gains = np.hstack([self.L, B - self.L @ D])
+        return System(A - self.L @ C, gains, -self.K[:, : len(A)], np.zeros((len(self.K), gains.shape[1])))
+
+    def internal_part(self) -> System:
+        """From (y, u) to what the internal model's state adds to u."""
+        m = len(self.K)
+        gains = np.hstack([self.internal.Gamma, np.zeros((self.internal.order, m))])
+        return System(self.internal.Phi, gains, -self.K[:, self.model.order :], np.zeros((m, gains.shape[1])))
 
     def system(self) -> System:
-        """From y to u, with the observer's state."""
-        return self.around(*self.observer, self.K[:, : self.model.order])
-
-    def around(self, F: np.ndarray, G: np.ndarray, gain: np.ndarray) -> System:
-        """From y to u, with another filter ẋ = F x + G (y, u) and the gain that stands for K on its state."""
-        p, q = self.L.shape[1], len(self.Phi)
-        C = -np.hstack([gain, self.K[:, self.model.order :]])
-        from_u = np.vstack([G[:, p:], np.zeros((q, len(C)))])
-        B = np.vstack([G[:, :p], self.Gamma])
-        return System(sl.block_diag(F, self.Phi) + from_u @ C, B, C, np.zeros((len(C), p)))
-
-    def rescaled(self, rate: float, u_scale: np.ndarray, y_scale: np.ndarray) -> Controller:
-        """For signals that are these scales times as large, on a clock on which everything is `rate` times as fast."""
-        model = self.model.rescaled(rate, 1 / u_scale, y_scale)
-        return Controller(
-            model, rate * self.L / y_scale, u_scale[:, None] * self.K, rate * self.Phi, rate * self.Gamma / y_scale
-        )
+        """From y to u."""
+        return assemble(self.observer_part(), self.internal_part())
 
 
-def augmented(model: System, Phi: np.ndarray, Gamma: np.ndarray) -> System:
-    """The model, or a stack, followed by the internal model, with the state (x, η) and the model's outputs."""
-    (A, B, C, D), n = model, model.order
-    state = np.zeros((*A.shape[:-2], n + len(Phi), n + len(Phi)))
-    state[..., :n, :n], state[..., n:, :n], state[..., n:, n:] = A, Gamma @ C, Phi
-    unseen = np.zeros((*C.shape[:-1], len(Phi)))
-    return System(state, np.concatenate([B, Gamma @ D], axis=-2), np.concatenate([C, unseen], axis=-1), D)
+@dataclass(frozen=True)
+class Synthesis:
+    """A controller and how it was found."""
+
+    controller: Controller
+    filter_poles: np.ndarray
+    route: str  # the solver and its status, for the report
+    certified: bool = False
+
+
+def assemble(observer: System, internal: System) -> System:
+    """From y to u: the sum of two strictly proper parts that take (y, u), with that sum fed back to them as u."""
+    m = observer.outputs
+    p = observer.inputs - m
+    B, C = np.vstack([observer.B, internal.B]), np.hstack([observer.C, internal.C])
+    return System(sl.block_diag(observer.A, internal.A) + B[:, p:] @ C, B[:, :p], C, np.zeros((m, p)))

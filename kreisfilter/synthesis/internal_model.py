@@ -6,14 +6,20 @@ wrong the plant's model is. What remains to choose is how fast they act.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.linalg as sl
 
 from kreisfilter.errors import InfeasibleError
-from kreisfilter.estimation.estimate import Estimate
-from kreisfilter.numerics.systems import System, loop_poles, matrix_power, modulus_margin, sensitivity
-from kreisfilter.synthesis.controller import Controller, augmented
+from kreisfilter.model.plant_model import PlantModel
+from kreisfilter.numerics.loops import input_sensitivity, loop_poles, modulus_margin
+from kreisfilter.numerics.matrices import geometric_mean, symmetric_power
+from kreisfilter.numerics.recursion import respond
+from kreisfilter.numerics.systems import System
+from kreisfilter.synthesis.controller import Controller, InternalModel
 from kreisfilter.synthesis.riccati import quadratic_gain
+from kreisfilter.synthesis.specification import InternalMode
 from kreisfilter.synthesis.weights import Weights
 
 ZERO = 1e-7  # of an output's gain elsewhere: a zero, even if the data were exact
@@ -23,84 +29,97 @@ KEEP_MARGIN = 0.75  # of the modulus margin that the loop has without that frequ
 OVERSHOOT = 0.03  # of a step, beyond the least that any of the rates gives
 GAIN_ERROR = 2.0  # a real plant's gain varies, so the step is also tried on one that is stronger by the usual 6 dB
 RESPONSE_SAMPLES = 200
+RESPONSE_LENGTH = 4  # time constants of the internal mode
 
 
-def internal_model(
-    estimate: Estimate, modes: list[tuple[float, list[int]]], weights: Weights, L: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Φ and Γ, scaled so that a unit weight on η is as fast as the margin and the overshoot allow.
+class _Option(NamedTuple):
+    rate: float  # at which the new internal modes decay
+    controller: Controller
+
+
+def internal_model(model: PlantModel, modes: list[InternalMode], weights: Weights, L: np.ndarray) -> InternalModel:
+    """Scaled so that a unit weight on η is as fast as the margin and the overshoot allow. L is the observer's gain.
 
     The frequencies join one at a time, each tuned on the loop that holds the earlier ones.
     """
-    plant, Phi, Gamma = estimate.plant, np.zeros((0, 0)), np.zeros((0, len(estimate.plant.C)))
+    plant = model.nominal
+
+    def optimal_controller(internal: InternalModel) -> Controller:
+        return Controller(plant, L, weights.input @ quadratic_gain(weights.regulator(plant, internal)), internal)
+
     if not modes:
-        return Phi, Gamma
-
-    def closed(Phi: np.ndarray, Gamma: np.ndarray) -> Controller:
-        return Controller(plant, L, weights.input @ quadratic_gain(weights.regulator(plant, Phi, Gamma)), Phi, Gamma)
-
-    controller = closed(Phi, Gamma)
-    bandwidth = np.exp(np.log(abs(np.linalg.eigvals(plant.A - plant.B @ controller.K))).mean())
-    for frequency, outputs in modes:
-        block, unit = _block(estimate, controller, weights, frequency, outputs)
-        rates = min(bandwidth, frequency / 2 or np.inf) * PACES
-        Phi = sl.block_diag(controller.Phi, block)
-        options = [(rate, closed(Phi, np.vstack([controller.Gamma, rate * unit]))) for rate in rates]
+        return InternalModel.none(plant.outputs)
+    controller = optimal_controller(InternalModel.none(plant.outputs))
+    bandwidth = geometric_mean(np.linalg.eigvals(plant.A - plant.B @ controller.K))
+    for mode in modes:
+        earlier, added = controller.internal, _at_unit_rate(model, controller, weights, mode)
+        Phi = sl.block_diag(earlier.Phi, added.Phi)
+        fastest = min(bandwidth, mode.frequency / 2) if mode.frequency else bandwidth
+        options = [
+            _Option(rate, optimal_controller(InternalModel(Phi, np.vstack([earlier.Gamma, rate * added.Gamma]))))
+            for rate in fastest * PACES
+        ]
         wanted = KEEP_MARGIN * modulus_margin(plant, controller.system())
-        options = [each for each in options if modulus_margin(plant, each[1].system()) >= wanted] or options[-1:]
-        controller = options[0][1] if frequency else _calm(plant, controller.system(), options, outputs)
-    return controller.Phi, controller.Gamma
+        robust = [option for option in options if modulus_margin(plant, option.controller.system()) >= wanted]
+        options = robust or options[-1:]
+        controller = options[0].controller if mode.frequency else _calm(plant, controller, options, mode.outputs)
+    return controller.internal
 
 
-def _calm(plant: System, plain: System, options: list[tuple[float, Controller]], outputs: list[int]) -> Controller:
+def _calm(plant: System, before: Controller, options: list[_Option], outputs: list[int]) -> Controller:
     """The fastest option that overshoots little more than the calmest. An unstable plant overshoots under any."""
+    plants = [plant]
     stronger = plant._replace(B=GAIN_ERROR * plant.B, D=GAIN_ERROR * plant.D)
-    plants = [plant] + [stronger] * bool(loop_poles(stronger, plain).real.max() < 0)
-    peaks = [max(_overshoot(each, option.system(), outputs, 4 / rate) for each in plants) for rate, option in options]
-    least = min(peaks)
-    return next(
-        option for peak, (_, option) in zip(peaks, options, strict=True) if peak <= least * (1 + least) + OVERSHOOT
-    )
+    if loop_poles(stronger, before.system()).real.max() < 0:
+        plants.append(stronger)
+    peaks = np.array([max(_overshoot(each, option, outputs) for each in plants) for option in options])
+    allowed = peaks.min() * (1 + peaks.min()) + OVERSHOOT
+    return options[int(np.argmax(peaks <= allowed))].controller
 
 
-def _block(
-    estimate: Estimate, controller: Controller, weights: Weights, frequency: float, outputs: list[int]
-) -> tuple[np.ndarray, np.ndarray]:
-    """One frequency's Φ and Γ. Γ undoes the plant's gain there, so that its modes all decay at a unit rate."""
-    K = controller.K
+def _at_unit_rate(model: PlantModel, controller: Controller, weights: Weights, mode: InternalMode) -> InternalModel:
+    """One frequency's internal model. Γ undoes the plant's gain there, so that its modes all decay at a unit rate."""
+    frequency, outputs = mode
 
     def gain(plant: System, points: np.ndarray) -> np.ndarray:
         # State feedback keeps the zeros, and moves the poles off the imaginary axis.
-        A, B, C, D = augmented(plant, controller.Phi, controller.Gamma)
-        return (System(A - B @ K, B, C - D @ K, D).response(points) @ weights.input)[..., outputs, :]
+        A, B, C, D = controller.internal.after(plant)
+        loop = System(A - B @ controller.K, B, C - D @ controller.K, D)
+        return (loop.response(points) @ weights.input)[..., outputs, :]
 
     at = np.array([1j * frequency])
-    elsewhere = 1j * abs(loop_poles(estimate.plant, controller.system()))
-    sizes = np.linalg.norm(gain(estimate.plant, np.append(at, elsewhere)), axis=2).max(axis=0)[:, None] + 1e-300
-    nominal = gain(estimate.plant, at)[0] / sizes
+    elsewhere = 1j * abs(loop_poles(model.nominal, controller.system()))
+    sizes = np.linalg.norm(gain(model.nominal, np.append(at, elsewhere)), axis=2).max(axis=0)[:, None] + 1e-300
+    nominal = gain(model.nominal, at)[0] / sizes
     U, gains, Vh = np.linalg.svd(nominal, full_matrices=False)
-    doubt = np.max(abs(U[:, -1].conj() @ (gain(estimate.draws, at)[0] / sizes - nominal) @ Vh[-1].conj()))
+    changes = gain(model.draws, at)[0] / sizes - nominal
+    doubt = np.max(abs(U[:, -1].conj() @ changes @ Vh[-1].conj()))  # of the least singular value
     if gains[-1] < np.clip(doubt, ZERO, NEAR_ZERO):
-        units = estimate.units
+        names = [model.units.outputs.names[index] for index in outputs]
         raise InfeasibleError(
-            f"The plant has a zero at {frequency / units.step:.4g} rad/s, as far as the data can tell: the inputs "
-            f"cannot move {[units.output_names[i] for i in outputs]} freely there, so no controller removes the error. "
+            f"The plant has a zero at {model.units.per_second(frequency):.4g} rad/s, as far as the data can tell: the "
+            f"inputs cannot move {names} freely there, so no controller removes the error. "
             "Regulate other outputs or frequencies, or excite that frequency more in the experiment."
         )
-    Gamma = matrix_power((nominal @ nominal.conj().T).real, -0.5) @ (np.eye(len(estimate.sizes))[outputs] / sizes)
+    selection = np.eye(model.nominal.outputs)[outputs] / sizes
+    Gamma = symmetric_power((nominal @ nominal.conj().T).real, -0.5) @ selection
     if not frequency:
-        return np.zeros((len(outputs),) * 2), Gamma
-    return np.kron([[0, -frequency], [frequency, 0]], np.eye(len(outputs))), np.vstack([2**0.5 * Gamma, 0 * Gamma])
+        return InternalModel(np.zeros((len(outputs), len(outputs))), Gamma)
+    rotation = np.kron([[0, -frequency], [frequency, 0]], np.eye(len(outputs)))
+    return InternalModel(rotation, np.vstack([np.sqrt(2) * Gamma, np.zeros_like(Gamma)]))
 
 
-def _overshoot(plant: System, controller: System, outputs: list[int], horizon: float) -> float:
+def _overshoot(plant: System, option: _Option, outputs: list[int]) -> float:
     """The most by which an output passes a unit step of its own reference."""
-    loop, n = sensitivity(plant, controller).A, plant.order
-    drive = np.vstack([np.zeros((n, len(outputs))), -controller.B[:, outputs]])
-    seen = np.hstack([plant.C, plant.D @ controller.C])[outputs]
-    offset, peak = np.linalg.solve(loop, drive), 0.0  # of the state from where it settles
-    advance = sl.expm(loop * horizon / RESPONSE_SAMPLES)
-    for _ in range(RESPONSE_SAMPLES):
-        offset = advance @ offset
-        peak = max(peak, float(np.diag(seen @ offset).max()))
+    controller = option.controller.system()
+    loop = input_sensitivity(plant, controller).A
+    advance = sl.expm(loop * RESPONSE_LENGTH / option.rate / RESPONSE_SAMPLES)
+    to_y = np.hstack([plant.C, plant.D @ controller.C])
+    peak = 0.0
+    for output in outputs:
+        drive = np.append(np.zeros(plant.order), -controller.B[:, output])
+        from_rest = np.linalg.solve(loop, drive)  # the state's distance from where it settles
+        no_input = np.zeros((1, RESPONSE_SAMPLES + 1))
+        excess = respond(advance, np.zeros((len(loop), 1)), to_y[[output]], no_input, from_rest)
+        peak = max(peak, float(excess.max()))
     return peak

@@ -1,73 +1,33 @@
-"""The paper's LMI, with a cost, a region for the poles, or a set of plants.
+"""State feedback by linear matrix inequalities, with a cost, a region for the poles, or a set of plants.
 
-With Q in the row space of [Z_a; U], the paper's Z_a Q ≻ 0 and Ż_a Q + Q' Ż_a' ≺ 0 read P ≻ 0 and
-sym(A_a P + B_a Y) ≺ 0, with P = Z_a Q and Y = U Q, whatever the number of samples. The modes of A_a beyond the
-plant's are the filter's own, which are stable already, so the inequality is posed on the plant's n states.
+With u = −K x and Y = −K P, the loop is stable if P ≻ 0 and sym(A P + B Y) ≺ 0, where sym(X) = X + X'.
 """
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg as sl
 
-from kreisfilter.numerics.systems import System, is_positive, matrix_power
-from kreisfilter.synthesis.solvers import solve
-from kreisfilter.synthesis.specification import Region
+from kreisfilter.model.consistent_set import NormBounded
+from kreisfilter.numerics.gramians import balancing
+from kreisfilter.numerics.matrices import geometric_mean, is_positive, symmetric_power
+from kreisfilter.numerics.region import Region
+from kreisfilter.numerics.systems import System
+from kreisfilter.synthesis.solvers import Inequality, solve
 
 INSIDE = 0.02  # the solver aims this share inside every limit, so that its tolerance leaves the result strictly in
 REGULAR = 1e-9  # of a Gramian's size, added so that modes which are barely reached or seen keep finite coordinates
 
 
-class Uncertainty(NamedTuple):
-    """The state matrix is A + left E right for some E with a norm of at most 1."""
+class Coordinates(NamedTuple):
+    """x = T x̃, and a unit of time, in which P = I solves sym((A − B K) P) + W = 0 for a given stabilising K."""
 
-    left: np.ndarray
-    right: np.ndarray
-
-
-def lmi_gain(
-    problem: System,
-    near: np.ndarray,
-    region: Region,
-    solver: str,
-    optimal: bool,
-    uncertainty: Uncertainty | None = None,
-) -> tuple[np.ndarray | None, str]:
-    """K and the solver's status. K is None unless every inequality holds when checked by factorisation.
-
-    `near` is any stabilising gain; it only sets the coordinates. With `optimal`, K minimises a bound on the problem's
-    cost, which is tight when no other inequality is active.
-    """
-    T, rate, W = _coordinates(problem, near)
-    inverse = np.linalg.inv(T)
-    A, B, C, D = inverse @ problem.A @ T / rate, inverse @ problem.B / rate, problem.C @ T, problem.D
-    size = np.linalg.norm(B, 2) or 1.0
-    B, (n, m) = B / size, B.shape
-    if uncertainty:
-        left, right = inverse @ uncertainty.left / rate, uncertainty.right @ T
-        even = np.sqrt(np.linalg.norm(right, 2) / (np.linalg.norm(left, 2) + 1e-300))
-        uncertainty = Uncertainty(left * even, right / even)
-    region = region._replace(decay=region.decay / rate)
-    basis = _basis(n, m, optimal, uncertainty is not None)  # every matrix is linear in the unknowns
-    lyapunov, *others = _inequalities(A, B, basis, region, uncertainty, INSIDE)
-    definite = [-matrices for matrices in others] + [-lyapunov] * bool(region.decay or not optimal)
-    if optimal:
-        output, effort = np.vstack([C, np.zeros((m, n))]), np.vstack([D, np.eye(m)]) / size
-        scale = np.linalg.norm(output - effort @ near @ T * size) or 1.0
-        joint, weight = np.block([[basis.P, basis.Y.mT], [basis.Y, basis.Z]]), np.hstack([output, effort]) / scale
-        X = A @ basis.P + B @ basis.Y
-        cost, bounded, definite = np.tensordot(joint, weight.T @ weight), (-X - X.mT, W), [*definite, joint]
-    else:  # P ≈ 0 would "solve" the strict inequality for any plant
-        cost, bounded = np.zeros(len(basis.P)), (basis.P, np.eye(n))
-    x, status = solve(cost, [bounded, *((terms, 0 * terms[0]) for terms in definite)], solver)
-    if x is None:
-        return None, status
-    found = _Unknowns(*(np.tensordot(x, part, 1) for part in basis))
-    if not all(is_positive(-matrix) for matrix in (-found.P, *_inequalities(A, B, found, region, uncertainty, 0.0))):
-        return None, f"{status}, but its solution fails the check"
-    return -np.linalg.solve(found.P, found.Y.T).T @ inverse / size, status
+    T: np.ndarray
+    rate: float
+    W: np.ndarray
 
 
 class _Unknowns(NamedTuple):
@@ -79,49 +39,125 @@ class _Unknowns(NamedTuple):
     multiplier: np.ndarray
 
 
+@dataclass(frozen=True)
+class _Demands:
+    """What the loop around ẋ = (A + uncertainty) x + B u has to meet."""
+
+    A: np.ndarray
+    B: np.ndarray
+    region: Region
+    uncertainty: NormBounded | None
+
+    def closed(self, unknowns: _Unknowns) -> np.ndarray:
+        """A P + B Y."""
+        return self.A @ unknowns.P + self.B @ unknowns.Y
+
+    def decay(self, unknowns: _Unknowns, inside: float) -> np.ndarray:
+        """Negative definite if every pole decays fast enough."""
+        X = self.closed(unknowns)
+        return X + X.mT + 2 * (1 + inside) * self.region.decay * unknowns.P
+
+    def others(self, unknowns: _Unknowns, inside: float) -> list[np.ndarray]:
+        """Negative definite if the poles are in the damping's cone, and if every plant of the set is stabilised."""
+        X = self.closed(unknowns)
+        even, odd = X + X.mT, X - X.mT
+        matrices = []
+        if self.region.damping:
+            cosine = self.region.damping * (1 + inside * (1 - self.region.damping))
+            sine = np.sqrt(1 - cosine**2)
+            matrices.append(np.block([[sine * even, cosine * odd], [-cosine * odd, sine * even]]))
+        if self.uncertainty:
+            left, right = self.uncertainty
+            P, multiplier = unknowns.P, unknowns.multiplier
+            worst = even + (1 + inside) * multiplier * (left @ left.T)
+            matrices.append(np.block([[worst, P @ right.T], [right @ P, -multiplier * np.eye(len(right))]]))
+        return matrices
+
+    def met_by(self, unknowns: _Unknowns) -> bool:
+        """Checked by factorisation, whatever the solver's status was."""
+        negative = [self.decay(unknowns, 0.0), *self.others(unknowns, 0.0)]
+        return is_positive(unknowns.P) and all(is_positive(-matrix) for matrix in negative)
+
+
+def lmi_gain(
+    problem: System,
+    near: np.ndarray,
+    region: Region,
+    solver: str,
+    optimal: bool,
+    uncertainty: NormBounded | None = None,
+) -> tuple[np.ndarray | None, str]:
+    """K, or None if none was found, and the solver's status. `uncertainty` adds to the problem's A.
+
+    `near` is any stabilising gain; it only sets the coordinates. With `optimal`, K minimises a bound on the problem's
+    cost, which is tight when no other inequality is active.
+    """
+    T, rate, W = solver_coordinates(problem, near)
+    inverse = np.linalg.inv(T)
+    B = inverse @ problem.B / rate
+    input_scale = np.linalg.norm(B, 2) or 1.0
+    if uncertainty:
+        left, right = inverse @ uncertainty.left / rate, uncertainty.right @ T
+        even = np.sqrt(np.linalg.norm(right, 2) / (np.linalg.norm(left, 2) + 1e-300))
+        uncertainty = NormBounded(left * even, right / even)
+    demands = _Demands(
+        inverse @ problem.A @ T / rate, B / input_scale, Region(region.decay / rate, region.damping), uncertainty
+    )
+    n, m = B.shape
+    basis = _basis(n, m, with_Z=optimal, with_multiplier=uncertainty is not None)  # every matrix is linear in these
+    inequalities = [Inequality.semidefinite(-terms) for terms in demands.others(basis, INSIDE)]
+    if region.decay or not optimal:
+        inequalities.append(Inequality.semidefinite(-demands.decay(basis, INSIDE)))
+    if optimal:
+        # The cost is tr(weight [[P, Y'], [Y, Z]] weight'), with P the state's covariance under the noise W.
+        output = np.vstack([problem.C @ T, np.zeros((m, n))])
+        effort = np.vstack([problem.D, np.eye(m)]) / input_scale
+        weight = np.hstack([output, effort]) / (np.linalg.norm(output - effort @ near @ T * input_scale) or 1.0)
+        joint = np.block([[basis.P, basis.Y.mT], [basis.Y, basis.Z]])
+        cost = np.einsum("kij,ij->k", joint, weight.T @ weight)
+        X = demands.closed(basis)
+        inequalities = [Inequality(-X - X.mT, W), *inequalities, Inequality.semidefinite(joint)]
+    else:  # P ≈ 0 would "solve" the strict inequality for any plant
+        cost = np.zeros(len(basis.P))
+        inequalities = [Inequality(basis.P, np.eye(n)), *inequalities]
+    x, status = solve(cost, inequalities, solver)
+    if x is None:
+        return None, status
+    found = _Unknowns(*(np.tensordot(x, terms, 1) for terms in basis))
+    if not demands.met_by(found):
+        return None, f"{status}, but its solution fails the check"
+    return -np.linalg.solve(found.P, found.Y.T).T @ inverse / input_scale, status
+
+
 def _basis(n: int, m: int, with_Z: bool, with_multiplier: bool) -> _Unknowns:
     """One stacked value for each free entry of [[P, Y'], [Y, Z]], and of the multiplier."""
     rows, columns = np.tril_indices(n + m)
-    rows, columns = rows[with_Z | (columns < n)], columns[with_Z | (columns < n)]
-    joint, each = np.zeros((len(rows) + with_multiplier, n + m, n + m)), np.arange(len(rows))
-    joint[each, rows, columns] = joint[each, columns, rows] = 1
-    multiplier = (np.arange(len(joint)) == len(rows)).astype(float)[:, None, None]
+    if not with_Z:
+        rows, columns = rows[columns < n], columns[columns < n]
+    entries = np.arange(len(rows))
+    count = len(entries) + 1 if with_multiplier else len(entries)
+    joint, multiplier = np.zeros((count, n + m, n + m)), np.zeros((count, 1, 1))
+    joint[entries, rows, columns] = 1
+    joint[entries, columns, rows] = 1
+    multiplier[len(entries) :] = 1
     return _Unknowns(joint[:, :n, :n], joint[:, n:, :n], joint[:, n:, n:], multiplier)
 
 
-def _inequalities(
-    A: np.ndarray, B: np.ndarray, unknowns: _Unknowns, region: Region, uncertainty: Uncertainty | None, inside: float
-) -> list[np.ndarray]:
-    """The matrices that must be negative definite: for the decay, the damping, and the set of plants."""
-    P, Y, _, multiplier = unknowns
-    X = A @ P + B @ Y
-    even, odd = X + X.mT, X - X.mT
-    matrices = [even + 2 * (1 + inside) * region.decay * P]
-    if region.damping:
-        cosine = region.damping * (1 + inside * (1 - region.damping))
-        sine = np.sqrt(1 - cosine**2)
-        matrices.append(np.block([[sine * even, cosine * odd], [-cosine * odd, sine * even]]))
-    if uncertainty:
-        left, right = uncertainty
-        spread = even + (1 + inside) * multiplier * (left @ left.T)
-        matrices.append(np.block([[spread, P @ right.T], [right @ P, -multiplier * np.eye(len(right))]]))
-    return matrices
-
-
-def _coordinates(problem: System, K: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
-    """x = T x̃ and a unit of time in which P = I solves sym((A − B K) P) + W = 0; and that W."""
-    loop, eye = problem.A - problem.B @ K, np.eye(problem.order)
-    rate = float(np.exp(np.log(abs(np.linalg.eigvals(loop))).mean()))
+def solver_coordinates(problem: System, K: np.ndarray) -> Coordinates:
+    """Coordinates in which an LMI's solution is near the identity, so that a solver's tolerance does no harm."""
+    loop = problem.A - problem.B @ K
+    rate = geometric_mean(np.linalg.eigvals(loop))
     loop = loop / rate
-
-    def root(A: np.ndarray, B: np.ndarray) -> np.ndarray:
-        drive = B @ B.T
-        return matrix_power(sl.solve_continuous_lyapunov(A, -drive - REGULAR * (np.trace(drive) or 1) * eye), 0.5)
-
-    reached, seen = root(loop, problem.B), root(loop.T, np.vstack([problem.C - problem.D @ K, K]).T)
-    _, sizes, Vt = np.linalg.svd(seen @ reached)
-    balanced = reached @ Vt.T / np.sqrt(sizes)
-    loop = np.linalg.solve(balanced, loop @ balanced)
+    reached = _lyapunov_root(loop, problem.B)
+    seen = _lyapunov_root(loop.T, np.vstack([problem.C - problem.D @ K, K]).T)
+    inverse, balanced = balancing(reached, seen)
+    loop = inverse @ loop @ balanced
     speeds = np.diag(np.maximum(abs(np.diag(loop)), 1e-3))
-    half = matrix_power(sl.solve_continuous_lyapunov(loop, -speeds), 0.5)
-    return balanced @ half, rate, np.linalg.solve(half, np.linalg.solve(half, speeds).T)
+    half = symmetric_power(sl.solve_continuous_lyapunov(loop, -speeds), 0.5)
+    return Coordinates(balanced @ half, rate, np.linalg.solve(half, np.linalg.solve(half, speeds).T))
+
+
+def _lyapunov_root(A: np.ndarray, B: np.ndarray) -> np.ndarray:
+    drive = B @ B.T
+    drive = drive + REGULAR * (np.trace(drive) or 1) * np.eye(len(A))
+    return symmetric_power(sl.solve_continuous_lyapunov(A, -drive), 0.5)

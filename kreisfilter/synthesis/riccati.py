@@ -18,17 +18,14 @@ def quadratic_gain(problem: System, shift: float = 0.0) -> np.ndarray:
     Raises LinAlgError if the Riccati equation has no stabilising solution.
     """
     A, B, C, D = problem
-    rate = np.linalg.norm(A) + np.sqrt(np.linalg.norm(B) * np.linalg.norm(C) * np.linalg.norm(A)) + shift or 1.0
-    even = np.sqrt(np.linalg.norm(C) * rate / np.linalg.norm(B)) if B.any() and C.any() else 1.0
-    A, B, C = (A + shift * np.eye(len(A))) / rate, B * even / rate, C / even
-    R = np.eye(B.shape[1]) + D.T @ D
+    size_A, size_B, size_C = (np.linalg.norm(matrix) for matrix in (A, B, C))
+    # Time and the state are scaled so that the blocks of the Hamiltonian matrix are of like size.
+    rate = (size_A + np.sqrt(size_A * size_B * size_C) + shift) or 1.0
+    scale = np.sqrt(size_C * rate / size_B) if size_B and size_C else 1.0
+    A, B, C = (A + shift * np.eye(len(A))) / rate, B * scale / rate, C / scale
+    R = np.eye(problem.inputs) + D.T @ D
     try:
         P = sl.solve_continuous_are(A, B, C.T @ C, R, s=C.T @ D)
     except ValueError as error:
         raise np.linalg.LinAlgError(str(error)) from None
-    return even * np.linalg.solve(R, B.T @ P + D.T @ C)
-
-
-def transposed(problem: System) -> System:
-    """The dual problem."""
-    return System(problem.A.T, problem.C.T, problem.B.T, problem.D.T)
+    return scale * np.linalg.solve(R, B.T @ P + D.T @ C)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 import warnings
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -17,8 +17,20 @@ SMALL = 2000  # coefficients. Compiling such a problem takes longer than solving
 _LOCK = threading.Lock()  # those compiled problems are shared
 
 
+class Inequality(NamedTuple):
+    """Σ_i x_i terms[i] ⪰ bound."""
+
+    terms: np.ndarray
+    bound: np.ndarray
+
+    @classmethod
+    def semidefinite(cls, terms: np.ndarray) -> Inequality:
+        """With the bound 0."""
+        return cls(terms, np.zeros(terms.shape[1:]))
+
+
 @cache
-def _mosek_fault() -> str:
+def mosek_fault() -> str:
     """Why MOSEK cannot run here, or nothing if it can."""
     try:
         import mosek
@@ -39,8 +51,8 @@ def check_solver(solver: Any) -> str | None:
     name = solver.upper() if isinstance(solver, str) else ""
     if name not in SEMIDEFINITE:
         raise ParameterError(f"solver must be None or one of {SEMIDEFINITE}; got {solver!r}.")
-    if name == "MOSEK" and _mosek_fault():
-        raise SolverError(f'MOSEK {_mosek_fault()}, or pass solver="CLARABEL".')
+    if name == "MOSEK" and mosek_fault():
+        raise SolverError(f'MOSEK {mosek_fault()}, or pass solver="CLARABEL".')
     import cvxpy
 
     if name not in cvxpy.installed_solvers():
@@ -50,27 +62,27 @@ def check_solver(solver: Any) -> str | None:
 
 def default_solver() -> str:
     """Always named to cvxpy, which would otherwise pick an unlicensed MOSEK and fail."""
-    return "CLARABEL" if _mosek_fault() else "MOSEK"
+    return "CLARABEL" if mosek_fault() else "MOSEK"
 
 
-def solve(
-    cost: np.ndarray, inequalities: list[tuple[np.ndarray, np.ndarray]], solver: str
-) -> tuple[np.ndarray | None, str]:
-    """Minimise cost'x, subject to Σ_i x_i terms[i] ⪰ bound for each (terms, bound). Also the solver's status.
+def solve(cost: np.ndarray, inequalities: list[Inequality], solver: str) -> tuple[np.ndarray | None, str]:
+    """The x that minimises cost'x subject to the inequalities, and the solver's status.
 
     The caller checks the solution whatever the status says.
     """
     import cvxpy
 
-    data = [cost, *(part for terms, bound in inequalities for part in (terms.reshape(len(cost), -1).T, bound))]
+    coefficients = [each.terms.reshape(len(cost), -1).T for each in inequalities]
+    bounds = [each.bound for each in inequalities]
+    values = [cost, *coefficients, *bounds]
     with _LOCK, warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        if sum(part.size for part in data) <= SMALL:
-            problem, parameters = _template(tuple(part.shape for part in data))
-            for parameter, value in zip(parameters, data, strict=True):
+        if sum(value.size for value in values) <= SMALL:
+            problem, parameters = _compiled(len(cost), tuple(len(bound) for bound in bounds))
+            for parameter, value in zip(parameters, values, strict=True):
                 parameter.value = value
         else:
-            problem = _problem([sparse.csc_array(part) if index % 2 else part for index, part in enumerate(data)])
+            problem = _problem(cost, [sparse.csc_array(matrix) for matrix in coefficients], bounds)
         try:
             problem.solve(solver=solver, warm_start=False)  # a warm start would make a result depend on the last one
         except cvxpy.SolverError:
@@ -79,16 +91,22 @@ def solve(
 
 
 @lru_cache(maxsize=32)
-def _template(shapes: tuple[tuple[int, ...], ...]) -> tuple[Any, list[Any]]:
+def _compiled(unknowns: int, sizes: tuple[int, ...]) -> tuple[Any, list[Any]]:
+    """The problem of this shape, and its parameters: the cost, each inequality's coefficients, then their bounds."""
     import cvxpy
 
-    parameters = [cvxpy.Parameter(shape) for shape in shapes]
-    return _problem(parameters), parameters
+    cost = cvxpy.Parameter(unknowns)
+    coefficients = [cvxpy.Parameter((size * size, unknowns)) for size in sizes]
+    bounds = [cvxpy.Parameter((size, size)) for size in sizes]
+    return _problem(cost, coefficients, bounds), [cost, *coefficients, *bounds]
 
 
-def _problem(data: list[Any]) -> Any:
+def _problem(cost: Any, coefficients: list[Any], bounds: list[Any]) -> Any:
     import cvxpy
 
-    x, pairs = cvxpy.Variable(data[0].shape), zip(data[1::2], data[2::2], strict=True)
-    constraints = [cvxpy.reshape(terms @ x, bound.shape, order="C") >> bound for terms, bound in pairs]
-    return cvxpy.Problem(cvxpy.Minimize(data[0] @ x), constraints)
+    x = cvxpy.Variable(cost.shape)
+    constraints = [
+        cvxpy.reshape(matrix @ x, bound.shape, order="C") >> bound
+        for matrix, bound in zip(coefficients, bounds, strict=True)
+    ]
+    return cvxpy.Problem(cvxpy.Minimize(cost @ x), constraints)

@@ -1,40 +1,29 @@
-"""What the user asks of the controller, checked and put in the estimate's units."""
+"""What the user asks of the controller, checked and normalised."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from kreisfilter.arguments import is_integer
+from kreisfilter.data.units import Scaling, Units
 from kreisfilter.errors import InfeasibleError, ParameterError
-from kreisfilter.record import Units
+from kreisfilter.numerics.region import Region
 from kreisfilter.synthesis.solvers import check_solver
 
 OBJECTIVES = ("lqg", "stabilize")
-REGION_SLACK = 0.1  # share by which the poles on the real plant may miss the region
 SYMMETRY = 1e-9  # asymmetry, or a negative eigenvalue, that rounding explains in a weight with a unit diagonal
 
 
-class Region(NamedTuple):
-    """Poles with a real part below −decay and at least this damping ratio."""
+class InternalMode(NamedTuple):
+    """A frequency, 0 for an integrator, at which these outputs are to have no error."""
 
-    decay: float = 0.0
-    damping: float = 0.0
-
-    def holds(self, poles: np.ndarray, slack: float = 0.0) -> np.ndarray:
-        """For each pole, whether it is in the region once both limits are eased by the share `slack`."""
-        return -poles.real > (1 - slack) * np.maximum(self.decay, self.damping * abs(poles))
-
-    def share(self, poles: np.ndarray) -> float:
-        """Of a stack of loops' poles, the share of loops that keep the region to within `REGION_SLACK`."""
-        return float(self.holds(poles, REGION_SLACK).all(axis=-1).mean())
-
-    def tightened(self, by: float) -> Region:
-        """A smaller region: the decay larger by this share, and the damping's angle smaller."""
-        return Region(self.decay * (1 + by), np.cos(np.arccos(self.damping) / (1 + by)) if self.damping else 0.0)
+    frequency: float
+    outputs: list[int]
 
 
 @dataclass(frozen=True)
@@ -47,7 +36,7 @@ class Specification:
     disturbance_intensity: np.ndarray | None
     noise_intensity: np.ndarray | None
     region: Region
-    internal_modes: list[tuple[float, list[int]]]  # each frequency, 0 for an integrator, with its outputs
+    internal_modes: list[InternalMode]
     noise_bound: np.ndarray | None
     solver: str | None
 
@@ -56,23 +45,54 @@ def specify(params: Mapping[str, Any], units: Units) -> Specification:
     """Check the estimator's parameters against the log's channels."""
     if params["objective"] not in OBJECTIVES:
         raise ParameterError(f"objective must be one of {OBJECTIVES}; got {params['objective']!r}.")
-    decay = _number(params, "decay_rate", np.inf, "a rate in 1/s, 0 or more")
-    damping = _number(params, "min_damping", 1.0, "a damping ratio from 0 to below 1")
+    region = checked_region(params["decay_rate"], params["min_damping"])
+
+    def weight(name: str, signals: Scaling, definite: bool = True) -> np.ndarray | None:
+        if params[name] is None:
+            return None
+        return signals.normalised_weight(_matrix(params[name], name, signals, definite))
+
+    def intensity(name: str, signals: Scaling) -> np.ndarray | None:
+        if params[name] is None:
+            return None
+        return signals.normalised_covariance(_matrix(params[name], name, signals, definite=True))
+
     return Specification(
         objective=params["objective"],
-        output_weight=_weight(params, "output_weight", units.y_scale, definite=False),
-        input_weight=_weight(params, "input_weight", units.u_scale, definite=True),
-        disturbance_intensity=_weight(params, "disturbance_intensity", 1 / units.u_scale, definite=True),
-        noise_intensity=_weight(params, "noise_intensity", 1 / units.y_scale, definite=True),
-        region=Region(decay * units.step, damping),
+        output_weight=weight("output_weight", units.outputs, definite=False),
+        input_weight=weight("input_weight", units.inputs),
+        disturbance_intensity=intensity("disturbance_intensity", units.inputs),
+        noise_intensity=intensity("noise_intensity", units.outputs),
+        region=Region(units.per_sample(region.decay), region.damping),
         internal_modes=_internal_modes(params["integral_action"], params["reject_frequencies"], units),
-        noise_bound=_noise_bound(params["noise_bound"], units),
+        noise_bound=_noise_bound(params["noise_bound"], units.outputs),
         solver=check_solver(params["solver"]),
     )
 
 
-def _number(params: Mapping[str, Any], name: str, limit: float, wanted: str) -> float:
-    value = params[name]
+def checked_region(decay_rate: Any, min_damping: Any) -> Region:
+    """The region of these two arguments, in their own unit of time."""
+    decay = _number(decay_rate, "decay_rate", np.inf, "a rate in 1/s, 0 or more")
+    return Region(decay, _number(min_damping, "min_damping", 1.0, "a damping ratio from 0 to below 1"))
+
+
+def check_filter_poles(poles: np.ndarray, region: Region, units: Units) -> None:
+    """The filter's poles are poles of the loop, so they must lie in the region too."""
+    outside = poles[~region.holds(poles, slack=1e-12)]
+    if not len(outside):
+        return
+    pole = outside[0]
+    if -pole.real < region.decay:
+        fault = f"slow for decay_rate={units.per_second(region.decay):.6g}"
+    else:
+        fault = f"lightly damped for min_damping={region.damping}"
+    raise ParameterError(
+        f"The filter's pole {np.real_if_close(units.per_second(pole)):.6g} is too {fault}, and it stays a pole "
+        'of the closed loop. Move it, or leave poles="auto".'
+    )
+
+
+def _number(value: Any, name: str, limit: float, wanted: str) -> float:
     if value is None:
         return 0.0
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < limit:
@@ -90,63 +110,68 @@ def _array(value: Any, name: str) -> np.ndarray:
     return array
 
 
-def _weight(params: Mapping[str, Any], name: str, scale: np.ndarray, definite: bool) -> np.ndarray | None:
-    if params[name] is None:
-        return None
-    weight, size = _array(params[name], name), len(scale)
-    if weight.shape not in ((), (size,), (size, size)):
+def _matrix(value: Any, name: str, signals: Scaling, definite: bool) -> np.ndarray:
+    """A number, a diagonal or a matrix, as a symmetric matrix."""
+    given, size = _array(value, name), len(signals.names)
+    if given.shape not in ((), (size,), (size, size)):
         raise ParameterError(
-            f"{name} must be a number, {size} numbers or a {size}×{size} matrix; got the shape {weight.shape}."
+            f"{name} must be a number, {size} numbers or a {size}×{size} matrix; got the shape {given.shape}."
         )
-    weight = weight if weight.ndim == 2 else np.eye(size) * weight
-    roots = np.sqrt(abs(np.diag(weight))) + 1e-150
-    unit = weight / roots / roots[:, None]
-    lowest = np.linalg.eigvalsh(unit)[0]
-    if abs(unit - unit.T).max() > SYMMETRY or lowest < (SYMMETRY if definite else -SYMMETRY) or not weight.any():
+    matrix = given if given.ndim == 2 else np.eye(size) * given
+    roots = np.sqrt(abs(np.diag(matrix))) + 1e-150
+    unit_diagonal = matrix / roots / roots[:, None]
+    symmetric = abs(unit_diagonal - unit_diagonal.T).max() <= SYMMETRY
+    lowest = np.linalg.eigvalsh(unit_diagonal)[0]
+    if not symmetric or lowest < (SYMMETRY if definite else -SYMMETRY) or not matrix.any():
         wanted = "positive definite" if definite else "positive semidefinite, and not zero"
-        raise ParameterError(f"{name} must be symmetric and {wanted}; got {params[name]!r}.")
-    return scale[:, None] * weight * scale
+        raise ParameterError(f"{name} must be symmetric and {wanted}; got {value!r}.")
+    return matrix
 
 
-def _noise_bound(value: Any, units: Units) -> np.ndarray | None:
+def _noise_bound(value: Any, outputs: Scaling) -> np.ndarray | None:
     if value is None:
         return None
-    bound = _array(value, "noise_bound")
-    if bound.shape not in ((), units.y_scale.shape) or (bound <= 0).any():
+    bound, count = _array(value, "noise_bound"), len(outputs.names)
+    if bound.shape not in ((), (count,)) or (bound <= 0).any():
         raise ParameterError(
-            f"noise_bound must be the sensors' rms error: one positive number, or {len(units.y_scale)}; got {value!r}."
+            f"noise_bound must be the sensors' rms error: one positive number, or {count}; got {value!r}."
         )
-    return bound / units.y_scale
+    return outputs.normalised_size(bound)
 
 
-def _internal_modes(integral: Any, frequencies: Any, units: Units) -> list[tuple[float, list[int]]]:
-    names, inputs = units.output_names, len(units.input_names)
-    outputs = list(range(len(names)))
-    if not isinstance(integral, bool | np.bool_ | None):
-        if not np.iterable(integral):  # 1 could mean True or the second output
-            raise ParameterError(f"integral_action must be True, False or a list of outputs; got {integral!r}.")
-        chosen = [integral] if isinstance(integral, str) else list(integral)
-        outputs = sorted({_output_index(item, names) for item in chosen}) or outputs
-        integral = bool(chosen)
-    tones = np.unique(_array(() if frequencies is None else frequencies, "reject_frequencies"))
-    if ((tones <= 0) | (tones * units.step >= np.pi)).any():
+def _internal_modes(integral_action: Any, frequencies: Any, units: Units) -> list[InternalMode]:
+    names, inputs = units.outputs.names, len(units.inputs.names)
+    integrated = _integrated_outputs(integral_action, names)
+    regulated = integrated or list(range(len(names)))
+    tones = units.per_sample(np.unique(_array(() if frequencies is None else frequencies, "reject_frequencies")))
+    if ((tones <= 0) | (tones >= np.pi)).any():
         raise ParameterError(
-            f"reject_frequencies must lie above 0 and below the log's Nyquist frequency, {np.pi / units.step:.4g} "
-            f"rad/s; got {frequencies!r}. For constants, use integral_action."
+            "reject_frequencies must lie above 0 and below the log's Nyquist frequency, "
+            f"{units.per_second(np.pi):.4g} rad/s; got {frequencies!r}. For constants, use integral_action."
         )
-    modes = [(float(tone * units.step), outputs) for tone in [0.0] * bool(integral) + list(tones)]
-    if modes and len(outputs) > inputs:
+    modes = [InternalMode(0.0, integrated)] if integrated else []
+    modes += [InternalMode(float(tone), regulated) for tone in tones]
+    if modes and len(regulated) > inputs:
         raise InfeasibleError(
-            f"There are more regulated outputs ({len(outputs)}) than inputs ({inputs}), so their errors cannot all be "
-            f"held at zero. List at most {inputs} in integral_action, such as integral_action=[{names[0]!r}]."
+            f"There are more regulated outputs ({len(regulated)}) than inputs ({inputs}), so their errors cannot all "
+            f"be held at zero. List at most {inputs} in integral_action, such as integral_action=[{names[0]!r}]."
         )
     return modes
+
+
+def _integrated_outputs(integral_action: Any, names: tuple[str, ...]) -> list[int]:
+    if isinstance(integral_action, bool | np.bool_ | None):
+        return list(range(len(names))) if integral_action else []
+    if not np.iterable(integral_action):  # 1 could mean True or the second output
+        raise ParameterError(f"integral_action must be True, False or a list of outputs; got {integral_action!r}.")
+    chosen = [integral_action] if isinstance(integral_action, str) else integral_action
+    return sorted({_output_index(item, names) for item in chosen})
 
 
 def _output_index(item: Any, names: tuple[str, ...]) -> int:
     if isinstance(item, str) and item in names:
         return names.index(item)
-    if isinstance(item, Integral) and not isinstance(item, bool) and 0 <= int(item) < len(names):
+    if is_integer(item) and 0 <= item < len(names):
         return int(item)
     raise ParameterError(
         f"integral_action must be True, False, or a list of outputs by name or by index from 0; got {item!r}, "

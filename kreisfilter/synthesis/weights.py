@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as sl
 
-from kreisfilter.numerics.systems import System, matrix_power, sensitivity
-from kreisfilter.synthesis.controller import augmented
+from kreisfilter.numerics.loops import input_sensitivity
+from kreisfilter.numerics.matrices import symmetric_power
+from kreisfilter.numerics.systems import System
+from kreisfilter.synthesis.controller import InternalModel
 from kreisfilter.synthesis.specification import Specification
 
 
@@ -22,42 +24,43 @@ class Weights:
     sensor: np.ndarray
 
     @classmethod
-    def plain(cls, sizes: np.ndarray, inputs: int) -> Weights:
+    def plain(cls, output_sizes: np.ndarray, inputs: int) -> Weights:
         """Each signal counts by its size in the experiment (Bryson's rule)."""
-        return cls(np.diag(1 / sizes), np.eye(inputs), np.eye(inputs), np.diag(1 / sizes))
+        return cls(np.diag(1 / output_sizes), np.eye(inputs), np.eye(inputs), np.diag(1 / output_sizes))
 
     @classmethod
-    def of(cls, spec: Specification, sizes: np.ndarray, inputs: int) -> Weights:
+    def of(cls, spec: Specification, output_sizes: np.ndarray, inputs: int) -> Weights:
         """The user's weights, and plain ones for those left out."""
-        plain = cls.plain(sizes, inputs)
+        plain = cls.plain(output_sizes, inputs)
         output = plain.output if spec.output_weight is None else _root(spec.output_weight)
         effort = plain.input if spec.input_weight is None else np.linalg.inv(_root(spec.input_weight))
         disturbance = effort if spec.disturbance_intensity is None else _root(spec.disturbance_intensity).T
         sensor = output if spec.noise_intensity is None else np.linalg.inv(_root(spec.noise_intensity)).T
         return cls(output, effort, disturbance, sensor)
 
-    def regulator(self, model: System, Phi: np.ndarray, Gamma: np.ndarray) -> System:
+    def regulator(self, plant: System, internal: InternalModel) -> System:
         """The problem whose gain, times `input`, is K. The internal model's states have unit weight."""
-        A, B, C, D = augmented(model, Phi, Gamma)
-        cost = np.vstack([self.output @ C, np.eye(len(A))[model.order :]])
-        direct = np.vstack([self.output @ D, np.zeros((len(Phi), B.shape[1]))])
-        return System(A, B @ self.input, cost, direct @ self.input)
+        A, B, C, D = internal.after(plant)
+        on_state = np.vstack([self.output @ C, np.eye(len(A))[plant.order :]])
+        on_input = np.vstack([self.output @ D, np.zeros((internal.order, plant.inputs))])
+        return System(A, B @ self.input, on_state, on_input @ self.input)
 
-    def noises(self, model: System) -> System:
-        """The model between unit noises; its observer's gain, times `sensor`, is L."""
-        A, B, C, D = model
+    def noises(self, plant: System) -> System:
+        """The plant between unit noises; its observer's gain, times `sensor`, is L."""
+        A, B, C, D = plant
         return System(A, B @ self.disturbance, self.sensor @ C, self.sensor @ D @ self.disturbance)
 
     def cost(self, plant: System, controller: System) -> float:
-        """The mean of the cost in a stable loop, for a plant without feedthrough."""
-        loop = sensitivity(plant, controller).A
+        """The mean of the cost in a stable loop, for a plant and a controller without feedthrough."""
+        loop = input_sensitivity(plant, controller).A
         drive = sl.block_diag(plant.B @ self.disturbance, controller.B @ np.linalg.pinv(self.sensor))
         seen = sl.block_diag(self.output @ plant.C, np.linalg.solve(self.input, controller.C))
-        return float(np.trace(seen @ sl.solve_continuous_lyapunov(loop, -drive @ drive.T) @ seen.T))
+        covariance = sl.solve_continuous_lyapunov(loop, -drive @ drive.T)
+        return float(np.trace(seen @ covariance @ seen.T))
 
 
 def _root(weight: np.ndarray) -> np.ndarray:
     """S with S'S = weight. The diagonal comes out first, since units can spread it over many decades."""
     diagonal = np.sqrt(np.diag(weight))
     safe = np.where(diagonal > 0, diagonal, 1.0)
-    return matrix_power(weight / safe / safe[:, None], 0.5) * diagonal
+    return symmetric_power(weight / safe / safe[:, None], 0.5) * diagonal

@@ -7,11 +7,12 @@ import scipy.linalg as sl
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from kreisfilter.numerics.basis import cascade, expand_continuous, midpoint, with_conjugates
-from kreisfilter.numerics.factor import BLOCK, factor
+from kreisfilter.numerics.cascade import cascade, expand_continuous, midpoint, with_conjugates
+from kreisfilter.numerics.filter_pass import BLOCK, Signals, filter_pass
+from kreisfilter.numerics.inverse_holds import to_continuous
+from kreisfilter.numerics.matrices import has_lyapunov_function
 from kreisfilter.numerics.recursion import respond
-from kreisfilter.numerics.sampling import to_continuous
-from kreisfilter.numerics.systems import System, has_lyapunov_function
+from kreisfilter.numerics.systems import System
 from tests.support import REACTOR, assert_same_response
 
 quick = settings(max_examples=25, derandomize=True, deadline=None, database=None)
@@ -57,7 +58,7 @@ def test_the_lifted_recursion_is_the_loop(count):
 @pytest.mark.parametrize("count", [5, 2 * BLOCK + 77])
 def test_the_factor_holds_the_gram_matrix(count):
     w = np.random.default_rng(0).standard_normal((2, count))
-    data = factor(np.array([-0.001, -0.1 + 0.2j, -0.1 - 0.2j]), [([w], [w[:1]])])
+    data = filter_pass(np.array([-0.001, -0.1 + 0.2j, -0.1 - 0.2j]), [Signals([w], [w[:1]])])
     F, g = data.F, data.g
     filtered = [looped(F, g[:, None], row[None], 0 * g) for row in w]
     columns = np.vstack([looped(F, g[:, None], 0 * w[:1], g), np.ones(count), *filtered, w[:1]])

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from kreisfilter import DataDrivenStabilizer, Experiment, KreisfilterError, KreisselmeierFilter, run_experiment
+from kreisfilter.identification.consistency import output_map
 from kreisfilter.numerics.systems import System
-from kreisfilter.synthesis.consistency import output_map
 from tests.support import (
     PAPER,
     REACTOR,
@@ -31,16 +31,18 @@ def certified(request):
 
 
 def consistent_set(design, bound):
-    units = design._fit.design.estimate.units
-    data = design._fit.data.consistency(design._fit.design.form.poles * units.step)
-    return data, data.uncertainty(bound / units.y_scale), units
+    units = design.model_.units
+    data = design._fitted.source.consistent_set(units.per_sample(design.design_.form.poles))
+    return data, data.deviations(units.outputs.normalised_size(bound)), units
 
 
 def distance(design, plant, bound):
     """|E| of the true plant, which is in the consistent set if this is at most 1."""
     data, (left, right), units = consistent_set(design, bound)
-    truth = System(plant.A, plant.B, plant.C, plant.D).rescaled(units.step, units.u_scale, 1 / units.y_scale)
-    return np.linalg.norm(np.linalg.solve(left, output_map(truth, data.poles) - data.model.C) @ np.linalg.inv(right), 2)
+    truth = units.normalised_plant(System(plant.A, plant.B, plant.C, plant.D))
+    return np.linalg.norm(
+        np.linalg.solve(left, output_map(truth, data.poles) - data.centre.C) @ np.linalg.inv(right), 2
+    )
 
 
 def test_a_certificate_is_obtained(certified):
@@ -64,12 +66,12 @@ def test_plants_on_the_edge_of_the_consistent_set_are_stabilised_at_the_largest_
     bound = largest_bound(certified[1])
     design, rng = certified[1].redesign(noise_bound=bound), np.random.default_rng(0)
     data, (left, right), units = consistent_set(design, bound)
-    K, (A, B, H, D) = design.to_statespace(), data.model
+    K, (A, B, H, D) = design.to_statespace(), data.centre
 
     def stable(size):
         U, _, Vt = np.linalg.svd(rng.standard_normal(H.shape), full_matrices=False)
         change = size * left @ U @ Vt @ right
-        edge = System(A + data.L @ change, B, H + change, D).rescaled(1 / units.step, 1 / units.u_scale, units.y_scale)
+        edge = units.user_plant(System(A + data.L @ change, B, H + change, D))
         return ct.feedback(ct.ss(*edge), K).poles().real.max() < 0
 
     assert all(stable(1.0) for _ in range(300))

@@ -12,13 +12,13 @@ from tests.support import PAPER, paper_design, paper_log, stabilises
 @pytest.fixture
 def _unlicensed_mosek():
     pytest.importorskip("mosek")
-    if not solvers._mosek_fault():
+    if not solvers.mosek_fault():
         pytest.skip("MOSEK is licensed here")
 
 
 @pytest.mark.usefixtures("_unlicensed_mosek")
 def test_an_unlicensed_mosek_is_passed_over_in_silence(capfd):
-    solvers._mosek_fault.cache_clear()
+    solvers.mosek_fault.cache_clear()
     design = paper_design().fit(paper_log())
     assert design.report_.solver == "CLARABEL (optimal)"
     assert stabilises(design, PAPER)
@@ -33,7 +33,7 @@ def test_naming_an_unlicensed_mosek_is_a_clear_error():
 
 def test_naming_an_absent_mosek_is_a_clear_error(monkeypatch):
     monkeypatch.setitem(sys.modules, "mosek", None)
-    monkeypatch.setattr(solvers, "_mosek_fault", solvers._mosek_fault.__wrapped__)
+    monkeypatch.setattr(solvers, "mosek_fault", solvers.mosek_fault.__wrapped__)
     with pytest.raises(KreisfilterError, match="MOSEK is not installed"):
         paper_design(solver="MOSEK").fit(paper_log())
 

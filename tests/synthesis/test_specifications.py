@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from kreisfilter import DataDrivenStabilizer, KreisfilterError, KreisselmeierFilter, plants
-from kreisfilter.numerics import factor
+from kreisfilter.numerics.recursion import Recursion
 from tests.support import (
     LAG,
     REACTOR,
@@ -161,7 +161,7 @@ def test_a_slow_period_is_refused_with_one_that_works(noisy, dt):
 def test_a_sweep_does_not_filter_again(reactor_log, monkeypatch):
     design = DataDrivenStabilizer().fit(reactor_log)
     fresh = DataDrivenStabilizer(input_weight=5, decay_rate=3).fit(reactor_log).to_statespace()
-    monkeypatch.setattr(factor.Recursion, "run", lambda *_: pytest.fail("the data were filtered again"))
+    monkeypatch.setattr(Recursion, "run", lambda *_: pytest.fail("the data were filtered again"))
     swept = design.redesign(input_weight=5, decay_rate=3)
     assert design.decay_rate is None
     assert stabilises(design, REACTOR)

@@ -1,0 +1,62 @@
+"""The report on a loop: its verdict, its margins, and the facts of the log behind them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from kreisfilter.analysis.loop import Loop
+from kreisfilter.analysis.margins import margins_of
+from kreisfilter.analysis.report import Report
+from kreisfilter.analysis.verdict import reasons
+from kreisfilter.numerics.region import REGION_SLACK, Region
+
+THIN_MARGIN = 0.1  # a modulus margin below this is worth a note
+
+
+def assess(loop: Loop, stated_order: int | None, region: Region | None = None, certified: bool = False) -> Report:
+    """`stated_order` is the user's, and `region` the one that the controller was designed for."""
+    model, units, facts = loop.model, loop.model.units, loop.model.diagnosis
+    found, margins = reasons(loop, certified), margins_of(loop)
+    levels = np.append(model.operating_input, model.operating_output).tolist()
+    excitation = {
+        name: {"low": low, "high": high, "signal_to_noise": ratio}
+        for name, (low, high), ratio in zip(units.inputs.names, facts.bands, facts.signal_to_noise, strict=True)
+    }
+    return Report(
+        trusted=not found,
+        certified=certified,
+        reasons=tuple(found),
+        notes=tuple(_notes(loop, stated_order, region, margins.modulus)),
+        order=model.order,
+        filter_poles=(),
+        closed_loop_poles=tuple(np.sort_complex(units.per_second(loop.poles)).tolist()),
+        margin=margins.modulus,
+        disk_margin=margins.disk,
+        gain_margin=margins.gain,
+        phase_margin=margins.phase,
+        delay_margin=margins.delay,
+        solver="",
+        hold=facts.hold,
+        samples=facts.samples,
+        duration=facts.duration,
+        excitation=excitation,
+        noise=dict(zip(units.outputs.names, facts.noise, strict=True)),
+        lack_of_fit=facts.lack_of_fit,
+        operating_point=dict(zip(units.inputs.names + units.outputs.names, levels, strict=True)),
+    )
+
+
+def _notes(loop: Loop, stated_order: int | None, region: Region | None, margin: float) -> Iterator[str]:
+    order, facts = loop.model.order, loop.model.diagnosis
+    if stated_order and order < stated_order:
+        yield f"The data resolve {order} of the {stated_order} states that were given; the model has those."
+    if facts.unused:
+        yield f"The last {facts.unused} samples are left out: by then the outputs had grown about a million times."
+    if facts.outlier:
+        yield f"The largest error, in {facts.outlier}, is far beyond the noise."
+    if loop.stable and margin < THIN_MARGIN:
+        yield f"The robustness margin is thin: a change of {margin:.1%} in the plant's gain can destabilise the loop."
+    if region and region.requested and region.share(loop.poles_on(loop.model.draws)) < 0.5:
+        yield f"The data are too noisy to promise the poles' region to within {REGION_SLACK:.0%}."

@@ -1,0 +1,72 @@
+"""A controller around the plants of a model, in continuous time or behind a zero-order hold."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kreisfilter.model.plant_model import PlantModel
+from kreisfilter.numerics.holds import zero_order_hold
+from kreisfilter.numerics.loops import frequency_points, input_sensitivity, loop_poles
+from kreisfilter.numerics.systems import System
+
+
+@dataclass(frozen=True)
+class Loop:
+    """u = K y, in normalised units. With a `period`, the controller is a discrete-time system."""
+
+    model: PlantModel
+    controller: System
+    period: float | None = None
+
+    @cached_property
+    def plant(self) -> System:
+        """The fitted plant as the controller sees it."""
+        return self.seen(self.model.nominal)
+
+    @cached_property
+    def poles(self) -> np.ndarray:
+        """On the fitted plant. Those of a digital loop come as their continuous-time equivalents."""
+        return loop_poles(self.plant, self.controller, self.period)
+
+    @property
+    def stable(self) -> bool:
+        return bool(self.poles.real.max() < 0)
+
+    @property
+    def nyquist(self) -> float:
+        """The highest frequency at which the controller acts."""
+        return np.inf if self.period is None else np.pi / self.period
+
+    @cached_property
+    def failures(self) -> list[np.ndarray]:
+        """For the model's draws, then for each of its rivals: whether each plant gives an unstable loop."""
+        families = [self.model.draws, *self.model.rivals]
+        return [np.atleast_1d(self.poles_on(plants).real.max(axis=-1) >= 0) for plants in families]
+
+    @property
+    def unstable_share(self) -> float:
+        """Of all the plants that fit the data."""
+        return float(np.hstack(self.failures).mean())
+
+    def seen(self, plants: System) -> System:
+        """A plant or a stack, sampled if the loop is digital."""
+        return plants if self.period is None else zero_order_hold(plants, self.period)
+
+    def poles_on(self, plants: System) -> np.ndarray:
+        """`poles` for another plant, or for each of a stack."""
+        return loop_poles(self.seen(plants), self.controller, self.period)
+
+    def points(self, omega: np.ndarray) -> np.ndarray:
+        """Where a transfer matrix of this loop is evaluated for these frequencies."""
+        return frequency_points(omega, self.period)
+
+    def sensitivity(self, omega: np.ndarray) -> np.ndarray:
+        """At the plant's input, as (frequency, input, input)."""
+        return self.sensitivity_system.response(self.points(omega))
+
+    @cached_property
+    def sensitivity_system(self) -> System:
+        return input_sensitivity(self.plant, self.controller)

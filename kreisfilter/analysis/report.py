@@ -1,0 +1,135 @@
+"""What a design rests on, for a terminal, a notebook or a program."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+from dataclasses import dataclass
+
+from kreisfilter.text import format_poles, printable
+
+WIDTH = 100  # characters of a line in a terminal
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """The verdict on a controller and the figures behind it, in the data's units.
+
+    Attributes
+    ----------
+    trusted : bool
+        The controller stabilises every plant of a wide sample of those that fit the data, and the log passed the
+        tests of the method's assumptions. This is statistical evidence, not a proof.
+    certified : bool
+        There is a proof under `noise_bound`.
+    reasons : tuple of str
+        Why the design is not trusted, and what to change. Empty when it is.
+    notes : tuple of str
+        What is worth knowing but does not decide the verdict.
+    order : int
+    filter_poles, closed_loop_poles : tuple of complex
+        In rad/s. The loop's poles are predicted from the fitted plant, as are the margins.
+        A controller given to `assess` has no filter's poles and no solver.
+    margin : float
+        1 over the peak of the input sensitivity; for one input, the Nyquist curve's distance from −1.
+    disk_margin : float
+        The largest α for which every input may at once be multiplied by its own (1 + δ/2)/(1 − δ/2), for any complex
+        |δ| < α. With three or more inputs it is a lower bound.
+    gain_margin : (float, float)
+        The factors between which the gain of any one input may vary, with the other loops closed.
+    phase_margin, delay_margin : float
+        The phase in degrees, and the added dead time in seconds, that any one input bears. inf if there is no limit.
+    solver : str
+    hold : str
+        "zoh" or "linear".
+    samples : int
+    duration : float
+    excitation : dict
+        For each input: "low" and "high", the band in rad/s with 90% of its power, and "signal_to_noise", the rms of
+        its effect on the outputs over the noise.
+    noise : dict
+        For each output, the rms error of the one-step prediction.
+    lack_of_fit : float
+        The share of that error's energy which past inputs still explain; 0 for a model that is right.
+    operating_point : dict
+        For each input and output, its value at an equilibrium near the log's means. The controller acts on
+        deviations from these.
+    """
+
+    trusted: bool
+    certified: bool
+    reasons: tuple[str, ...]
+    notes: tuple[str, ...]
+    order: int
+    filter_poles: tuple[complex, ...]
+    closed_loop_poles: tuple[complex, ...]
+    margin: float
+    disk_margin: float
+    gain_margin: tuple[float, float]
+    phase_margin: float
+    delay_margin: float
+    solver: str
+    hold: str
+    samples: int
+    duration: float
+    excitation: dict[str, dict[str, float]]
+    noise: dict[str, float]
+    lack_of_fit: float
+    operating_point: dict[str, float]
+
+    def __repr__(self) -> str:
+        lines = [self._headline()]
+        for sentence in self.reasons + self.notes:
+            lines += textwrap.wrap(printable(sentence), WIDTH, initial_indent="  - ", subsequent_indent="    ")
+        rows = [(printable(label), printable(text)) for label, text in self._rows()]
+        width = min(max(len(label) for label, _ in rows), WIDTH // 3) + 2
+        for label, text in rows:
+            head = f"{label}  ".ljust(width)
+            lines += textwrap.wrap(text, max(WIDTH, len(head) + 40), initial_indent=head, subsequent_indent=" " * width)
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        colour = "#1a7f37" if self.trusted else "#cf222e"
+        left = 'style="text-align:left"'
+        items = "".join(f"<li>{html.escape(sentence)}</li>" for sentence in self.reasons + self.notes)
+        rows = "".join(
+            f"<tr><th {left}>{html.escape(label)}</th><td {left}>{html.escape(text)}</td></tr>"
+            for label, text in self._rows()
+        )
+        body = f'<p><b style="color:{colour}">{self._headline()}</b></p><ul>{items}</ul><table>{rows}</table>'
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+    def _headline(self) -> str:
+        verdict = "Verdict: TRUSTED" if self.trusted else "Verdict: NOT TRUSTED"
+        return f"{verdict}, certified under noise_bound" if self.certified else verdict
+
+    def _rows(self) -> list[tuple[str, str]]:
+        inputs = "held" if self.hold == "zoh" else "smooth"
+        rows = [
+            ("Data", f"{self.samples} samples over {self.duration:.4g} s, {inputs} inputs"),
+            ("Plant order", str(self.order)),
+            ("Filter poles", format_poles(self.filter_poles)),
+        ]
+        for name, band in self.excitation.items():
+            text = (
+                f"excites {band['low']:.3g} to {band['high']:.3g} rad/s, signal to noise "
+                f"{band['signal_to_noise']:.3g}, operating point {self.operating_point[name]:.6g}"
+            )
+            rows.append((f"Input {name}", text))
+        for name, rms in self.noise.items():
+            rows.append((f"Output {name}", f"noise {rms:.3g} rms, operating point {self.operating_point[name]:.6g}"))
+        rows += [
+            ("Lack of fit", f"{self.lack_of_fit:.1%} of the error is explained by past inputs"),
+            ("Closed-loop poles", format_poles(self.closed_loop_poles)),
+            ("Robustness margin", f"{self.margin:.3g} (1 / peak input sensitivity)"),
+            ("Other margins", self._margins()),
+            ("Solver", self.solver),
+        ]
+        return [(label, text) for label, text in rows if text]
+
+    def _margins(self) -> str:
+        lowest, highest = self.gain_margin
+        return (
+            f"disk {self.disk_margin:.3g}, gain ×{lowest:.3g} to ×{highest:.3g}, phase {self.phase_margin:.3g}°, "
+            f"delay {self.delay_margin:.3g} s"
+        )

@@ -1,0 +1,140 @@
+"""Whether the data show that a controller stabilises the plant, and if not, what to change."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from kreisfilter.analysis.loop import Loop
+from kreisfilter.model.plant_model import DRAW_WIDTH, PlantModel
+from kreisfilter.numerics.loops import frequency_grid
+from kreisfilter.text import format_poles
+
+FEEDBACK = 0.75  # share of an input that the plant's noise explains, beyond which little else moved it
+DISTORTION = 0.15  # rms effect of an input's square and cube over its own, beyond which no one gain describes it
+MISFIT = 0.02  # share of the errors that is worth naming when a design fails
+CYCLES = 2  # of the lowest frequency that matters, in the length of log to advise
+SETTLES = 2.3  # time constants, in which a mode falls to a tenth
+SETTLES_ALONE = 6.0  # behind a single output, and with the order unknown, modes hide more easily
+UNSEEN_BAND = 2.0 * np.geomspace(1, 30, 12)  # radians a sample: there the samples say little about a continuous plant
+UNSEEN_GAIN = 0.5  # of the complementary sensitivity there; below 1, even an error of 100% is survived
+
+
+def reasons(loop: Loop, certified: bool) -> list[str]:
+    """Why the controller is not to be trusted; empty if it is. A proof for a known order needs no statistics."""
+    found = list(_outside_the_theory(loop.model))
+    if not loop.stable:
+        unstable = format_poles(loop.model.units.per_second(loop.poles[loop.poles.real >= 0]))
+        return [
+            f"The loop is unstable on the fitted plant, with poles at {unstable}. Check the controller's sign and "
+            "units, and the order of its signals.",
+            *found,
+        ]
+    found += _beyond_the_samples(loop)
+    if certified and loop.model.diagnosis.order_known:
+        return found
+    found += _too_uncertain(loop) if loop.unstable_share else _too_short(loop)
+    return found
+
+
+def _outside_the_theory(model: PlantModel) -> Iterator[str]:
+    """What the log shows against any controller."""
+    facts = model.diagnosis
+    if facts.needed_order:
+        yield (
+            f"The order is too low: a model of order {facts.needed_order} fits the log far better than the one of "
+            f'order {model.order}. A delay also takes states. Pass order="auto" or a higher order.'
+        )
+    if facts.feedback > FEEDBACK:
+        yield (
+            "The inputs follow from the outputs through feedback alone, so the log shows the running controller and "
+            "not the plant. Add outside excitation to every input or reference, well above the noise."
+        )
+    if facts.feedthrough:
+        yield (
+            "The outputs follow the inputs within one sample. That may be a direct feedthrough, which the controller "
+            "allows for, but a mode faster than the sampling, shifted time stamps or a feedback loop look the same. "
+            "Sample faster, check that inputs and outputs share one clock, and in closed loop add outside excitation."
+        )
+    if facts.ringing:
+        frequency = max(facts.ringing)
+        motion = f"a sustained oscillation at {frequency:.3g} rad/s" if frequency else "a steady drift"
+        yield (
+            f"The outputs show {motion} that the inputs do not explain. If it is a disturbance or a harmonic of the "
+            "input, remove it at its source. If it is a mode of the plant, the controller does not damp it: excite "
+            "that frequency more."
+        )
+    for name, distortion in zip(model.units.inputs.names, facts.distortion, strict=True):
+        if distortion > DISTORTION:
+            yield (
+                f"The response to input {name!r} is not linear ({distortion:.0%} distortion), as with saturation or a "
+                "dead zone. Repeat the experiment with a smaller amplitude about the operating point."
+            )
+
+
+def _beyond_the_samples(loop: Loop) -> Iterator[str]:
+    """The complementary sensitivity counts by its spectral radius, which no unit affects."""
+    S = loop.sensitivity(UNSEEN_BAND[loop.nyquist >= UNSEEN_BAND])
+    if abs(np.linalg.eigvals(np.eye(S.shape[1]) - S)).max(initial=0) > UNSEEN_GAIN:
+        yield (
+            f"The loop still has gain at {loop.model.units.per_second(UNSEEN_BAND[0]):.3g} rad/s, near the log's "
+            "Nyquist frequency, where the data cannot show the plant. Sample faster, or slow the loop: in a design, "
+            "raise input_weight or lower decay_rate."
+        )
+
+
+def _too_short(loop: Loop) -> Iterator[str]:
+    """Beside a mode that is slower than the log, others can hide. That matters if the loop is as slow."""
+    model, facts = loop.model, loop.model.diagnosis
+    plant_rate = abs(np.linalg.eigvals(model.nominal.A)).min()
+    loop_rate = -loop.poles.real.max()
+    needed = SETTLES if facts.order_known or model.nominal.outputs > 1 else SETTLES_ALONE
+    if not facts.exact and max(plant_rate, loop_rate) * facts.samples < needed:
+        constant = model.units.seconds(1 / loop_rate)
+        yield (
+            f"The log is too short: it lasts {facts.duration:.3g} s, and the loop would have a time constant of "
+            f"{constant:.3g} s, where slow modes of the plant can go unseen. Log for about "
+            f"{2 * needed * constant:.2g} s with slower changes of the inputs, in closed loop if the plant is unstable."
+        )
+
+
+def _too_uncertain(loop: Loop) -> Iterator[str]:
+    model, facts, units = loop.model, loop.model.diagnosis, loop.model.units
+    omega = np.unique(np.clip(frequency_grid(loop.poles, 30), model.slowest_rate, min(np.pi, loop.nyquist)))
+    doubt = _loop_gain_doubt(loop, omega)
+    at, channel = np.unravel_index(doubt.argmax(), doubt.shape)
+    doubtful = units.per_second(omega[doubt[:, channel] >= doubt.max() / 2])
+    low, high = 0.7 * doubtful[0], 1.4 * doubtful[-1]
+    longer = f"log for about {max(CYCLES * 2 * np.pi / low, 2 * facts.duration):.2g} s"
+    if np.linalg.eigvals(model.nominal.A).real.max() > 2 * model.slowest_rate:
+        longer += ", in closed loop if the plant is unstable"
+    yield (
+        f"The data leave the plant too uncertain: the controller fails on {loop.unstable_share:.0%} of the plants that "
+        f"fit them. The response to input {units.inputs.names[channel]!r} near {units.per_second(omega[at]):.3g} rad/s "
+        f"matters most. Excite that input more between {low:.3g} and {high:.3g} rad/s, and {longer}."
+    )
+    if FEEDBACK / 2 < facts.feedback <= FEEDBACK:
+        yield "Feedback of the noise drives much of the input. Add more outside excitation to the inputs or references."
+    if facts.outlier_energy > DRAW_WIDTH**2:
+        yield (
+            f"The log has a spike or a dropout, worst in {facts.outlier}, which can bias the model. "
+            "Remove those rows, or split the log there and pass a list of experiments."
+        )
+    elif facts.lack_of_fit > MISFIT or facts.excess > 10 * DRAW_WIDTH**2:
+        yield (
+            "The errors keep a structure that the model does not explain, which widens the uncertainty. Look for a "
+            "delay, saturation, friction or a drifting disturbance, and try a smaller amplitude about one operating "
+            "point. A higher input_weight gives a gentler controller, which tolerates more."
+        )
+
+
+def _loop_gain_doubt(loop: Loop, omega: np.ndarray) -> np.ndarray:
+    """The median size of S K ΔG in each input's own loop, as (frequency, input), over the stack that fails most."""
+    families = zip([loop.model.draws, *loop.model.rivals], loop.failures, strict=True)
+    stacks = [(plants, failed.sum()) for plants, failed in families if plants.is_stack]
+    worst, _ = max(stacks, key=lambda pair: pair[1])
+    points = loop.points(omega)
+    to_input = loop.sensitivity(omega) @ loop.controller.response(points)
+    error = loop.seen(worst).response(points) - loop.plant.response(points)[:, None]
+    return np.median(abs(np.einsum("fio,fdoi->fdi", to_input, error)), axis=1)  # frequency, draw, output, input

@@ -1,0 +1,179 @@
+"""Experiments as the numerics want them: normalised, on one even grid, and cut into unbroken runs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from kreisfilter.data.experiment import Experiment
+from kreisfilter.data.grid import MIN_STRETCH, common_step, resample, stretches
+from kreisfilter.data.smooth_inputs import SMOOTH, sharpen, top_frequency
+from kreisfilter.data.units import Number, Scaling, Units
+from kreisfilter.numerics.regression import triangle
+
+ROUNDING = 1e-10  # of an output's spread: what double precision leaves after filtering and regression
+INTERPOLATION = 1e-2  # of an output's fourth differences: the error of guessing a signal between samples
+CONSTANT = 1e-14  # of a channel's size: a spread this small is rounding
+MAX_GROWTH = 14.0  # e-foldings, about a million times
+
+
+@dataclass(frozen=True)
+class Run:
+    """An unbroken stretch of one experiment, as (channels, N) arrays."""
+
+    u: np.ndarray
+    y: np.ndarray
+    start: float  # the time of its first sample, in the user's units
+    experiment: int
+
+    @property
+    def samples(self) -> int:
+        return int(self.u.shape[1])
+
+
+@dataclass(frozen=True)
+class Record:
+    """The runs under one assumption about the input between samples."""
+
+    runs: list[Run]
+    hold: str  # "zoh", "linear", or "smooth": read as linear after `sharpen`
+    units: Units
+    sensors: np.ndarray  # the normalised outputs are sensors @ y: dead and duplicated sensors are not in y
+    floor: np.ndarray  # for each row of y, an error below this says nothing about the plant
+    band: float  # the highest frequency in the input, in radians a sample, and at most 1
+    unused: int  # samples left out after an unstable plant had grown too far
+
+    @property
+    def held(self) -> bool:
+        return self.hold == "zoh"
+
+    @property
+    def inputs(self) -> int:
+        return len(self.runs[0].u)
+
+    @property
+    def outputs(self) -> int:
+        """The number of independent outputs."""
+        return len(self.runs[0].y)
+
+    @cached_property
+    def samples(self) -> int:
+        return sum(run.samples for run in self.runs)
+
+    @cached_property
+    def longest(self) -> int:
+        """The samples of the longest run."""
+        return max(run.samples for run in self.runs)
+
+    def averaged(self, run: Run) -> np.ndarray:
+        """The mean of every sensor's output, then of the inputs, over each step of a run."""
+        u = run.u[:, :-1] if self.held else (run.u[:, 1:] + run.u[:, :-1]) / 2
+        return np.vstack([self.sensors @ (run.y[:, 1:] + run.y[:, :-1]) / 2, u])
+
+    def time_at(self, run: Run, samples: Number) -> Number:
+        """The user's times at these places in a run."""
+        return run.start + self.units.seconds(samples)
+
+
+def mean_and_spread(tables: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's mean and standard deviation over all tables; the latter is 0 for a constant column."""
+    joined = np.vstack(tables) if len(tables) > 1 else tables[0]
+    size = np.maximum(abs(joined).max(axis=0), np.finfo(float).tiny)
+    relative = joined / size  # whose squares cannot overflow
+    varies = np.ptp(relative, axis=0) > CONSTANT
+    mean = np.where(varies, size * relative.mean(axis=0), joined[0])
+    return mean, np.where(varies, size * relative.std(axis=0), 0.0)
+
+
+def make_records(experiments: Sequence[Experiment]) -> list[Record]:
+    """One record for each way in which the input may have moved between samples, the likeliest first."""
+    kept = [_before_blowup(experiment) for experiment in experiments]
+    units = _units(kept)
+    unused = _rows(experiments) - _rows(kept)
+    records = _records(kept, units, _sensors(kept, units), unused, smooth=None)
+    stated = {experiment.hold for experiment in experiments} - {"auto"}
+    if not stated:
+        return records
+    return [record for record in records if record.held == ("zoh" in stated)]
+
+
+def record_like(like: Record, experiments: Sequence[Experiment]) -> Record:
+    """Other experiments with the grid, the units and the hold of a record."""
+    kept = [_before_blowup(experiment) for experiment in experiments]
+    unused = _rows(experiments) - _rows(kept)
+    records = _records(kept, like.units, like.sensors, unused, smooth=like.hold == "smooth")
+    return next(record for record in records if record.hold == like.hold)
+
+
+def _records(
+    experiments: Sequence[Experiment], units: Units, sensors: np.ndarray, unused: int, smooth: bool | None
+) -> list[Record]:
+    """`smooth` says whether the input is a smooth curve; with None its spectrum decides."""
+    held, joined, interpolated = [], [], False
+    for index, experiment in enumerate(experiments):
+        u = units.inputs.normalised(experiment.u).T
+        y = np.linalg.pinv(sensors) @ units.outputs.normalised(experiment.y).T
+        for part in stretches(experiment.t):
+            start = experiment.t[part.start]
+            grid = resample(experiment.t[part], u[:, part], y[:, part], units.step)
+            interpolated |= grid.interpolated
+            held.append(Run(grid.held_u, grid.held_y, start, index))
+            joined.append(Run(grid.joined_u, grid.joined_y, start, index))
+    enough = min(MIN_STRETCH, max(run.samples for run in held))
+    held = [run for run in held if run.samples >= enough]
+    joined = [run for run in joined if run.samples >= enough]
+    top = top_frequency([run.u for run in joined])
+    if smooth is None:
+        smooth = top < SMOOTH
+    floor = np.full(sensors.shape[1], ROUNDING)
+    if interpolated or smooth:
+        floor += _interpolation_error(held)
+    zoh = Record(held, "zoh", units, sensors, floor, min(1.5 * top, 1.0), unused)
+    linear = replace(zoh, runs=joined, hold="linear")
+    if not smooth:
+        return [zoh, linear]
+    sharpened = [replace(run, u=sharpen(run.u)) for run in joined]
+    return [replace(zoh, runs=sharpened, hold="smooth"), linear, zoh]
+
+
+def _interpolation_error(runs: list[Run]) -> np.ndarray:
+    roughness = np.hstack([np.diff(run.y[:, :100_000], 4) for run in runs])
+    return INTERPOLATION * np.sqrt((roughness**2).sum(axis=1) / max(roughness.shape[1], 1))
+
+
+def _rows(experiments: Sequence[Experiment]) -> int:
+    return sum(len(experiment.t) for experiment in experiments)
+
+
+def _before_blowup(log: Experiment) -> Experiment:
+    """The part of an unstable plant's log that comes before steady growth drowns the input's effect."""
+    count = len(log.t)
+    ranges = np.array([np.ptp(log.y[: max(count * quarters // 4, 1)], axis=0) for quarters in (2, 3, 4)])
+    per_quarter = np.diff(np.log(ranges + 1e-300), axis=0).min(axis=0)  # the smaller of two, so it must be steady
+    growth = 4 * per_quarter.max()  # e-foldings over the whole log
+    if growth <= MAX_GROWTH:
+        return log
+    rows = max(int(count * MAX_GROWTH / growth), MIN_STRETCH)
+    return Experiment(log.u[:rows], log.y[:rows], log.t[:rows], None, log.hold, log.input_names, log.output_names)
+
+
+def _units(experiments: Sequence[Experiment]) -> Units:
+    inputs = _scaling(experiments[0].input_names, [experiment.u for experiment in experiments])
+    outputs = _scaling(experiments[0].output_names, [experiment.y for experiment in experiments])
+    return Units(common_step([experiment.t for experiment in experiments]), inputs, outputs)
+
+
+def _scaling(names: tuple[str, ...], tables: list[np.ndarray]) -> Scaling:
+    mean, spread = mean_and_spread(tables)
+    return Scaling(names, mean, np.where(spread > 0, spread, 1.0))
+
+
+def _sensors(experiments: Sequence[Experiment], units: Units) -> np.ndarray:
+    """An orthonormal basis of the directions in which the outputs move; the identity if they move in all."""
+    y = np.vstack([units.outputs.normalised(experiment.y) for experiment in experiments])
+    _, sizes, directions = np.linalg.svd(triangle(y) / np.sqrt(len(y)))
+    rank = max(int((sizes > ROUNDING).sum()), 1)
+    return np.eye(rank) if rank == len(sizes) else directions[:rank].T

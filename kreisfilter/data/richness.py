@@ -1,0 +1,93 @@
+"""Refuse a log that cannot determine a plant: too short, or with inputs that do too little."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from kreisfilter.data.dataset import Dataset
+from kreisfilter.data.record import Record, mean_and_spread
+from kreisfilter.errors import DataError
+from kreisfilter.numerics.cascade import spread
+from kreisfilter.numerics.filter_pass import Signals, filter_pass
+from kreisfilter.numerics.regression import triangle
+
+DEPENDENT = 1e-6  # relative singular value below which signals are the same up to single precision
+MIN_SAMPLES = 20  # fewer say nothing about the noise
+SAMPLES_PER_COEFFICIENT = 3  # of a regression on the filter's states
+MAX_DEPTH = 6  # of the excitation test; beyond it rounding hides the rank, and the verdict is the better judge
+
+
+def check_signals(dataset: Dataset) -> None:
+    """Refuse constant inputs, inputs that move together, and outputs that are all constant."""
+    input_names, output_names = dataset[0].input_names, dataset[0].output_names
+    samples = sum(len(experiment.t) for experiment in dataset)
+    if samples < MIN_SAMPLES:
+        raise DataError(f"Too few samples: {samples}, where any plant needs at least {MIN_SAMPLES}. Log for longer.")
+    spreads = np.max([_spread(experiment.u) for experiment in dataset], axis=0)
+    constant = [repr(name) for name, size in zip(input_names, spreads, strict=True) if not size]
+    if constant:
+        subject = f"Input {constant[0]} is" if len(constant) == 1 else f"Inputs {' and '.join(constant)} are"
+        raise DataError(
+            f"{subject} constant, so the log cannot show how the plant responds. "
+            "Vary every input during the experiment, for example with kreisfilter.prbs, or leave a constant one out."
+        )
+    if not any(_spread(experiment.y).any() for experiment in dataset):
+        raise DataError(f"Every output is constant: {list(output_names)}. Check the sensors and the columns.")
+    centred = np.vstack([(experiment.u - experiment.u.mean(axis=0)) / spreads for experiment in dataset])
+    _, sizes, directions = np.linalg.svd(triangle(centred))
+    if sizes[-1] < DEPENDENT * sizes[0]:
+        names = [repr(name) for name, part in zip(input_names, directions[-1], strict=True) if abs(part) > 1e-3]
+        raise DataError(
+            f"Inputs {' and '.join(names)} are duplicates or combinations of each other, so their effects cannot be "
+            "told apart. Drive each with its own signal, or leave one out."
+        )
+
+
+def _spread(table: np.ndarray) -> np.ndarray:
+    return mean_and_spread([table])[1]
+
+
+def samples_per_state(record: Record) -> int:
+    """What one more state of the filter needs: it adds a coefficient for each channel and each run's transient."""
+    return SAMPLES_PER_COEFFICIENT * (record.inputs + record.outputs + len(record.runs))
+
+
+def largest_order(record: Record) -> int:
+    """The highest plant order that the record has the samples for."""
+    return (record.samples // samples_per_state(record) - 1) * record.outputs
+
+
+def check_richness(record: Record, order: int | None) -> None:
+    """Refuse too few samples or too little excitation for this order; None stands for any that is worth a search."""
+    depth = math.ceil(order / record.outputs) if order else 2  # the least observability index
+    wanted = f"a plant of order {order}" if order else "a plant of unknown order"
+    needed = (depth + 1) * samples_per_state(record)
+    if record.samples < needed:
+        raise DataError(
+            f"Too few samples: {record.samples}, where {wanted} with these channels needs at least {needed}. "
+            "Log for longer, or pass several experiments."
+        )
+    _check_excitation(record, min(depth, MAX_DEPTH), wanted)
+
+
+def _check_excitation(record: Record, depth: int, wanted: str) -> None:
+    """Each input, and all together, must be independent of their states in a filter of this order."""
+    poles = spread(min(20 / record.longest, record.band / 2), record.band, depth)
+    data = filter_pass(poles, (Signals([run.u], [run.u]) for run in record.runs))
+    R = data.pooled()
+    columns = np.concatenate([data.states(R), data.plain(R)[..., None]], axis=2)  # (row, input, depth + 1)
+    every = list(range(record.inputs))
+    for group in [[index] for index in every] + [every]:
+        _, sizes, directions = np.linalg.svd(columns[:, group].reshape(len(R), -1))
+        rank = int((sizes > DEPENDENT * np.sqrt(record.samples)).sum())
+        if rank < len(sizes):
+            shares = (directions[-1].reshape(len(group), -1) ** 2).sum(axis=1)
+            weakest = record.units.inputs.names[group[shares.argmax()]]
+            raise DataError(
+                f"Too little excitation for {wanted}: input {weakest!r} "
+                f"{'and the others together are' if len(group) > 1 else 'is'} persistently exciting of order "
+                f"{rank // len(group)}, and {depth + 1} is needed; a sinusoid gives 2. Give each input more "
+                "frequencies of its own, for example with kreisfilter.multisine or kreisfilter.prbs."
+            )

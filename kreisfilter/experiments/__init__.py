@@ -1,0 +1,1 @@
+"""Help with the experiment: inputs to apply, and simulated runs."""

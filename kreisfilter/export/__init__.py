@@ -1,0 +1,1 @@
+"""A design's controller in the forms that leave the package, in the user's units."""

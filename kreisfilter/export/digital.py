@@ -1,0 +1,81 @@
+"""Export a design to a digital loop, or refuse a period at which its verdict would no longer hold."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from kreisfilter.analysis.loop import Loop
+from kreisfilter.design import Design
+from kreisfilter.errors import InfeasibleError
+from kreisfilter.numerics.loops import modulus_margin
+from kreisfilter.numerics.matrices import geometric_mean
+from kreisfilter.numerics.region import REGION_SLACK
+from kreisfilter.numerics.systems import System
+from kreisfilter.synthesis.controller import Controller, assemble
+from kreisfilter.synthesis.sampled_data import redesign_for_hold
+
+MAX_PHASE = 1.5  # radians a period at the loop's typical pole, or at a rejected frequency: about four samples a cycle
+KEEP_MARGIN = 0.5  # of the continuous loop's modulus margin
+SHORTER = 0.8  # the factor between the periods that are tried for the advice
+TRIES = 40
+
+
+class _TooSlow(Exception):
+    """Its message says what the period would do to the loop."""
+
+
+def digital_system(design: Design, dt: float, form: str) -> System:
+    """The controller from y to u at a period of `dt` seconds."""
+    try:
+        controller = _checked_controller(design, dt)
+    except _TooSlow as fault:
+        advice = _advice(design, dt)
+        raise InfeasibleError(f"The period dt={dt:g} is too slow for this design: {fault}. {advice}.") from None
+    units = design.model.units
+    observer = units.user_filter(controller.observer_part(), digital=True)
+    if form == "filter":
+        observer = _on_vec_M(observer)
+    return assemble(observer, units.user_filter(controller.internal_part(), digital=True))
+
+
+def _on_vec_M(observer: System) -> System:
+    """Lemma 1 in discrete time, with the observer's own state matrix as F, T = I and θ = vec(B)."""
+    F, G, K, D = observer
+    injection = np.kron(np.eye(observer.inputs), np.eye(len(F)).reshape(-1, 1))
+    return System(np.kron(np.eye(G.size), F), injection, np.kron(G.ravel("F"), K), D)
+
+
+def _longest_period(design: Design) -> float:
+    """In seconds."""
+    rejected = abs(np.linalg.eigvals(design.controller.internal.Phi)).max(initial=0)
+    return design.model.units.seconds(MAX_PHASE / max(geometric_mean(design.loop.poles), rejected))
+
+
+def _advice(design: Design, dt: float) -> str:
+    start = min(dt, _longest_period(design))
+    for count in range(1, TRIES):
+        shorter = float(f"{start * SHORTER**count:.2g}")
+        try:
+            _checked_controller(design, shorter)
+        except _TooSlow:
+            continue
+        return f"dt={shorter:g} would do"
+    return "No shorter period passes either; relax the specification"
+
+
+def _checked_controller(design: Design, dt: float) -> Controller:
+    if dt > _longest_period(design):
+        raise _TooSlow("the loop's dynamics would be too close to the Nyquist frequency")
+    period = design.model.units.samples(dt)
+    try:
+        controller = redesign_for_hold(design.controller, period)
+    except np.linalg.LinAlgError:
+        raise _TooSlow("the samples would miss a mode that has to be controlled") from None
+    loop = Loop(design.model, controller.system(), period)
+    if not loop.stable or modulus_margin(loop.plant, loop.controller, period) < KEEP_MARGIN * design.report.margin:
+        raise _TooSlow("the hold would cost more than half of the robustness margin")
+    if not design.region.holds(loop.poles[abs(loop.poles) < loop.nyquist], REGION_SLACK).all():
+        raise _TooSlow("the poles would leave the requested region")
+    if design.report.trusted and loop.unstable_share:
+        raise _TooSlow("the sampled loop would be unstable for some plants that fit the data")
+    return controller

@@ -1,0 +1,30 @@
+"""Facts about a fitted log that bear on trust, whatever the controller."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """In the user's units. Energies are in units of the noise variance."""
+
+    samples: int
+    unused: int  # samples left out after an unstable plant had grown too far
+    duration: float
+    hold: str
+    noise: list[float]  # rms of each output's prediction error
+    exact: bool  # no error is left but rounding and interpolation
+    coloured: bool
+    feedthrough: bool  # or anything else that passes the inputs on within a sample
+    bands: list[list[float]]  # of each input, in rad/s
+    signal_to_noise: list[float]  # rms effect of each input on the outputs, over the noise
+    lack_of_fit: float  # the share of the errors' energy that past inputs explain, beyond chance
+    excess: float  # all the energy that the noise model does not account for
+    distortion: list[float]  # for each input, the rms effect of its square and cube over that of itself
+    feedback: float  # the largest share of an input's power that the errors explain
+    outlier: str  # where the worst one is, if there is any
+    outlier_energy: float
+    ringing: list[float]  # in rad/s, sustained motions that may be modes out of reach; 0 for a drift
+    order_known: bool  # the model has as many states as the user gave
+    needed_order: int  # more than the given one if that is too low, and otherwise 0

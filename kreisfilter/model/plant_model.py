@@ -1,0 +1,109 @@
+"""The plant as the log shows it, with the other plants that fit the log."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import control
+import numpy as np
+
+from kreisfilter.arguments import checked_generator, is_integer
+from kreisfilter.data.dataset import check_channels, whole_experiments
+from kreisfilter.data.experiment import Experiment
+from kreisfilter.data.statespace import statespace
+from kreisfilter.data.units import Units
+from kreisfilter.errors import ParameterError
+from kreisfilter.limits import MAX_SAMPLED_PLANTS
+from kreisfilter.model.diagnosis import Diagnosis
+from kreisfilter.model.free_run import free_run
+from kreisfilter.numerics.guard import numerical
+from kreisfilter.numerics.systems import System
+
+DRAW_WIDTH = 2.0  # times the standard error: the farthest of 64 draws then lies near 4.5 of them in any direction
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PlantModel:
+    """The linear plant that fits a log, and how well the log determines it. It is a design's `model_`.
+
+    Its methods, `order` and `delay` are in the user's units. The fields are for the package's own use, and their
+    systems and rates are normalised by `units`.
+
+    Examples
+    --------
+    >>> from kreisfilter import DataDrivenStabilizer, plants, prbs, run_experiment
+    >>> t = np.arange(600) / 200
+    >>> log = run_experiment(plants.batch_reactor(), t, prbs(t, 2, order=4), noise=1e-3)
+    >>> model = DataDrivenStabilizer().fit(log).model_
+    >>> model.to_statespace().poles().real.max().round(2).item()
+    1.99
+    >>> (log.y - model.simulate(log)).std(axis=0).round(3)
+    array([0.001, 0.001])
+    """
+
+    units: Units
+    nominal: System  # the best estimate
+    draws: System  # a stack of plants that fit the data as well, spread by at least `DRAW_WIDTH`
+    rivals: list[System]  # plants of higher order, alone or in stacks, that the data allow or the errors point to
+    output_sizes: np.ndarray  # of each output's response to the experiment, with any growth discounted
+    slowest_rate: float  # the lowest that the log resolves
+    operating_input: np.ndarray  # an equilibrium, in the user's units
+    operating_output: np.ndarray
+    diagnosis: Diagnosis
+
+    def __repr__(self) -> str:
+        inputs, outputs = list(self.units.inputs.names), list(self.units.outputs.names)
+        return f"PlantModel(order {self.order}, inputs {inputs}, outputs {outputs})"
+
+    @property
+    def order(self) -> int:
+        """The number of states."""
+        return self.nominal.order
+
+    @property
+    def delay(self) -> dict[str, float]:
+        """Seconds of dead time apart from the states, by signal name. All are 0: states approximate any delay."""
+        return dict.fromkeys(self.units.inputs.names + self.units.outputs.names, 0.0)
+
+    def to_statespace(self) -> control.StateSpace:
+        """The fitted plant in continuous time, for deviations from the operating point."""
+        return self._statespace(self.nominal)
+
+    def sample(self, count: int, random_state: Any = 0) -> list[control.StateSpace]:
+        """Plants of the model's order that fit the log too, for a Monte Carlo study of any controller.
+
+        They spread by twice the estimate's standard error, and more if the model's errors are not white. The first
+        64 are those that the verdict tries; further ones are Gaussian with their covariance, seeded by `random_state`.
+        """
+        if not is_integer(count) or not 1 <= count <= MAX_SAMPLED_PLANTS:
+            raise ParameterError(f"count must be a whole number from 1 to {MAX_SAMPLED_PLANTS}; got {count!r}.")
+        known = len(self.draws.B)
+        further = checked_generator(random_state).standard_normal((max(count - known, 0), known)) / np.sqrt(known)
+        mixes = np.vstack([np.eye(known), further])[:count]  # (plant, draw)
+        stacks = [
+            nominal + np.tensordot(mixes, drawn - nominal, 1)
+            for nominal, drawn in zip(self.nominal, self.draws, strict=True)
+        ]
+        return [self._statespace(System(*matrices)) for matrices in zip(*stacks, strict=True)]
+
+    @numerical
+    def simulate(self, data: Any) -> np.ndarray | list[np.ndarray]:
+        """The model's outputs under an experiment's inputs alone: a free run, shaped like the experiment's `y`.
+
+        The measured outputs only set the initial state and the offsets, by least squares. A list of experiments gives
+        a list. Over a long closed-loop log, an unstable model is fitted as well: its growing modes are run backwards.
+        """
+        dataset = whole_experiments(data)
+        check_channels(dataset[0], self.units.inputs.names, self.units.outputs.names, "The log")
+        outputs = [self._simulate(experiment) for experiment in dataset]
+        return outputs if isinstance(data, list | tuple) else outputs[0]
+
+    def _simulate(self, log: Experiment) -> np.ndarray:
+        hold = self.diagnosis.hold if log.hold == "auto" else log.hold
+        t = self.units.samples(log.t - log.t[0])
+        u, y = self.units.inputs.normalised(log.u), self.units.outputs.normalised(log.y)
+        return self.units.outputs.user(free_run(self.nominal, t, u, y, held=hold == "zoh"))
+
+    def _statespace(self, plant: System) -> control.StateSpace:
+        return statespace(self.units.user_plant(plant), self.units.inputs.names, self.units.outputs.names)

@@ -1,0 +1,126 @@
+"""The signals that come out of the filter."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from kreisfilter.data.dataset import Dataset
+from kreisfilter.data.record import Record, Run
+from kreisfilter.numerics.cascade import at_midpoints, cascade, midpoint
+from kreisfilter.numerics.filter_pass import Signals, filter_pass
+from kreisfilter.numerics.recursion import Recursion
+from kreisfilter.paper.filter_form import FilterForm
+
+
+class Rows(NamedTuple):
+    """One run's signals, scaled but not centred: a row a step, or fewer rows with the same inner products."""
+
+    states: np.ndarray  # (row, 1 + p + m, state): χ, then the orthonormal cascade's states on y and on u
+    constant: np.ndarray  # (row, 1): the constant 1
+    signals: np.ndarray  # (row, p + m): y and u
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FilteredData:
+    """The paper's z = (χ, vec M) and ż, one row a step of the log. Each array is computed on first use.
+
+    The filter runs by the implicit midpoint rule from M(0) = 0, so every signal belongs to the middle of a step,
+    where ż = diag(F, F_ξ) z + (0, B_ξ u + L_ξ y) holds exactly. Several experiments follow one another.
+
+    Attributes
+    ----------
+    t : (N,)
+    u, y : (N, m), (N, p)
+    chi : (N, k)
+    M : (N, k, k (p + m))
+    z, z_dot : (N, n_z)
+    """
+
+    dataset: Dataset
+    records: list[Record]  # the holds that are still in question; the first one is filtered
+    form: FilterForm
+    poles_given: bool = True  # by the user, and not a first guess
+
+    def __repr__(self) -> str:
+        return f"FilteredData({self.record.samples} samples, filter of order {self.form.order})"
+
+    @cached_property
+    def t(self) -> np.ndarray:
+        return np.hstack([self.record.time_at(run, np.arange(0.5, run.samples - 1)) for run in self.record.runs])
+
+    @property
+    def y(self) -> np.ndarray:
+        return self._user_signals[:, : self.form.outputs]
+
+    @property
+    def u(self) -> np.ndarray:
+        return self._user_signals[:, self.form.outputs :]
+
+    @property
+    def chi(self) -> np.ndarray:
+        return self.z[:, : self.form.order]
+
+    @property
+    def M(self) -> np.ndarray:
+        k = self.form.order
+        return self.z[:, k:].reshape(len(self.z), -1, k).transpose(0, 2, 1)
+
+    @cached_property
+    def z(self) -> np.ndarray:
+        return np.vstack([self.z_of(self.rows(run).states) for run in self.record.runs])
+
+    @cached_property
+    def z_dot(self) -> np.ndarray:
+        return np.vstack([self.z_of(self.slopes(self.rows(run))) for run in self.record.runs])
+
+    @property
+    def record(self) -> Record:
+        return self.records[0]
+
+    @property
+    def poles(self) -> np.ndarray:
+        """The filter's, per sample."""
+        return self.record.units.per_sample(self.form.poles)
+
+    def rows(self, run: Run) -> Rows:
+        """Every step of a run."""
+        F, g = midpoint(*cascade(self.poles))
+        signals = self._averaged(run)
+        drive = np.vstack([np.zeros(signals.shape[1]), signals])  # χ starts at g, and has no input
+        start = np.vstack([g, np.zeros((len(signals), len(g)))])
+        states = Recursion(F, g[:, None], np.eye(len(g))).run(drive[:, None], start)[0].transpose(2, 0, 1)
+        states = np.hstack([states[:, :1], at_midpoints(F, g, states[:, 1:], signals.T)])
+        return Rows(states, np.ones((len(states), 1)), signals.T)
+
+    @cached_property
+    def compressed(self) -> list[Rows]:
+        """Each run in a number of rows that does not grow with its length."""
+        averaged = (self._averaged(run) for run in self.record.runs)
+        data = filter_pass(self.poles, (Signals([signals], [signals]) for signals in averaged))
+        runs = []
+        for R in data.runs:
+            states = at_midpoints(data.F, data.g, data.states(R), data.plain(R))
+            runs.append(Rows(np.hstack([data.chi(R)[:, None], states]), data.constant(R), data.plain(R)))
+        return runs
+
+    def slopes(self, rows: Rows) -> np.ndarray:
+        """The derivative of `rows.states`, per second: the right-hand side of the filter's equation."""
+        F, g = cascade(self.poles)
+        slopes = rows.states @ F.T
+        slopes[:, 1:] += rows.signals[..., None] * g
+        return self.record.units.per_second(slopes)
+
+    def z_of(self, states: np.ndarray) -> np.ndarray:
+        """Rows of z in the user's units, from the cascade's states; and of ż from their slopes."""
+        return self.form.embed(self.record.units.user_cascade_states(states))
+
+    @cached_property
+    def _user_signals(self) -> np.ndarray:
+        return self.record.units.user_signals(np.hstack([self._averaged(run) for run in self.record.runs]).T)
+
+    def _averaged(self, run: Run) -> np.ndarray:
+        return self.record.averaged(run) + self.record.units.signal_offsets[:, None]

@@ -1,0 +1,337 @@
+"""The estimator that users call."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Sequence
+from typing import Any, Self
+
+import control
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+
+from kreisfilter.analysis.assessment import assess
+from kreisfilter.analysis.given_controller import loop_with
+from kreisfilter.analysis.report import Report
+from kreisfilter.data.dataset import Dataset, as_dataset, check_channels
+from kreisfilter.data.richness import check_signals
+from kreisfilter.design import Design
+from kreisfilter.errors import ParameterError, UntrustedDesignWarning
+from kreisfilter.export.continuous import paper_gain
+from kreisfilter.export.python_control import controller_statespace
+from kreisfilter.identification.validation import OneStepPrediction, predict_one_step
+from kreisfilter.model.plant_model import PlantModel
+from kreisfilter.numerics.guard import numerical
+from kreisfilter.paper.decomposer import StabilizableDecomposer
+from kreisfilter.paper.decomposition import filtered_in
+from kreisfilter.paper.estimator import Estimator
+from kreisfilter.paper.filter import KreisselmeierFilter
+from kreisfilter.paper.realization import NonMinimalRealization
+from kreisfilter.stabilizer.refined import refined_design
+from kreisfilter.stabilizer.source import Source
+from kreisfilter.stabilizer.stages import STAGES, Staged, Stages, with_upstream
+from kreisfilter.stabilizer.state import FittedState
+from kreisfilter.storage.designs import read_design, write_design
+from kreisfilter.synthesis.specification import specify
+
+FIXED_BY_FIT = ("order", "decomposer", "random_state")  # the model depends on these
+CALLER = 4  # frames from the warning to the user's line: `_design`, the method, and `numerical`
+
+
+class DataDrivenStabilizer(Estimator[FittedState]):
+    """Design an output-feedback controller from a log of a plant's inputs and outputs.
+
+    The controller is Kreisselmeier's filter with a gain on its state, u = K_e (0, vec M). `report_` says whether
+    the data show that it stabilises the plant; when they do not, `fit` warns with `UntrustedDesignWarning`.
+
+    Parameters
+    ----------
+    order : "auto" or int
+        The most states that the plant's model may have. Those that the data do not resolve are dropped.
+    filter : KreisselmeierFilter, optional
+        Given poles are kept. By default they become those of the optimal observer.
+    decomposer : StabilizableDecomposer, optional
+        Both stages run through `fit` and `transform`, so a subclass can change either.
+    objective : {"lqg", "stabilize"}
+        "lqg" minimises the mean of y'Q y + u'R u. "stabilize" is the paper's feasibility problem.
+    output_weight, input_weight : number, diagonal or matrix, optional
+        Q and R, in the data's units. By default each signal counts by its size in the experiment.
+    disturbance_intensity, noise_intensity : number, diagonal or matrix, optional
+        Of the white input disturbance and sensor noise that "lqg" assumes; R⁻¹ and Q⁻¹ by default.
+    decay_rate : float, optional
+        Every pole of the loop has a real part below minus this, in 1/s.
+    min_damping : float, optional
+        Every pole of the loop has at least this damping ratio.
+    integral_action : bool, or list of output names or indices
+        No steady error on these outputs for constant references and disturbances.
+    reject_frequencies : sequence of float
+        The same for sinusoids of these frequencies in rad/s, on the outputs listed in `integral_action`, or on all.
+    noise_bound : float or sequence of float, optional
+        The most that each sensor's rms error over the log can be. The design then comes with a proof or is refused.
+    solver : str, optional
+        A cvxpy solver to use throughout. By default a Riccati equation serves where it can, and otherwise MOSEK if
+        it is licensed, or Clarabel.
+    random_state : int, Generator or None
+        Seeds the verdict's draws. The controller does not depend on it.
+
+    Attributes
+    ----------
+    report_ : Report
+    model_ : PlantModel
+        The plant that fits the log, with its uncertainty.
+    order_ : int
+    gain_ : (m, n_z)
+        The paper's K_e. An internal model's states have a gain of their own, which `to_statespace` includes.
+    filter_, decomposer_, realization_
+        The stages, fitted with the controller's own filter.
+    experiments_ : tuple of Experiment
+        The log. A loaded design has none.
+
+    Examples
+    --------
+    >>> import control as ct
+    >>> from kreisfilter import plants, prbs, run_experiment
+    >>> plant, t = plants.batch_reactor(), np.arange(600) / 200
+    >>> log = run_experiment(plant, t, prbs(t, 2, order=4), noise=1e-3)
+    >>> design = DataDrivenStabilizer().fit(log)
+    >>> design.order_, design.report_.trusted
+    (4, True)
+    >>> bool(ct.feedback(plant, design.to_statespace()).poles().real.max() < 0)
+    True
+    """
+
+    def __init__(
+        self,
+        order: int | str = "auto",
+        *,
+        filter: KreisselmeierFilter | None = None,
+        decomposer: StabilizableDecomposer | None = None,
+        objective: str = "lqg",
+        output_weight: ArrayLike | None = None,
+        input_weight: ArrayLike | None = None,
+        disturbance_intensity: ArrayLike | None = None,
+        noise_intensity: ArrayLike | None = None,
+        decay_rate: float | None = None,
+        min_damping: float | None = None,
+        integral_action: bool | Sequence[int | str] = False,
+        reject_frequencies: Sequence[float] = (),
+        noise_bound: ArrayLike | None = None,
+        solver: str | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.order = order
+        self.filter = filter
+        self.decomposer = decomposer
+        self.objective = objective
+        self.output_weight = output_weight
+        self.input_weight = input_weight
+        self.disturbance_intensity = disturbance_intensity
+        self.noise_intensity = noise_intensity
+        self.decay_rate = decay_rate
+        self.min_damping = min_damping
+        self.integral_action = integral_action
+        self.reject_frequencies = reject_frequencies
+        self.noise_bound = noise_bound
+        self.solver = solver
+        self.random_state = random_state
+
+    def set_params(self, **params: Any) -> Self:
+        """As in scikit-learn. A nested parameter such as ``filter__poles`` also works while `filter` is None."""
+        for name, kind in STAGES.items():
+            nested = any(key.startswith(f"{name}__") for key in params)
+            if nested and params.get(name, getattr(self, name)) is None:
+                params[name] = kind()
+        try:
+            super().set_params(**params)
+        except ValueError as error:
+            raise ParameterError(str(error)) from None
+        return self
+
+    @numerical
+    def fit(self, X: Any, y: ArrayLike | None = None, *, t: ArrayLike | None = None, dt: float | None = None) -> Self:
+        """Design the controller. Fitting the same data again after `set_params` does not filter them again.
+
+        Parameters
+        ----------
+        X : Experiment, TimeResponseData, list of them, array or DataFrame
+            The experiments, or the inputs with one row a sample. In a Pipeline, the output of an earlier stage.
+        y : array or DataFrame, optional
+            The outputs, when X holds the inputs.
+        t, dt : optional
+            The time of each sample or the step, when X holds the inputs.
+        """
+        params = clone(self).get_params(deep=False)
+        if isinstance(X, Staged):
+            params = with_upstream(params, X)
+        stages, dataset = Stages.of(params), _dataset_in(X, y, t, dt)
+        check_signals(dataset)
+        earlier = self._state.source if self.__sklearn_is_fitted__() else None
+        if earlier and not isinstance(X, Staged) and earlier.serves(dataset, stages, self.random_state):
+            return self._design(params, earlier.identification.model, earlier)
+        specify(params, dataset.records[0].units)  # refuse a bad parameter before the long work
+        if isinstance(X, Staged):
+            source = Source.of_staged(X, stages, self.random_state)
+        else:
+            source = Source.of_dataset(dataset, stages, self.random_state)
+        return self._design(params, source.identification.model, source)
+
+    @numerical
+    def redesign(self, **params: Any) -> Self:
+        """A new design for other weights or another specification, from this one's model. This one stays as it is.
+
+        Examples
+        --------
+        >>> from kreisfilter import plants, prbs, run_experiment
+        >>> t = np.arange(600) / 200
+        >>> design = DataDrivenStabilizer().fit(run_experiment(plants.batch_reactor(), t, prbs(t, 2, order=4)))
+        >>> [design.redesign(input_weight=weight).report_.trusted for weight in (0.1, 1, 10)]
+        [True, True, True]
+        """
+        old = self._fitted
+        new = clone(clone(self).set_params(**old.params)).set_params(**params)
+        changed = sorted(name for name in params if name.split("__")[0] in FIXED_BY_FIT)
+        if changed:
+            raise ParameterError(f"Changing {' or '.join(changed)} changes the estimate. Use set_params and fit.")
+        return new._design(clone(new).get_params(deep=False), old.design.model, old.source)
+
+    def _design(self, params: dict[str, Any], model: PlantModel, source: Source | None) -> Self:
+        design = refined_design(model, specify(params, model.units), Stages.of(params), source)
+        if not design.report.trusted:
+            message = f"This design is not trusted. {' '.join(design.report.reasons)}"
+            warnings.warn(message, UntrustedDesignWarning, stacklevel=CALLER)
+        self._state = FittedState(design, params, source)
+        return self
+
+    @numerical
+    def assess(self, K: Any, sign: int = -1) -> Report:
+        """The report and the verdict for any controller on this plant, such as the PID that is running now.
+
+        Parameters
+        ----------
+        K : control.StateSpace, control.TransferFunction, or a constant gain
+            From the plant's outputs to its inputs, in the data's units; continuous, or digital behind a zero-order
+            hold. Its signals are matched by name if they have the log's names, and otherwise by position. An ideal
+            derivative is given a filter far above the log's Nyquist frequency.
+        sign : {-1, 1}
+            As in ``control.feedback(plant, K, sign)``.
+
+        Examples
+        --------
+        >>> import control as ct
+        >>> from kreisfilter import prbs, run_experiment
+        >>> t = np.arange(2000) / 20
+        >>> log = run_experiment(ct.tf(1, [1, 3, 3, 1]), t, prbs(t, order=3), noise=1e-3)
+        >>> report = DataDrivenStabilizer().fit(log).assess(ct.tf([1, 0.4], [1, 0]))
+        >>> report.trusted, round(report.phase_margin)
+        (True, 65)
+        """
+        state = self._fitted
+        return assess(loop_with(state.design.model, K, sign), state.stages.stated_order)
+
+    @numerical
+    def to_statespace(self, sign: int = -1, dt: float | None = None, form: str = "minimal") -> control.StateSpace:
+        """The controller, which acts on deviations from ``report_.operating_point``.
+
+        Parameters
+        ----------
+        sign : {-1, 1}
+            -1 is for ``control.feedback(plant, K)``: the input is the error r − y, named e[0] for y[0] and e_level
+            for level. 1 is the paper's u = K y, with the input named as the plant's output, for ``interconnect``.
+        dt : float, optional
+            The period of a digital loop with a zero-order hold. The controller is designed again for it and put
+            through the verdict's checks; a period that is too slow is refused, naming one that would do.
+        form : {"minimal", "filter"}
+            The observer's n states, or the paper's vec(M), with any internal model's states after them. Both have
+            the same transfer function.
+        """
+        return controller_statespace(self._fitted.design, sign, dt, form)
+
+    @numerical
+    def score(
+        self, X: Any, y: ArrayLike | None = None, *, t: ArrayLike | None = None, dt: float | None = None
+    ) -> float:
+        """How well the fitted plant predicts fresh data: higher is better, and 1 more means a tenth of the error.
+
+        It is the mean over the outputs of log10(standard deviation / rms error of the one-step prediction). Only
+        the initial state and the offsets are fitted to the new data. The weights and the specification play no part.
+        """
+        return self.one_step_prediction(_dataset_in(X, y, t, dt)).score()
+
+    def one_step_prediction(self, dataset: Dataset) -> OneStepPrediction:
+        """What `score` and `plots.prediction` are made from. It is not part of the public interface."""
+        units = self.model_.units
+        predictor = self._fitted.required_source().identification.predictor
+        check_channels(dataset[0], units.inputs.names, units.outputs.names, "The log")
+        return predict_one_step(predictor, dataset)
+
+    @numerical
+    def save(self, path: str | os.PathLike[str], *, dt: float | None = None) -> None:
+        """Write the design as JSON for `kreisfilter.load`, or its matrices for MATLAB if the name ends in .mat.
+
+        `dt` makes the controller in a .mat file a digital one. An existing file is replaced whole or not at all.
+        """
+        write_design(path, self._fitted.design, self._fitted.params, dt)
+
+    @property
+    def report_(self) -> Report:
+        return self._fitted.design.report
+
+    @property
+    def model_(self) -> PlantModel:
+        return self._fitted.design.model
+
+    @property
+    def order_(self) -> int:
+        return self.report_.order
+
+    @property
+    def gain_(self) -> np.ndarray:
+        return paper_gain(self._fitted.design)
+
+    @property
+    def filter_(self) -> KreisselmeierFilter:
+        return self._fitted.filter
+
+    @property
+    def decomposer_(self) -> StabilizableDecomposer:
+        return self._fitted.decomposer
+
+    @property
+    def realization_(self) -> NonMinimalRealization:
+        return self._fitted.realization
+
+    @property
+    def experiments_(self) -> Dataset:
+        return self._fitted.required_source().dataset
+
+    @property
+    def design_(self) -> Design:
+        """The model, the controller and the region in normalised units. It is not part of the public interface."""
+        return self._fitted.design
+
+
+@numerical
+def load(path: str | os.PathLike[str]) -> DataDrivenStabilizer:
+    """The design that `DataDrivenStabilizer.save` wrote as JSON, in this or an earlier release. Nothing in it is run.
+
+    It exports, reports, assesses and takes new specifications as before. The log is not in the file, so `score`,
+    `decomposer_`, `realization_` and a new `noise_bound` need another `fit`.
+
+    Examples
+    --------
+    >>> from kreisfilter import plants, prbs, run_experiment
+    >>> t = np.arange(600) / 200
+    >>> DataDrivenStabilizer().fit(run_experiment(plants.batch_reactor(), t, prbs(t, 2, order=4))).save("reactor.json")
+    >>> load("reactor.json").to_statespace(dt=0.01).nstates
+    4
+    """
+    design, params = read_design(path)
+    stabilizer = DataDrivenStabilizer(**params)
+    stabilizer._state = FittedState(design, clone(stabilizer).get_params(deep=False), None)
+    return stabilizer
+
+
+def _dataset_in(X: Any, y: ArrayLike | None, t: ArrayLike | None, dt: float | None) -> Dataset:
+    return filtered_in(X).dataset if isinstance(X, Staged) else as_dataset(X, y, t, dt)

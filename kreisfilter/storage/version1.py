@@ -1,0 +1,157 @@
+"""The reader of format version 1, which the release 72e63c9 wrote. docs/files.md describes the format.
+
+Every key is spelled out here, so the classes can change while the files cannot. When a class gains a field, give it
+here the value that it had in that release.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from kreisfilter.analysis.loop import Loop
+from kreisfilter.analysis.margins import Margins, margins_of
+from kreisfilter.analysis.report import Report
+from kreisfilter.data.units import Scaling, Units
+from kreisfilter.design import Design
+from kreisfilter.model.diagnosis import Diagnosis
+from kreisfilter.model.plant_model import PlantModel
+from kreisfilter.numerics.region import Region
+from kreisfilter.paper.decomposer import StabilizableDecomposer
+from kreisfilter.paper.filter import KreisselmeierFilter
+from kreisfilter.paper.filter_form import FilterForm
+from kreisfilter.storage.values import (
+    expect,
+    read_array,
+    read_float,
+    read_floats,
+    read_named_floats,
+    read_poles,
+    read_system,
+    read_texts,
+)
+from kreisfilter.synthesis.controller import Controller, InternalModel
+
+PLAIN_PARAMETERS = (
+    "order",
+    "objective",
+    "output_weight",
+    "input_weight",
+    "disturbance_intensity",
+    "noise_intensity",
+    "decay_rate",
+    "min_damping",
+    "integral_action",
+    "reject_frequencies",
+    "noise_bound",
+    "solver",
+    "random_state",
+)
+
+
+def read_parameters(values: Any) -> dict[str, Any]:
+    """The estimator's, from the key "parameters"."""
+    params = {name: values[name] for name in PLAIN_PARAMETERS}
+    filter, decomposer = values["filter"], values["decomposer"]
+    params["filter"] = filter and KreisselmeierFilter(filter["order"], _filter_poles(filter["poles"]))
+    params["decomposer"] = decomposer and StabilizableDecomposer(decomposer["order"])
+    return params
+
+
+def read_design(values: Any) -> Design:
+    """From the key "design". Of the margins, the file has only the modulus margin; the others are worked out."""
+    model, controller = _model(values["estimate"]), _controller(values["controller"])
+    margins = margins_of(Loop(model, controller.system()))
+    region = Region(read_float(values["region"]["decay"]), read_float(values["region"]["damping"]))
+    return Design(model, controller, _form(values["form"]), region, _report(values["report"], margins))
+
+
+def _filter_poles(values: Any) -> Any:
+    if values == "auto":
+        return values
+    return [pole if pole.imag else pole.real for pole in read_poles(values)]
+
+
+def _model(values: Any) -> PlantModel:
+    return PlantModel(
+        units=_units(values["units"]),
+        nominal=read_system(values["plant"]),
+        draws=read_system(values["draws"]),
+        rivals=[read_system(rival) for rival in expect(list, values["rivals"])],
+        output_sizes=read_array(values["sizes"]),
+        slowest_rate=read_float(values["slowest"]),
+        operating_input=read_array(values["operating_input"]),
+        operating_output=read_array(values["operating_output"]),
+        diagnosis=_diagnosis(values["diagnosis"]),
+    )
+
+
+def _units(values: Any) -> Units:
+    return Units(
+        read_float(values["step"]),
+        Scaling(read_texts(values["input_names"]), read_array(values["u_mean"]), read_array(values["u_scale"])),
+        Scaling(read_texts(values["output_names"]), read_array(values["y_mean"]), read_array(values["y_scale"])),
+    )
+
+
+def _diagnosis(values: Any) -> Diagnosis:
+    return Diagnosis(
+        samples=expect(int, values["samples"]),
+        unused=expect(int, values["unused"]),
+        duration=read_float(values["duration"]),
+        hold=expect(str, values["hold"]),
+        noise=read_floats(values["noise"]),
+        exact=expect(bool, values["exact"]),
+        coloured=expect(bool, values["coloured"]),
+        feedthrough=expect(bool, values["feedthrough"]),
+        bands=[read_floats(band) for band in expect(list, values["bands"])],
+        signal_to_noise=read_floats(values["signal_to_noise"]),
+        lack_of_fit=read_float(values["lack_of_fit"]),
+        excess=read_float(values["excess"]),
+        distortion=read_floats(values["distortion"]),
+        feedback=read_float(values["feedback"]),
+        outlier=expect(str, values["outlier"]),
+        outlier_energy=read_float(values["outlier_energy"]),
+        ringing=read_floats(values["ringing"]),
+        order_known=expect(bool, values["order_known"]),
+        needed_order=expect(int, values["needed_order"]),
+    )
+
+
+def _controller(values: Any) -> Controller:
+    internal = InternalModel(read_array(values["Phi"]), read_array(values["Gamma"]))
+    return Controller(read_system(values["model"]), read_array(values["L"]), read_array(values["K"]), internal)
+
+
+def _form(values: Any) -> FilterForm:
+    return FilterForm(
+        poles=read_array(values["poles"]),
+        F=read_array(values["F"]),
+        start=read_array(values["start"]),
+        inputs=expect(int, values["inputs"]),
+        outputs=expect(int, values["outputs"]),
+    )
+
+
+def _report(values: Any, margins: Margins) -> Report:
+    return Report(
+        trusted=expect(bool, values["trusted"]),
+        certified=expect(bool, values["certified"]),
+        reasons=read_texts(values["reasons"]),
+        notes=read_texts(values["notes"]),
+        order=expect(int, values["order"]),
+        filter_poles=read_poles(values["filter_poles"]),
+        closed_loop_poles=read_poles(values["closed_loop_poles"]),
+        margin=read_float(values["margin"]),
+        disk_margin=margins.disk,
+        gain_margin=margins.gain,
+        phase_margin=margins.phase,
+        delay_margin=margins.delay,
+        solver=expect(str, values["solver"]),
+        hold=expect(str, values["hold"]),
+        samples=expect(int, values["samples"]),
+        duration=read_float(values["duration"]),
+        excitation={name: read_named_floats(band) for name, band in expect(dict, values["excitation"]).items()},
+        noise=read_named_floats(values["noise"]),
+        lack_of_fit=read_float(values["lack_of_fit"]),
+        operating_point=read_named_floats(values["operating_point"]),
+    )

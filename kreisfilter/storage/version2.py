@@ -1,0 +1,167 @@
+"""The writer and the reader of format version 2: every key of version 1, and more. docs/files.md describes it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from kreisfilter.analysis.report import Report
+from kreisfilter.arguments import is_integer
+from kreisfilter.data.units import Units
+from kreisfilter.design import Design
+from kreisfilter.model.diagnosis import Diagnosis
+from kreisfilter.model.plant_model import PlantModel
+from kreisfilter.storage import version1
+from kreisfilter.storage.values import read_float, write_array, write_poles, write_system
+
+
+def read_parameters(values: Any) -> dict[str, Any]:
+    """The estimator's, from the key "parameters"."""
+    return version1.read_parameters(values)
+
+
+def read_design(values: Any) -> Design:
+    """From the key "design"."""
+    design, report = version1.read_design(values), values["report"]
+    lowest, highest = report["gain_margin"]
+    margins = replace(
+        design.report,
+        disk_margin=read_float(report["disk_margin"]),
+        gain_margin=(read_float(lowest), _read_limit(highest)),
+        phase_margin=_read_limit(report["phase_margin"]),
+        delay_margin=_read_limit(report["delay_margin"]),
+    )
+    return replace(design, report=margins)
+
+
+def write_parameters(params: dict[str, Any]) -> dict[str, Any]:
+    """A subclass of a stage is kept as the stage with the same order and poles."""
+    values = {name: _plain(params[name]) for name in version1.PLAIN_PARAMETERS if name != "random_state"}
+    # A generator's state is not worth keeping: its draws are in the file.
+    values["random_state"] = int(params["random_state"]) if is_integer(params["random_state"]) else None
+    filter, decomposer = params["filter"], params["decomposer"]
+    values["filter"] = values["decomposer"] = None
+    if filter is not None:
+        poles = filter.given_poles()
+        values["filter"] = {"order": _plain(filter.order), "poles": "auto" if poles is None else write_poles(poles)}
+    if decomposer is not None:
+        values["decomposer"] = {"order": _plain(decomposer.order)}
+    return values
+
+
+def write_design(design: Design) -> dict[str, Any]:
+    controller, form = design.controller, design.form
+    return {
+        "estimate": _model(design.model),
+        "controller": {
+            "model": write_system(controller.model),
+            "L": write_array(controller.L),
+            "K": write_array(controller.K),
+            "Phi": write_array(controller.internal.Phi),
+            "Gamma": write_array(controller.internal.Gamma),
+        },
+        "form": {
+            "poles": write_array(form.poles),
+            "F": write_array(form.F),
+            "start": write_array(form.start),
+            "inputs": form.inputs,
+            "outputs": form.outputs,
+        },
+        "region": {"decay": design.region.decay, "damping": design.region.damping},
+        "report": _report(design.report),
+    }
+
+
+def _plain(value: Any) -> Any:
+    """A parameter as numbers, text and lists."""
+    if hasattr(value, "shape"):
+        value = np.asarray(value).tolist()
+    if np.iterable(value) and not isinstance(value, str):
+        return [_plain(item) for item in value]
+    return value
+
+
+def _model(model: PlantModel) -> dict[str, Any]:
+    return {
+        "units": _units(model.units),
+        "plant": write_system(model.nominal),
+        "draws": write_system(model.draws),
+        "rivals": [write_system(rival) for rival in model.rivals],
+        "sizes": write_array(model.output_sizes),
+        "slowest": model.slowest_rate,
+        "operating_input": write_array(model.operating_input),
+        "operating_output": write_array(model.operating_output),
+        "diagnosis": _diagnosis(model.diagnosis),
+    }
+
+
+def _units(units: Units) -> dict[str, Any]:
+    return {
+        "step": units.step,
+        "u_mean": write_array(units.inputs.mean),
+        "u_scale": write_array(units.inputs.scale),
+        "y_mean": write_array(units.outputs.mean),
+        "y_scale": write_array(units.outputs.scale),
+        "input_names": units.inputs.names,
+        "output_names": units.outputs.names,
+    }
+
+
+def _diagnosis(facts: Diagnosis) -> dict[str, Any]:
+    return {
+        "samples": facts.samples,
+        "unused": facts.unused,
+        "duration": facts.duration,
+        "hold": facts.hold,
+        "noise": facts.noise,
+        "exact": facts.exact,
+        "coloured": facts.coloured,
+        "feedthrough": facts.feedthrough,
+        "bands": facts.bands,
+        "signal_to_noise": facts.signal_to_noise,
+        "lack_of_fit": facts.lack_of_fit,
+        "excess": facts.excess,
+        "distortion": facts.distortion,
+        "feedback": facts.feedback,
+        "outlier": facts.outlier,
+        "outlier_energy": facts.outlier_energy,
+        "ringing": facts.ringing,
+        "order_known": facts.order_known,
+        "needed_order": facts.needed_order,
+    }
+
+
+def _report(report: Report) -> dict[str, Any]:
+    return {
+        "trusted": report.trusted,
+        "certified": report.certified,
+        "reasons": report.reasons,
+        "notes": report.notes,
+        "order": report.order,
+        "filter_poles": write_poles(report.filter_poles),
+        "closed_loop_poles": write_poles(report.closed_loop_poles),
+        "margin": report.margin,
+        "disk_margin": report.disk_margin,
+        "gain_margin": [_write_limit(factor) for factor in report.gain_margin],
+        "phase_margin": _write_limit(report.phase_margin),
+        "delay_margin": _write_limit(report.delay_margin),
+        "solver": report.solver,
+        "hold": report.hold,
+        "samples": report.samples,
+        "duration": report.duration,
+        "excitation": report.excitation,
+        "noise": report.noise,
+        "lack_of_fit": report.lack_of_fit,
+        "operating_point": report.operating_point,
+    }
+
+
+def _write_limit(value: float) -> float | None:
+    """JSON has no infinity, so null stands for no limit."""
+    return None if value == np.inf else value
+
+
+def _read_limit(value: Any) -> float:
+    return np.inf if value is None else read_float(value)

@@ -1,0 +1,95 @@
+"""The design under `noise_bound`: when the robust LMI applies to a plant, and which filter to pose it with."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from kreisfilter.errors import InfeasibleError, ParameterError
+from kreisfilter.model.consistent_set import ConsistentSet
+from kreisfilter.model.plant_model import PlantModel
+from kreisfilter.numerics.cascade import spread
+from kreisfilter.numerics.matrices import geometric_mean
+from kreisfilter.numerics.region import Region
+from kreisfilter.synthesis.controller import Synthesis
+from kreisfilter.synthesis.observer_based import tuned_internal_model
+from kreisfilter.synthesis.robust import CONTRADICTION, RobustProblem
+from kreisfilter.synthesis.specification import Specification
+from kreisfilter.synthesis.weights import Weights
+
+SPEEDS = 1.5 ** np.arange(7)  # of the filters to try, in units of the plant's typical pole
+WIDTH = 1.2  # a filter's poles lie within this factor of its centre
+FASTEST = 1.0  # per sample
+NOT_APPLICABLE = "noise_bound does not apply to this plant"
+
+
+def certify(
+    model: PlantModel,
+    spec: Specification,
+    bound: np.ndarray,
+    poles: np.ndarray | None,
+    order: int,
+    consistent_set: Callable[[np.ndarray], ConsistentSet],
+) -> Synthesis:
+    """The certified controller of least cost among a few filters, or with the given `poles`. `order` is n."""
+    plant = model.nominal
+    depth = filter_order(order, plant.outputs, poles)
+    check_against_model(model, order, bound)
+    weights = Weights.of(spec, model.output_sizes, plant.inputs)
+    problem = RobustProblem(spec, weights, tuned_internal_model(model, spec, weights), model.slowest_rate)
+    filters = _filters(model, spec.region, depth) if poles is None else [poles]
+    sets = [consistent_set(candidate) for candidate in filters]
+    attempts = [problem.solve(plants, bound) for plants in sets]
+    results = [result for result in attempts if result]
+    if not results:
+        raise problem.refusal(sets, bound, measured_noise(model), model.units.outputs)
+    return min(results, key=lambda result: weights.cost(plant, result.controller.system()))
+
+
+def filter_order(order: int, outputs: int, poles: np.ndarray | None) -> int:
+    """The order that the filter must have, so that one H stands for each plant."""
+    if order % outputs:
+        raise InfeasibleError(
+            f"{NOT_APPLICABLE}: the proof needs the filter's order times the number of outputs ({outputs}) to equal "
+            f"the plant's order ({order}); otherwise only noise excites some filter states. Use a number of outputs "
+            f"that divides {order}, or drop noise_bound and rely on the statistical verdict."
+        )
+    depth = order // outputs
+    if poles is not None and len(poles) != depth:
+        raise ParameterError(f"With noise_bound the filter needs order / outputs = {depth} poles; it has {len(poles)}.")
+    return depth
+
+
+def check_against_model(model: PlantModel, order: int, bound: np.ndarray) -> None:
+    """Refuse a proof whose premises the fitted plant contradicts."""
+    if model.order != order:
+        raise InfeasibleError(
+            f"{NOT_APPLICABLE}: order={order} was given, but the data show only {model.order} states, so they put no "
+            f"limit on the others. Excite the plant more, or give order={model.order} if that is the truth."
+        )
+    if model.diagnosis.feedthrough or np.linalg.matrix_rank(model.nominal.C) < model.nominal.outputs:
+        raise InfeasibleError(
+            f"{NOT_APPLICABLE}: the proof needs independent outputs and no direct feedthrough. Leave out dead or "
+            "duplicated sensors, or drop noise_bound."
+        )
+    excess = measured_noise(model) / bound
+    if excess.max() > CONTRADICTION:
+        worst, outputs = int(excess.argmax()), model.units.outputs
+        raise InfeasibleError(
+            f"The data contradict noise_bound: the best model misses {outputs.names[worst]!r} by "
+            f"{model.diagnosis.noise[worst]:.3g} rms, and the bound is {outputs.user_size(bound)[worst]:.3g}. Raise it."
+        )
+
+
+def measured_noise(model: PlantModel) -> np.ndarray:
+    """Each output's rms error, normalised as the bound is."""
+    return model.units.outputs.normalised_size(np.array(model.diagnosis.noise))
+
+
+def _filters(model: PlantModel, region: Region, depth: int) -> list[np.ndarray]:
+    """They do not depend on the weights, so that a sweep reuses their passes over the data."""
+    typical = geometric_mean(np.maximum(abs(np.linalg.eigvals(model.nominal.A)), 10 * model.slowest_rate))
+    centres = np.unique(np.minimum(typical * SPEEDS, FASTEST))
+    fast_enough = [centre for centre in centres if centre / WIDTH > region.decay] or [2 * region.decay]
+    return [spread(centre / WIDTH, centre * WIDTH, depth) for centre in fast_enough]

@@ -1,0 +1,129 @@
+"""The controller for the fitted plant: an observer with the filter's poles, and a gain on its state."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from kreisfilter.errors import InfeasibleError
+from kreisfilter.model.plant_model import PlantModel
+from kreisfilter.numerics.cascade import sections, spread, with_conjugates
+from kreisfilter.numerics.loops import loop_poles
+from kreisfilter.numerics.pole_placement import padded, place
+from kreisfilter.numerics.region import Region
+from kreisfilter.numerics.systems import System
+from kreisfilter.synthesis.controller import Controller, InternalModel, Synthesis
+from kreisfilter.synthesis.internal_model import internal_model
+from kreisfilter.synthesis.specification import Specification
+from kreisfilter.synthesis.state_feedback import RICCATI, Gain, check_reach, feasible_gain, optimal_gain
+from kreisfilter.synthesis.weights import Weights
+
+TIGHTENINGS = (0.2, 0.5)  # shares by which the aim moves into the region
+KEPT = 0.9  # share of the drawn plants that must keep the region; their spread is already widened
+
+
+class Observer(NamedTuple):
+    """ẋ = A x + B u + L (y − C x − D u)."""
+
+    model: System
+    L: np.ndarray
+
+
+class _Merit(NamedTuple):
+    """Shares of the drawn plants. Stability counts first."""
+
+    stable: float
+    in_region: float
+
+
+def synthesize(model: PlantModel, spec: Specification, poles: np.ndarray | None, order: int | None) -> Synthesis:
+    """`poles` and `order` are those that the user gave the filter. Left free, the filter is the optimal observer.
+
+    Poles on the region's edge leave it when the plant differs a little from its estimate, above all where they
+    coincide. So the aim moves inwards until the plants that fit the data keep the region too.
+    """
+    best = _synthesize(model, spec, poles, order)
+    if not spec.region.requested:
+        return best
+
+    def merit(result: Synthesis) -> _Merit:
+        loops = loop_poles(model.draws, result.controller.system())
+        return _Merit(Region().share(loops), spec.region.share(loops))
+
+    for by in TIGHTENINGS:
+        if merit(best).in_region >= KEPT:
+            break
+        try:
+            tighter = _synthesize(model, replace(spec, region=spec.region.tightened(by)), poles, order)
+        except InfeasibleError:
+            continue
+        best = max(best, tighter, key=merit)
+    return best
+
+
+def _synthesize(model: PlantModel, spec: Specification, poles: np.ndarray | None, order: int | None) -> Synthesis:
+    plant = model.nominal
+    weights = Weights.of(spec, model.output_sizes, plant.inputs)
+    if poles is not None:
+        internal = tuned_internal_model(model, spec, weights)
+        return _with_filter(plant, poles, weights, _regulator(model, spec, weights, internal), internal)
+    L, observer_route = _kalman_gain(model, spec.region, weights, spec.solver)
+    internal = internal_model(model, spec.internal_modes, weights, L)
+    gain = _regulator(model, spec, weights, internal)
+    if observer_route not in (gain.route, RICCATI):
+        gain = gain._replace(route=f"{gain.route}; observer by {observer_route}")
+    upper = sections(np.linalg.eigvals(plant.A - L @ plant.C).astype(complex))
+    own = with_conjugates(upper[np.argsort(upper.real)])
+    order = order or plant.order
+    if order < plant.order:
+        return _with_filter(plant, spread(float(np.median(abs(own))), abs(own).max(), order), weights, gain, internal)
+    spare = np.full(order - plant.order, -abs(own[0]))
+    return Synthesis(Controller(plant, L, gain.K, internal), np.append(own, spare), gain.route)
+
+
+def _regulator(model: PlantModel, spec: Specification, weights: Weights, internal: InternalModel) -> Gain:
+    problem = weights.regulator(model.nominal, internal)
+    check_reach(problem, spec.region, model.units)
+    if spec.objective == "stabilize":
+        K, route = feasible_gain(problem, spec.region, spec.solver, model.slowest_rate)
+    else:
+        K, route = optimal_gain(problem, spec.region, spec.solver)
+    return Gain(weights.input @ K, route)
+
+
+def _with_filter(plant: System, poles: np.ndarray, weights: Weights, gain: Gain, internal: InternalModel) -> Synthesis:
+    observer = placed_observer(plant, poles, weights)
+    on_plant, on_internal = np.split(gain.K, [plant.order], axis=1)
+    on_padding = np.zeros((plant.inputs, observer.model.order - plant.order))
+    K = np.hstack([on_plant, on_padding, on_internal])
+    return Synthesis(Controller(observer.model, observer.L, K, internal), poles, gain.route)
+
+
+def tuned_internal_model(model: PlantModel, spec: Specification, weights: Weights) -> InternalModel:
+    """For a controller whose own observer is not the optimal one: the internal model that suits the latter."""
+    if not spec.internal_modes:
+        return InternalModel.none(model.nominal.outputs)
+    return internal_model(model, spec.internal_modes, weights, _kalman_gain(model, spec.region, weights, None).K)
+
+
+def _kalman_gain(model: PlantModel, region: Region, weights: Weights, solver: str | None) -> Gain:
+    """The optimal L, or the nearest that keeps the observer's poles in the region."""
+    dual = weights.noises(model.nominal).transposed()
+    check_reach(dual, region, model.units)
+    K, route = optimal_gain(dual, region, solver)
+    return Gain(K.T @ weights.sensor, route)
+
+
+def placed_observer(plant: System, poles: np.ndarray, weights: Weights) -> Observer:
+    """An observer of the plant with the filter's poles."""
+    model = padded(plant, poles)
+    noisy = weights.noises(model)
+    try:
+        return Observer(model, place(noisy.A, noisy.B, noisy.C, poles) @ weights.sensor)
+    except np.linalg.LinAlgError:
+        raise InfeasibleError(
+            f"A filter with these {len(poles)} poles cannot observe the plant's {plant.order} states. Give it "
+            f'{plant.order} poles, near the plant\'s own speed, or leave poles="auto".'
+        ) from None

@@ -1,0 +1,23 @@
+"""Names and numbers as they are shown to people."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+NEARLY_REAL = 1e-4  # of a pole's size: a smaller imaginary part would not show in three digits
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelled out, so that a name from a file cannot steer a terminal."""
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
+
+
+def format_poles(poles: Iterable[complex]) -> str:
+    """The slowest first, and each conjugate pair once."""
+    texts = []
+    for pole in sorted(poles, key=lambda pole: -pole.real):
+        if abs(pole.imag) <= NEARLY_REAL * abs(pole):
+            texts.append(f"{pole.real:.3g}")
+        elif pole.imag > 0:
+            texts.append(f"{pole.real:.3g}±{pole.imag:.3g}j")
+    return ", ".join(texts)
