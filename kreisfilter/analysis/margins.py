@@ -17,7 +17,7 @@ from kreisfilter.numerics.loops import modulus_margin
 PER_DECADE = 20  # frequencies; S has the loop's poles, so between the resonances it varies slowly
 BEYOND = 100.0  # the grid passes the loop's slowest and fastest poles by this factor
 AROUND_RESONANCE = np.array([-4, -2, -1, -0.5, -0.2, 0, 0.2, 0.5, 1, 2, 4])  # in units of the pole's decay rate
-REFINEMENTS = 4  # of a crossover, by regula falsi
+BISECTIONS = 6  # of the grid's step around a crossover, before a straight line finishes it
 PEAK_POINTS = 17  # between the neighbours of the grid's highest point
 BALANCING_SWEEPS = 12
 EXTREME_GAIN = 1e7  # a gain margin beyond this factor, either way, is rounding: there is no limit
@@ -81,14 +81,18 @@ def _crossings(
     before, inputs = np.nonzero(values[:-1] * values[1:] < 0)
     low, high = omega[before], omega[before + 1]
     at_low, at_high = values[before, inputs], values[before + 1, inputs]
-    for _ in range(REFINEMENTS):
-        middle = low + (high - low) * at_low / (at_low - at_high)
-        found = loop.sensitivity(middle)[np.arange(len(inputs)), inputs, inputs]
-        at_middle = measure(found)
+
+    def own_sensitivity(frequencies: np.ndarray) -> np.ndarray:
+        return loop.sensitivity(frequencies)[np.arange(len(inputs)), inputs, inputs]
+
+    for _ in range(BISECTIONS):
+        middle = (low + high) / 2
+        at_middle = measure(own_sensitivity(middle))
         above = at_middle * at_low > 0
         low, at_low = np.where(above, middle, low), np.where(above, at_middle, at_low)
         high, at_high = np.where(above, high, middle), np.where(above, at_high, at_middle)
-    return middle, found
+    found = low + (high - low) * at_low / (at_low - at_high)
+    return found, own_sensitivity(found)
 
 
 def _gain_margin(real_values: np.ndarray) -> tuple[float, float]:

@@ -7,15 +7,17 @@ After Bosso, Borghesi, Iannelli, Yi and Notarstefano (arXiv 2511.11417): y = H �
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from kreisfilter.numerics.loops import frequency_grid
+from kreisfilter.numerics.filter_gains import filter_bank, minimal_plant, non_minimal_plant, output_gain
+from kreisfilter.numerics.holds import midpoint_equivalent
+from kreisfilter.numerics.norms import peak_gain
 from kreisfilter.numerics.systems import System
 
-SAMPLING_SAFETY = 2.0  # the sampling error is computed for the fitted plant, and must cover its neighbours too
-GRID_SAFETY = 1.01  # on a peak gain that is read off a fine grid
+SAMPLING_SAFETY = 2.0  # the sampling error is computed for the set's centre, and is assumed to cover the rest so
 
 
 class NormBounded(NamedTuple):
@@ -25,43 +27,61 @@ class NormBounded(NamedTuple):
     right: np.ndarray
 
 
+class SamplingError(NamedTuple):
+    """The samples of a plant y = H ξ obey y = H̃ ξ + D̃ u. These are the sizes of the two differences over the log."""
+
+    shift: float  # of (H̃ − H) ξ
+    feedthrough: float  # of D̃ u
+
+
 @dataclass(frozen=True)
 class ConsistentSet:
     """One filter's regression, which serves every bound. ξ holds the filtered outputs, then the filtered inputs."""
 
     poles: np.ndarray
-    centre: System  # the non-minimal realization with H = Ĥ
-    L: np.ndarray  # through which y drives ξ
-    gram: np.ndarray  # upper triangular, with Z = gram' gram
+    H: np.ndarray  # the least-squares estimate Ĥ
+    regressors: np.ndarray  # the triangular factor of (ξ, u); its leading block is a root of Z
     residual: np.ndarray  # R = residual' residual
-    sampling: np.ndarray  # likewise, for the d that sampling alone causes
-    samples: int
+    samples: int  # over which the bound holds
+    held: bool
+
+    @cached_property
+    def centre(self) -> System:
+        """The non-minimal realization with H = Ĥ."""
+        return non_minimal_plant(self.H, self.poles)
+
+    @cached_property
+    def L(self) -> np.ndarray:
+        """Through which y drives ξ."""
+        _, G = filter_bank(self.poles, self.centre.outputs + self.centre.inputs)
+        return G[:, : self.centre.outputs]
 
     def deviations(self, bound: np.ndarray) -> NormBounded | None:
         """The possible H − Ĥ, for sensors whose rms errors v are within `bound`.
 
-        In units of the bound, d = (I − H_y(s)) v + sampling error, and |d|² = tr R + ρ², where ρ bounds
-        |(H − Ĥ) Z^½|. The gain of I − H_y is unknown, but exceeds that of I − Ĥ_y by at most c ρ, where c is the
-        peak gain from v to Z^(−½) ξ. So √(tr R + ρ²) ≤ (gain + c ρ) |v| + sampling error, which limits ρ.
+        In units of the bound, d = (I − H̃_y(s)) v + D̃ u, and |d|² = tr R + ρ², where ρ bounds |(H̃ − Ĥ) Z^½|. The
+        gain of I − H̃_y is unknown, but exceeds that of I − Ĥ_y by at most c ρ, where c is the peak gain from v to
+        Z^(−½) ξ. So √(tr R + ρ²) ≤ (gain + c ρ) |v| + |D̃ u|, which limits ρ. H lies within the shift of H̃.
 
         None if that leaves the set unbounded, or empty since the data break the bound.
         """
-        p, H = len(bound), self.centre.C
-        F = self.centre.A - self.L @ H
-        right = np.linalg.inv(self.gram.T)
-        points = 1j * np.append(frequency_grid(self.poles, 400), [0, 1e3 * abs(self.poles).max()])
-        noise_to_state = System(F, self.L * bound, np.eye(len(F)), np.zeros((len(F), p))).response(points)
+        p, size = self.H.shape
+        F, driven = self.centre.A - self.L @ self.H, self.L * bound
+        right = np.linalg.inv(self.regressors[:size, :size].T)
         noise = np.sqrt(p * self.samples)  # |v|
-        residual = np.linalg.norm(self.residual / bound)
-        known = _peak(np.eye(p) - (H / bound[:, None]) @ noise_to_state) * noise
-        known += SAMPLING_SAFETY * np.linalg.norm(self.sampling / bound)
-        slope = _peak(right @ noise_to_state) * noise
-        room = known**2 - (1 - slope**2) * residual**2
+        sampling = self.sampling_error(self.H, bound)
+        known = peak_gain(System(F, driven, -self.H / bound[:, None], np.eye(p))) * noise
+        known += SAMPLING_SAFETY * sampling.feedthrough
+        slope = peak_gain(System(F, driven, right, np.zeros((size, p)))) * noise
+        room = known**2 - (1 - slope**2) * np.linalg.norm(self.residual / bound) ** 2
         if slope >= 1 or room <= 0:
             return None
-        radius = (known * slope + np.sqrt(room)) / (1 - slope**2)
+        radius = (known * slope + np.sqrt(room)) / (1 - slope**2) + SAMPLING_SAFETY * sampling.shift
         return NormBounded(radius * np.diag(bound), right)
 
-
-def _peak(responses: np.ndarray) -> float:
-    return GRID_SAFETY * float(np.linalg.norm(responses, 2, axis=(1, 2)).max())
+    def sampling_error(self, H: np.ndarray, bound: np.ndarray) -> SamplingError:
+        """For the plant y = H ξ, in units of the bound."""
+        sampled, size = midpoint_equivalent(minimal_plant(H, self.poles), self.held), H.shape[1]
+        shift = self.regressors[:, :size] @ (output_gain(sampled, self.poles) - H).T
+        feedthrough = self.regressors[:, size:] @ sampled.D.T
+        return SamplingError(float(np.linalg.norm(shift / bound)), float(np.linalg.norm(feedthrough / bound)))

@@ -47,6 +47,17 @@ def ramp_transitions(A: np.ndarray, B: np.ndarray, steps: np.ndarray) -> np.ndar
     return maps
 
 
+def midpoint_equivalent(plant: System, held: bool) -> System:
+    """The continuous-time system that the plant's samples obey exactly under the midpoint rule with a unit step."""
+    n, m = plant.B.shape
+    A, by_level, by_change = np.split(ramp_transitions(plant.A, plant.B, np.ones(1))[0], [n, n + m], axis=1)
+    inverse = 2 * np.linalg.inv(A + np.eye(n))
+    # The rule knows only the input's mean over a step. A shift of the state by this times u takes up its change.
+    shift = np.zeros((n, m)) if held else inverse @ (by_change - by_level / 2)
+    bilinear = inverse @ (A - np.eye(n))
+    return System(bilinear, inverse @ by_level + bilinear @ shift, plant.C, plant.D + plant.C @ shift)
+
+
 def trajectory(
     A: np.ndarray, B: np.ndarray, t: np.ndarray, w: np.ndarray, change: np.ndarray, start: np.ndarray
 ) -> np.ndarray:

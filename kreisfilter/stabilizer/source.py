@@ -61,7 +61,7 @@ class Source:
         """For a filter with these poles."""
         key = poles.tobytes()
         if key not in self._sets:
-            self._sets[key] = consistent_set(self.identification.predictor, poles)
+            self._sets[key] = consistent_set(self.identification.predictor.record, poles)
         return self._sets[key]
 
 

@@ -119,11 +119,18 @@ def test_a_weak_input_is_named_with_its_frequencies():
         DataDrivenStabilizer(2).fit(log)
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_short_noisy_logs_of_hard_plants(seed):
-    plant = random_plant([(3,), (4,), (5,), (3, 2)][seed % 4], 1 + seed % 2, seed)
-    step = 0.006 / max(plant.poles().real.max(), 0.3)
-    assert_honest(steps_log(plant, 0.05, seed, step=step), plant, order="auto" if seed % 3 else plant.nstates)
+@pytest.mark.parametrize(("noise", "least_trusted"), [(0.05, 1), (1e-3, 4), (1e-4, 7)])
+def test_short_noisy_logs_of_hard_plants(noise, least_trusted):
+    stable, trusted = np.zeros((2, 24), bool)
+    for seed in range(24):
+        plant = random_plant([(3,), (4,), (5,), (3, 2)][seed % 4], 1 + seed % 2, seed)
+        step = 0.006 / max(plant.poles().real.max(), 0.3)
+        design = fit(steps_log(plant, noise, seed, step=step), "auto" if seed % 3 else plant.nstates)
+        stable[seed], trusted[seed] = stabilises(design, plant), design.report_.trusted
+    assert stable[trusted].all()
+    # A verdict that always said yes, or always no, must fail here.
+    assert (~stable).sum() >= 3
+    assert trusted.sum() >= least_trusted
 
 
 @pytest.mark.parametrize("order", ["auto", 3])

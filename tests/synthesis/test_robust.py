@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from kreisfilter import DataDrivenStabilizer, Experiment, KreisfilterError, KreisselmeierFilter, run_experiment
-from kreisfilter.identification.consistency import output_map
+from kreisfilter.data.statespace import matrices_of
+from kreisfilter.numerics.filter_gains import output_gain
 from kreisfilter.numerics.systems import System
 from tests.support import (
     PAPER,
@@ -39,10 +40,8 @@ def consistent_set(design, bound):
 def distance(design, plant, bound):
     """|E| of the true plant, which is in the consistent set if this is at most 1."""
     data, (left, right), units = consistent_set(design, bound)
-    truth = units.normalised_plant(System(plant.A, plant.B, plant.C, plant.D))
-    return np.linalg.norm(
-        np.linalg.solve(left, output_map(truth, data.poles) - data.centre.C) @ np.linalg.inv(right), 2
-    )
+    deviation = output_gain(units.normalised_plant(matrices_of(plant)), data.poles) - data.H
+    return np.linalg.norm(np.linalg.solve(left, deviation) @ np.linalg.inv(right), 2)
 
 
 def test_a_certificate_is_obtained(certified):
