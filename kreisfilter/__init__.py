@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from kreisfilter.paper.realization import NonMinimalRealization as NonMinimalRealization
     from kreisfilter.stabilizer import DataDrivenStabilizer as DataDrivenStabilizer
     from kreisfilter.stabilizer import load as load
+    from kreisfilter.synthesis.data_lmi import solve_lmi as solve_lmi
 
 # Names load on first use, so that `kreisfilter --help` does not wait for scipy and python-control.
 _HOMES = {
@@ -40,6 +41,7 @@ _HOMES = {
     "prbs": "experiments.excitation",
     "read_experiment": "files",
     "run_experiment": "experiments.simulation",
+    "solve_lmi": "synthesis.data_lmi",
 }
 _MODULES = ("files", "plants", "plots")
 __all__ = sorted([*_HOMES, *_MODULES])

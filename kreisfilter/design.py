@@ -1,18 +1,55 @@
-"""A finished design: the model, the controller, and the report on both."""
+"""A finished design: the model, the control law, and the report on both."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
-from kreisfilter.analysis.assessment import assess
+import numpy as np
+
 from kreisfilter.analysis.loop import Loop
 from kreisfilter.analysis.report import Report
-from kreisfilter.errors import InfeasibleError
+from kreisfilter.data.units import Units
 from kreisfilter.model.plant_model import PlantModel
-from kreisfilter.numerics.matrices import has_lyapunov_function
 from kreisfilter.numerics.region import Region
+from kreisfilter.numerics.systems import System
 from kreisfilter.paper.filter_form import FilterForm
-from kreisfilter.synthesis.controller import Controller, Synthesis
+from kreisfilter.synthesis.controller import Controller, assemble
+
+
+@dataclass(frozen=True)
+class ControlLaw:
+    """A controller in normalised units, with what turns it into the user's matrices."""
+
+    controller: Controller
+    form: FilterForm
+    units: Units
+    on_filter_states: bool  # its gain is on all the filter's states, and not only on an estimate of the plant's
+    K_e: np.ndarray | None = None  # of the direct method, in the user's units and with χ's columns
+
+    @cached_property
+    def minimal(self) -> System:
+        """From y to u in the user's units, with the fewest states."""
+        observer = self.units.user_filter(self.controller.observer_part())
+        if self.on_filter_states:
+            observer = self.form.per_output(observer)
+        return assemble(observer, self.units.user_filter(self.controller.internal_part()))
+
+    def on_vec_M(self) -> System:
+        """The same with the paper's state, vec(M), before the internal model's."""
+        form, internal = self.form, self.units.user_filter(self.controller.internal_part())
+        return assemble(System(form.F_xi, form.G_xi, self.gain()[:, form.order :], internal.D), internal)
+
+    def gain(self) -> np.ndarray:
+        """K_e, for u = K_e (χ, vec M)."""
+        if self.K_e is not None:
+            return self.K_e.copy()
+        F, G, C, _ = self.units.user_filter(self.controller.observer_part())
+        return np.hstack([np.zeros((len(C), self.form.order)), C @ self.form.readout(F, G)])
+
+    def loop(self, model: PlantModel) -> Loop:
+        """Closed with the very matrices that are exported, so that the verdict is about those."""
+        return Loop(model, self.units.normalised_controller(self.minimal))
 
 
 @dataclass(frozen=True)
@@ -20,25 +57,10 @@ class Design:
     """All that is needed to export, check and save a controller. It holds no data."""
 
     model: PlantModel
-    controller: Controller  # in normalised units, as is the region
-    form: FilterForm
-    region: Region
+    law: ControlLaw
+    region: Region  # in normalised units
     report: Report
 
     @property
     def loop(self) -> Loop:
-        return Loop(self.model, self.controller.system())
-
-
-def finish(model: PlantModel, result: Synthesis, form: FilterForm, region: Region, stated_order: int | None) -> Design:
-    """Check the Lyapunov inequality of the whole loop, and pass the verdict."""
-    loop = Loop(model, result.controller.system())
-    if not has_lyapunov_function(loop.sensitivity_system.A):
-        raise InfeasibleError(
-            "The LMI is infeasible in floating point: no Lyapunov function could be verified for the loop. The plant "
-            "has a mode that the inputs barely reach or the outputs barely show, or the specification or the filter "
-            "is too far from the plant's own speed. Relax these, or excite the plant more."
-        )
-    report = assess(loop, stated_order, region, result.certified)
-    report = replace(report, filter_poles=tuple(form.poles.tolist()), solver=result.route)
-    return Design(model, result.controller, form, region, report)
+        return self.law.loop(self.model)

@@ -11,3 +11,4 @@ MAX_LINE_CHARACTERS = 1 << 17  # 32 for each of MAX_FILE_SIGNALS columns
 MAX_FILTER_STATES = 8000  # of vec(M) in an exported system, whose state matrix then takes 512 MB
 MAX_SAMPLED_PLANTS = 10_000  # in one call of `PlantModel.sample`; at MAX_ORDER they take 300 MB
 MAX_CONTROLLER_STATES = 500  # of a controller to assess; each plausible plant costs the cube of this
+MAX_LMI_STATES = 80  # of the direct method's LMI; a solver's time grows with the sixth power, to minutes here

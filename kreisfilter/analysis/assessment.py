@@ -13,12 +13,22 @@ from kreisfilter.analysis.verdict import reasons
 from kreisfilter.numerics.region import REGION_SLACK, Region
 
 THIN_MARGIN = 0.1  # a modulus margin below this is worth a note
+CHECK_WIRING = "Check the controller's sign and units, and the order of its signals."
 
 
-def assess(loop: Loop, stated_order: int | None, region: Region | None = None, certified: bool = False) -> Report:
-    """`stated_order` is the user's, and `region` the one that the controller was designed for."""
+def assess(
+    loop: Loop,
+    stated_order: int | None,
+    if_unstable: str = CHECK_WIRING,
+    region: Region | None = None,
+    certified: bool = False,
+) -> Report:
+    """`stated_order` is the user's, and `region` the one that the controller was designed for.
+
+    `if_unstable` is the advice for a loop that is unstable on the fitted plant itself.
+    """
     model, units, facts = loop.model, loop.model.units, loop.model.diagnosis
-    found, margins = reasons(loop, certified), margins_of(loop)
+    found, margins = reasons(loop, certified, if_unstable), margins_of(loop)
     levels = np.append(model.operating_input, model.operating_output).tolist()
     excitation = {
         name: {"low": low, "high": high, "signal_to_noise": ratio}

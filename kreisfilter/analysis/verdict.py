@@ -21,16 +21,12 @@ UNSEEN_BAND = 2.0 * np.geomspace(1, 30, 12)  # radians a sample: there the sampl
 UNSEEN_GAIN = 0.5  # of the complementary sensitivity there; below 1, even an error of 100% is survived
 
 
-def reasons(loop: Loop, certified: bool) -> list[str]:
+def reasons(loop: Loop, certified: bool, if_unstable: str) -> list[str]:
     """Why the controller is not to be trusted; empty if it is. A proof for a known order needs no statistics."""
     found = list(_outside_the_theory(loop.model))
     if not loop.stable:
         unstable = format_poles(loop.model.units.per_second(loop.poles[loop.poles.real >= 0]))
-        return [
-            f"The loop is unstable on the fitted plant, with poles at {unstable}. Check the controller's sign and "
-            "units, and the order of its signals.",
-            *found,
-        ]
+        return [f"The loop is unstable on the fitted plant, with poles at {unstable}. {if_unstable}", *found]
     found += _beyond_the_samples(loop)
     if certified and loop.model.diagnosis.order_known:
         return found

@@ -31,6 +31,12 @@ def build_parser() -> argparse.ArgumentParser:
 
     wishes = design.add_argument_group("design")
     wishes.add_argument("--order", type=_order, default="auto", metavar="N", help="the most states (default: auto)")
+    wishes.add_argument(
+        "--method",
+        choices=("refined", "direct"),
+        default="refined",
+        help="design on a fitted model (default), or by the paper's Algorithm 2 on the data",
+    )
     wishes.add_argument("--objective", choices=("lqg", "stabilize"), default="lqg")
     for name in ("output", "input"):
         wishes.add_argument(f"--{name}-weight", type=float, nargs="+", metavar="W", help=f"one, or one an {name}")

@@ -27,12 +27,13 @@ def demo(_: Namespace) -> int:
     plant, t = kf.plants.paper_example(), np.arange(301) / 100
     log = kf.run_experiment(plant, t, kf.multisine(t, 2, order=3, tones=4), x0=[-1, 1, 2], hold="linear")
     filter = kf.KreisselmeierFilter(poles=[-20, -36, -40])
-    result = kf.DataDrivenStabilizer(order=3, filter=filter, objective="stabilize").fit(log)
+    result = kf.DataDrivenStabilizer(order=3, method="direct", filter=filter, objective="stabilize").fit(log)
     poles = control.feedback(plant, result.to_statespace()).poles()
     stable = bool(poles.real.max() < 0)
     print(f"The paper's example has the unstable poles {format_poles(plant.poles())}.")
     print("The design sees only 3 s of its inputs and outputs at 100 Hz, under four sinusoids an input.")
-    print(f"Of the {result.gain_.shape[1]} filter states, l = {result.decomposer_.rank_} are independent.\n")
+    print(f"Of the {result.gain_.shape[1]} filter states, l = {result.decomposer_.rank_} are independent.")
+    print("The gain comes from the LMI on their samples, by the direct method; a fitted model only judges it.\n")
     print(f"{result.report_}\n")
     print(f"Closed-loop poles on the true plant: {format_poles(poles)} ({'stable' if stable else 'UNSTABLE'})")
     return TRUSTED if stable and result.report_.trusted else NOT_TRUSTED

@@ -12,7 +12,7 @@ from kreisfilter.numerics.matrices import geometric_mean
 from kreisfilter.numerics.region import REGION_SLACK
 from kreisfilter.numerics.systems import System
 from kreisfilter.synthesis.controller import Controller, assemble
-from kreisfilter.synthesis.sampled_data import redesign_for_hold
+from kreisfilter.synthesis.sampled_data import match_states, redesign_for_hold
 
 MAX_PHASE = 1.5  # radians a period at the loop's typical pole, or at a rejected frequency: about four samples a cycle
 KEEP_MARGIN = 0.5  # of the continuous loop's modulus margin
@@ -26,6 +26,8 @@ class _TooSlow(Exception):
 
 def digital_system(design: Design, dt: float, form: str) -> System:
     """The controller from y to u at a period of `dt` seconds."""
+    if not design.loop.stable:
+        raise InfeasibleError(f"This design has no digital form that could be checked. {design.report.reasons[0]}")
     try:
         controller = _checked_controller(design, dt)
     except _TooSlow as fault:
@@ -47,7 +49,7 @@ def _on_vec_M(observer: System) -> System:
 
 def _longest_period(design: Design) -> float:
     """In seconds."""
-    rejected = abs(np.linalg.eigvals(design.controller.internal.Phi)).max(initial=0)
+    rejected = abs(np.linalg.eigvals(design.law.controller.internal.Phi)).max(initial=0)
     return design.model.units.seconds(MAX_PHASE / max(geometric_mean(design.loop.poles), rejected))
 
 
@@ -67,8 +69,9 @@ def _checked_controller(design: Design, dt: float) -> Controller:
     if dt > _longest_period(design):
         raise _TooSlow("the loop's dynamics would be too close to the Nyquist frequency")
     period = design.model.units.samples(dt)
+    redesign = redesign_for_hold if design.law.K_e is None else match_states
     try:
-        controller = redesign_for_hold(design.controller, period)
+        controller = redesign(design.law.controller, period)
     except np.linalg.LinAlgError:
         raise _TooSlow("the samples would miss a mode that has to be controlled") from None
     loop = Loop(design.model, controller.system(), period)

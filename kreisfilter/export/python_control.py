@@ -12,16 +12,18 @@ from kreisfilter.arguments import check_form, check_sign
 from kreisfilter.data.statespace import error_names, statespace
 from kreisfilter.design import Design
 from kreisfilter.errors import ParameterError
-from kreisfilter.export.continuous import continuous_system
 from kreisfilter.export.digital import digital_system
 
 
 def controller_statespace(design: Design, sign: Any = -1, dt: Any = None, form: Any = "minimal") -> control.StateSpace:
     """See `DataDrivenStabilizer.to_statespace`."""
     check_sign(sign)
-    check_form(form, design.form.size)
+    check_form(form, design.law.form.size)
     period = 0.0 if dt is None else _checked_period(dt)
-    system = digital_system(design, period, form) if period else continuous_system(design, form)
+    if period:
+        system = digital_system(design, period, form)
+    else:
+        system = design.law.minimal if form == "minimal" else design.law.on_vec_M()
     units = design.model.units
     takes = units.outputs.names if sign == 1 else error_names(units.outputs.names)
     return statespace(system._replace(B=sign * system.B), takes, units.inputs.names, period or 0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from copy import copy
 from typing import Self
 
 import numpy as np
@@ -11,7 +12,8 @@ from numpy.typing import ArrayLike
 from kreisfilter.arguments import checked_order
 from kreisfilter.errors import DataError, ParameterError
 from kreisfilter.numerics.guard import numerical
-from kreisfilter.paper.decomposition import DecomposedData, Decomposition, decompose, filtered_in
+from kreisfilter.paper.decomposed_data import DecomposedData, filtered_in
+from kreisfilter.paper.decomposition import Decomposition, decompose
 from kreisfilter.paper.estimator import Estimator
 from kreisfilter.paper.filtered_data import FilteredData
 
@@ -59,11 +61,11 @@ class StabilizableDecomposer(Estimator[Decomposition]):
         return self
 
     def transform(self, X: FilteredData) -> DecomposedData:
-        """z_a and ż_a."""
+        """z_a and ż_a, under the hold that suited the fitted data."""
         decomposition, filtered = self._fitted, filtered_in(X)
         if not decomposition.filtered.form.equals(filtered.form):
             raise DataError("These data come from another filter than the fitted ones. Use one filter for both.")
-        return DecomposedData(filtered, decomposition)
+        return DecomposedData(filtered.under_hold(decomposition.filtered.record.hold), decomposition, copy(self))
 
     def fit_transform(self, X: FilteredData, y: None = None) -> DecomposedData:
         """`fit`, then `transform`."""

@@ -34,7 +34,8 @@ class KreisselmeierFilter(Estimator[FilterForm]):
     poles : "auto" or sequence of complex
         The eigenvalues of F in rad/s: real, complex or repeated, with negative real parts. Distinct real poles give
         the paper's diagonal F, and others a cascade of all-pass sections. "auto" spreads them over the log's band;
-        `DataDrivenStabilizer` then moves them to those of the optimal observer.
+        `DataDrivenStabilizer` then chooses its own. Real poles so close together that their lags are nearly the same
+        signal give the cascade too.
 
     Attributes
     ----------

@@ -10,6 +10,9 @@ import numpy as np
 from kreisfilter.numerics.cascade import cascade, expand_continuous
 from kreisfilter.numerics.systems import System
 
+COLLINEAR = 1e6  # condition number of the lags. Rounding moves a loop's poles by about its square times 1e-16
+WELL_CONDITIONED = 1e3  # likewise, where the coordinates are ours to choose
+
 
 @dataclass(frozen=True)
 class FilterForm:
@@ -32,10 +35,15 @@ class FilterForm:
 
     @classmethod
     def of_given(cls, poles: np.ndarray, inputs: int, outputs: int) -> FilterForm:
-        """With the paper's diagonal F if the poles are real and distinct (Condition 1), and otherwise a cascade."""
-        if poles.imag.any() or len(set(poles)) < len(poles):
-            return cls.orthonormal(poles, inputs, outputs)
-        return cls(poles, np.diag(poles.real), np.ones(len(poles)), inputs, outputs)
+        """With the paper's diagonal F if the poles are real and well apart (Condition 1), and otherwise a cascade.
+
+        Lags with close poles give nearly the same signal, so a gain on them is a difference of huge numbers.
+        """
+        if not poles.imag.any():
+            diagonal = cls(poles, np.diag(poles.real), np.ones(len(poles)), inputs, outputs)
+            if diagonal.condition < COLLINEAR:
+                return diagonal
+        return cls.orthonormal(poles, inputs, outputs)
 
     @property
     def order(self) -> int:
@@ -45,6 +53,12 @@ class FilterForm:
     def size(self) -> int:
         """n_ξ, the length of vec(M)."""
         return self.order**2 * (self.inputs + self.outputs)
+
+    @property
+    def condition(self) -> float:
+        """Of χ's entries as signals: 1 for the cascade, and large for lags that are nearly collinear."""
+        in_cascade = self._terms @ self.start
+        return float(np.linalg.cond(in_cascade / np.linalg.norm(in_cascade, axis=0)))
 
     @property
     def F_xi(self) -> np.ndarray:
@@ -82,12 +96,10 @@ class FilterForm:
         """Π with Π F_ξ = F Π and Π [L_ξ B_ξ] = G: the state of ẋ = F x + G (y, u) is Π vec(M)."""
         return np.hstack([np.kron(self.start, S) for S in self._intertwiners(F, G)])
 
-    def on_vec_M(self, system: System) -> System:
-        """A system from (y, u) that has the filter's poles, realized with the state vec(M)."""
-        return System(self.F_xi, self.G_xi, system.C @ self.readout(system.A, system.B), system.D)
-
     def per_output(self, system: System) -> System:
-        """The same system, realized with one transposed filter for each of its outputs."""
+        """A system from (y, u) that has the filter's poles, realized with one transposed filter an output."""
+        if self.condition > WELL_CONDITIONED:
+            return self.orthonormal(self.poles, self.inputs, self.outputs).per_output(system)
         eye = np.eye(system.outputs)
         gains = system.C @ self._intertwiners(system.A, system.B)  # (system's input, system's output, state)
         return System(np.kron(eye, self.F.T), gains.reshape(system.inputs, -1).T, np.kron(eye, self.start), system.D)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -85,6 +85,12 @@ class FilteredData:
     def poles(self) -> np.ndarray:
         """The filter's, per sample."""
         return self.record.units.per_sample(self.form.poles)
+
+    def under_hold(self, hold: str) -> FilteredData:
+        """The same with this hold first, if the log allows it."""
+        if hold == self.record.hold:
+            return self
+        return replace(self, records=sorted(self.records, key=lambda record: record.hold != hold))
 
     def rows(self, run: Run) -> Rows:
         """Every step of a run."""

@@ -14,12 +14,15 @@ from numpy.typing import ArrayLike
 from kreisfilter.arguments import check_form, checked_generator
 from kreisfilter.data.richness import check_richness, check_signals
 from kreisfilter.data.statespace import matrices_of, statespace
+from kreisfilter.data.units import Units
 from kreisfilter.errors import DataError, ParameterError
 from kreisfilter.identification.identify import Identification, identify
+from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.guard import numerical
+from kreisfilter.numerics.regression import regress
 from kreisfilter.numerics.systems import System
+from kreisfilter.paper.decomposed_data import DecomposedData, StateEstimates, filtered_in
 from kreisfilter.paper.decomposer import StabilizableDecomposer
-from kreisfilter.paper.decomposition import DecomposedData, Decomposition, filtered_in
 from kreisfilter.paper.estimator import Estimator
 from kreisfilter.paper.filter import KreisselmeierFilter
 from kreisfilter.paper.filter_form import FilterForm
@@ -31,22 +34,38 @@ from kreisfilter.synthesis.weights import Weights
 
 @dataclass(frozen=True)
 class _Realized:
-    """A plant and an observer gain L that gives A − L C the filter's poles, in the user's units."""
+    """A plant, and an observer of it that has the filter's poles."""
 
     form: FilterForm
-    plant: System
-    L: np.ndarray
     input_names: tuple[str, ...]
     output_names: tuple[str, ...]
-    decomposition: Decomposition | None = None
+    basis: Observer | PlantModel  # the observer in the user's units, or the model for which one is to be placed
+    data: DecomposedData | None = None
+    identification: Identification | None = None
     given_T: np.ndarray | None = None
 
     @classmethod
-    def of(cls, observer: Observer, decomposition: Decomposition) -> _Realized:
-        """From an observer in normalised units."""
-        form, units = decomposition.filtered.form, decomposition.filtered.record.units
-        plant, L = units.user_plant(observer.model), units.user_observer_gain(observer.L)
-        return cls(form, plant, L, units.inputs.names, units.outputs.names, decomposition)
+    def of(cls, found: Identification, data: DecomposedData, observer: Observer | None = None) -> _Realized:
+        """`observer` is in normalised units."""
+        units = found.model.units
+        basis = found.model if observer is None else _in_user_units(observer, units)
+        return cls(data.filtered.form, units.inputs.names, units.outputs.names, basis, data, found)
+
+    @cached_property
+    def observer(self) -> Observer:
+        model = self.basis
+        if isinstance(model, Observer):
+            return model
+        poles, weights = model.units.per_sample(self.form.poles), Weights.plain(model.output_sizes, self.form.inputs)
+        return _in_user_units(placed_observer(model.nominal, poles, weights), model.units)
+
+    @property
+    def plant(self) -> System:
+        return self.observer.model
+
+    @property
+    def L(self) -> np.ndarray:
+        return self.observer.L
 
     @property
     def gains(self) -> np.ndarray:
@@ -61,10 +80,15 @@ class _Realized:
         return np.kron(theta, np.linalg.inv(self.given_T))
 
 
+def _in_user_units(observer: Observer, units: Units) -> Observer:
+    return Observer(units.user_plant(observer.model), units.user_observer_gain(observer.L))
+
+
 def identify_plant(data: DecomposedData, random_state: Any) -> Identification:
     """The most likely model, by a search that starts from the decomposition."""
     decomposition, rng = data.decomposition, checked_generator(random_state)
-    return identify(data.filtered.records, decomposition.stated, decomposition.first_model(), rng)
+    records = data.filtered.dataset.records
+    return identify(records, decomposition.stated, decomposition.first_model(), rng)
 
 
 class NonMinimalRealization(Estimator[_Realized]):
@@ -89,7 +113,7 @@ class NonMinimalRealization(Estimator[_Realized]):
     A_e_, B_e_ : arrays
         ż = A_e z + B_e u, with the initial state of the first experiment.
     A_a_, B_a_ : (l, l), (l, m)
-        ż_a = A_a z_a + B_a u, by least squares on the first experiment.
+        ż_a = A_a z_a + B_a u, by least squares on the data matrices.
     """
 
     def __init__(self, random_state: Any = 0) -> None:
@@ -102,16 +126,16 @@ class NonMinimalRealization(Estimator[_Realized]):
         decomposed = X if isinstance(X, DecomposedData) else StabilizableDecomposer().fit_transform(filtered)
         check_signals(filtered.dataset)
         check_richness(filtered.record, decomposed.decomposition.stated)
-        model = identify_plant(decomposed, self.random_state).model
-        weights = Weights.plain(model.output_sizes, filtered.form.inputs)
-        self._state = _Realized.of(placed_observer(model.nominal, filtered.poles, weights), decomposed.decomposition)
+        state = _Realized.of(identify_plant(decomposed, self.random_state), decomposed)
+        _ = state.observer  # a filter that cannot observe the plant is refused now
+        self._state = state
         return self
 
     @classmethod
-    def from_observer(cls, observer: Observer, data: DecomposedData) -> Self:
-        """The realization behind a design: its observer, in normalised units, has the poles of the data's filter."""
+    def of_design(cls, found: Identification, data: DecomposedData, observer: Observer | None) -> Self:
+        """The realization that a design shows, with its controller's observer if that is one of the model."""
         realization = cls()
-        realization._state = _Realized.of(observer, data.decomposition)
+        realization._state = _Realized.of(found, data, observer)
         return realization
 
     @classmethod
@@ -147,8 +171,9 @@ class NonMinimalRealization(Estimator[_Realized]):
             raise ParameterError(f"The filter needs as many given poles as the plant has states, {model.order}.")
         form = FilterForm.of_given(poles, model.inputs, model.outputs)
         T, L = similar_observer(model, form, injection)
+        inputs, outputs = tuple(plant.input_labels), tuple(plant.output_labels)
         realization = cls()
-        realization._state = _Realized(form, model, L, tuple(plant.input_labels), tuple(plant.output_labels), given_T=T)
+        realization._state = _Realized(form, inputs, outputs, Observer(model, L), given_T=T)
         return realization
 
     def transform(self, X: DecomposedData | FilteredData) -> np.ndarray:
@@ -156,7 +181,11 @@ class NonMinimalRealization(Estimator[_Realized]):
         form, filtered = self._fitted.form, filtered_in(X)
         if not form.equals(filtered.form):
             raise DataError("These data come from another filter than the realization's. Use one filter for both.")
-        return filtered.z[:, form.order :] @ self._fitted.Pi.T
+        states = (filtered.z[:, form.order :] @ self._fitted.Pi.T).view(StateEstimates)
+        states.source = X
+        if self._fitted.data and self._fitted.data.filtered.dataset is filtered.dataset:
+            states.identification = self._fitted.identification
+        return states
 
     def fit_transform(self, X: DecomposedData | FilteredData, y: None = None) -> np.ndarray:
         """`fit`, then `transform`."""
@@ -204,7 +233,7 @@ class NonMinimalRealization(Estimator[_Realized]):
 
     @property
     def A_e_(self) -> np.ndarray:
-        data, form = self._decomposition.filtered, self._fitted.form
+        data, form = self._data.filtered, self._fitted.form
         rows = data.compressed[0]
         chi, xi = np.split(data.z_of(rows.states), [form.order], axis=1)
         y, u = np.split(data.record.units.user_signals(rows.signals), [form.outputs], axis=1)
@@ -216,21 +245,24 @@ class NonMinimalRealization(Estimator[_Realized]):
 
     @property
     def B_e_(self) -> np.ndarray:
-        form = self._decomposition.filtered.form
+        form = self._data.filtered.form
         return np.vstack([np.zeros((form.order, form.inputs)), self.B_xi_])
 
     @property
     def A_a_(self) -> np.ndarray:
-        A_a, _ = self._decomposition.dynamics
-        return A_a.copy()
+        return self._dynamics()[:, : -self._fitted.form.inputs]
 
     @property
     def B_a_(self) -> np.ndarray:
-        _, B_a = self._decomposition.dynamics
-        return B_a.copy()
+        return self._dynamics()[:, -self._fitted.form.inputs :]
+
+    def _dynamics(self) -> np.ndarray:
+        """[A_a B_a] = Ż_a [Z_a; U]⁺."""
+        Z_a, Z_a_dot, U, _ = self._data.matrices()
+        return regress(np.vstack([Z_a, U]).T, Z_a_dot.T).coefficients.T
 
     @property
-    def _decomposition(self) -> Decomposition:
-        if self._fitted.decomposition is None:
+    def _data(self) -> DecomposedData:
+        if self._fitted.data is None:
             raise AttributeError("A_e, B_e, A_a and B_a depend on an experiment. Use fit instead of from_plant.")
-        return self._fitted.decomposition
+        return self._fitted.data

@@ -17,27 +17,31 @@ from kreisfilter.analysis.given_controller import loop_with
 from kreisfilter.analysis.report import Report
 from kreisfilter.data.dataset import Dataset, as_dataset, check_channels
 from kreisfilter.data.richness import check_signals
+from kreisfilter.data.units import Units
 from kreisfilter.design import Design
 from kreisfilter.errors import ParameterError, UntrustedDesignWarning
-from kreisfilter.export.continuous import paper_gain
 from kreisfilter.export.python_control import controller_statespace
 from kreisfilter.identification.validation import OneStepPrediction, predict_one_step
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.guard import numerical
+from kreisfilter.paper.algorithm2 import checked_gain
+from kreisfilter.paper.decomposed_data import earlier_output, filtered_in
 from kreisfilter.paper.decomposer import StabilizableDecomposer
-from kreisfilter.paper.decomposition import filtered_in
 from kreisfilter.paper.estimator import Estimator
 from kreisfilter.paper.filter import KreisselmeierFilter
 from kreisfilter.paper.realization import NonMinimalRealization
+from kreisfilter.stabilizer.direct import check_options, design_with_gain, direct_design
 from kreisfilter.stabilizer.refined import refined_design
-from kreisfilter.stabilizer.source import Source
-from kreisfilter.stabilizer.stages import STAGES, Staged, Stages, with_upstream
+from kreisfilter.stabilizer.source import DataNotKept, Source
+from kreisfilter.stabilizer.stages import STAGES, Stages, with_upstream
 from kreisfilter.stabilizer.state import FittedState
 from kreisfilter.storage.designs import read_design, write_design
-from kreisfilter.synthesis.specification import specify
+from kreisfilter.synthesis.data_lmi import DataMatrices
+from kreisfilter.synthesis.specification import Specification, specify
 
 FIXED_BY_FIT = ("order", "decomposer", "random_state")  # the model depends on these
-CALLER = 4  # frames from the warning to the user's line: `_design`, the method, and `numerical`
+METHODS = ("refined", "direct")
+CALLER = 4  # frames from the warning to the user's line: `_adopt`, the method, and `numerical`
 
 
 class DataDrivenStabilizer(Estimator[FittedState]):
@@ -50,12 +54,15 @@ class DataDrivenStabilizer(Estimator[FittedState]):
     ----------
     order : "auto" or int
         The most states that the plant's model may have. Those that the data do not resolve are dropped.
+    method : {"refined", "direct"}
+        "refined" fits a model by maximum likelihood, starting from the decomposition, and designs on that. "direct" is
+        the paper's Algorithm 2, whose gain comes from the data matrices; it takes no intensities and no internal model.
     filter : KreisselmeierFilter, optional
-        Given poles are kept. By default they become those of the optimal observer.
+        Given poles are kept. By default they are the optimal observer's, or for "direct" real ones from the data.
     decomposer : StabilizableDecomposer, optional
         Both stages run through `fit` and `transform`, so a subclass can change either.
     objective : {"lqg", "stabilize"}
-        "lqg" minimises the mean of y'Q y + u'R u. "stabilize" is the paper's feasibility problem.
+        "lqg" minimises the mean of y'Q y + u'R u. "stabilize" takes any gain that a Lyapunov LMI allows.
     output_weight, input_weight : number, diagonal or matrix, optional
         Q and R, in the data's units. By default each signal counts by its size in the experiment.
     disturbance_intensity, noise_intensity : number, diagonal or matrix, optional
@@ -85,7 +92,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
     gain_ : (m, n_z)
         The paper's K_e. An internal model's states have a gain of their own, which `to_statespace` includes.
     filter_, decomposer_, realization_
-        The stages, fitted with the controller's own filter.
+        The stages that made the gain, for "direct". For "refined", the stages fitted with the controller's filter.
     experiments_ : tuple of Experiment
         The log. A loaded design has none.
 
@@ -106,6 +113,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         self,
         order: int | str = "auto",
         *,
+        method: str = "refined",
         filter: KreisselmeierFilter | None = None,
         decomposer: StabilizableDecomposer | None = None,
         objective: str = "lqg",
@@ -122,6 +130,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         random_state: Any = 0,
     ) -> None:
         self.order = order
+        self.method = method
         self.filter = filter
         self.decomposer = decomposer
         self.objective = objective
@@ -163,19 +172,20 @@ class DataDrivenStabilizer(Estimator[FittedState]):
             The time of each sample or the step, when X holds the inputs.
         """
         params = clone(self).get_params(deep=False)
-        if isinstance(X, Staged):
+        staged = earlier_output(X) is not None
+        if staged:
             params = with_upstream(params, X)
         stages, dataset = Stages.of(params), _dataset_in(X, y, t, dt)
         check_signals(dataset)
         earlier = self._state.source if self.__sklearn_is_fitted__() else None
-        if earlier and not isinstance(X, Staged) and earlier.serves(dataset, stages, self.random_state):
-            return self._design(params, earlier.identification.model, earlier)
-        specify(params, dataset.records[0].units)  # refuse a bad parameter before the long work
-        if isinstance(X, Staged):
+        if earlier and not staged and earlier.serves(dataset, stages, self.random_state):
+            return self._adopt(_design(params, earlier.identification.model, earlier))
+        _specify(params, dataset.records[0].units)  # refuse a bad parameter before the long work
+        if staged:
             source = Source.of_staged(X, stages, self.random_state)
         else:
             source = Source.of_dataset(dataset, stages, self.random_state)
-        return self._design(params, source.identification.model, source)
+        return self._adopt(_design(params, source.identification.model, source))
 
     @numerical
     def redesign(self, **params: Any) -> Self:
@@ -190,18 +200,52 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         [True, True, True]
         """
         old = self._fitted
-        new = clone(clone(self).set_params(**old.params)).set_params(**params)
+        new = self._as_fitted().set_params(**params)
         changed = sorted(name for name in params if name.split("__")[0] in FIXED_BY_FIT)
         if changed:
             raise ParameterError(f"Changing {' or '.join(changed)} changes the estimate. Use set_params and fit.")
-        return new._design(clone(new).get_params(deep=False), old.design.model, old.source)
+        return new._adopt(_design(clone(new).get_params(deep=False), old.design.model, old.source))
 
-    def _design(self, params: dict[str, Any], model: PlantModel, source: Source | None) -> Self:
-        design = refined_design(model, specify(params, model.units), Stages.of(params), source)
-        if not design.report.trusted:
-            message = f"This design is not trusted. {' '.join(design.report.reasons)}"
+    @numerical
+    def data_matrices(self) -> DataMatrices:
+        """Z_a, Ż_a, U and Y of `decomposer_` on the log, one column a sample, without the offsets."""
+        return self._fitted.decomposed.matrices()
+
+    @numerical
+    def with_gain(self, K: ArrayLike) -> Self:
+        """A new design with your own gain for u = K z_a, on this direct design's filter and decomposition.
+
+        It has its own verdict, and exports and saves as any other. This one stays as it is.
+
+        Examples
+        --------
+        >>> from kreisfilter import plants, prbs, run_experiment, solve_lmi
+        >>> t = np.arange(600) / 200
+        >>> log = run_experiment(plants.batch_reactor(), t, prbs(t, 2, order=4))
+        >>> design = DataDrivenStabilizer(method="direct").fit(log)
+        >>> Z_a, Z_a_dot, U, Y = design.data_matrices()
+        >>> design.with_gain(solve_lmi(Z_a, Z_a_dot, U, 3 * Y)).report_.trusted
+        True
+        """
+        old = self._fitted
+        if old.params["method"] != "direct":
+            raise ParameterError(
+                'with_gain is for a design by the direct method. Call redesign(method="direct") first.'
+            )
+        model, data = old.design.model, old.decomposed
+        design = design_with_gain(model, data, checked_gain(K, data), specify(old.params, model.units), "Given gain")
+        return self._as_fitted()._adopt(FittedState(design, old.params, old.source, data))
+
+    def _as_fitted(self) -> Self:
+        """An unfitted copy with the parameters of the last `fit`."""
+        return clone(clone(self).set_params(**self._fitted.params))
+
+    def _adopt(self, state: FittedState) -> Self:
+        report = state.design.report
+        if not report.trusted:
+            message = f"This design is not trusted. {' '.join(report.reasons)}"
             warnings.warn(message, UntrustedDesignWarning, stacklevel=CALLER)
-        self._state = FittedState(design, params, source)
+        self._state = state
         return self
 
     @numerical
@@ -288,7 +332,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
 
     @property
     def gain_(self) -> np.ndarray:
-        return paper_gain(self._fitted.design)
+        return self._fitted.design.law.gain()
 
     @property
     def filter_(self) -> KreisselmeierFilter:
@@ -296,7 +340,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
 
     @property
     def decomposer_(self) -> StabilizableDecomposer:
-        return self._fitted.decomposer
+        return self._fitted.decomposed.decomposer
 
     @property
     def realization_(self) -> NonMinimalRealization:
@@ -317,7 +361,7 @@ def load(path: str | os.PathLike[str]) -> DataDrivenStabilizer:
     """The design that `DataDrivenStabilizer.save` wrote as JSON, in this or an earlier release. Nothing in it is run.
 
     It exports, reports, assesses and takes new specifications as before. The log is not in the file, so `score`,
-    `decomposer_`, `realization_` and a new `noise_bound` need another `fit`.
+    `decomposer_`, `realization_`, a new `noise_bound` and a new design by the direct method need another `fit`.
 
     Examples
     --------
@@ -334,4 +378,25 @@ def load(path: str | os.PathLike[str]) -> DataDrivenStabilizer:
 
 
 def _dataset_in(X: Any, y: ArrayLike | None, t: ArrayLike | None, dt: float | None) -> Dataset:
-    return filtered_in(X).dataset if isinstance(X, Staged) else as_dataset(X, y, t, dt)
+    return filtered_in(X).dataset if earlier_output(X) is not None else as_dataset(X, y, t, dt)
+
+
+def _specify(params: dict[str, Any], units: Units) -> Specification:
+    if params["method"] not in METHODS:
+        raise ParameterError(f"method must be one of {METHODS}; got {params['method']!r}.")
+    spec = specify(params, units)
+    if params["method"] == "direct":
+        check_options(spec)
+    return spec
+
+
+def _design(params: dict[str, Any], model: PlantModel, source: Source | None) -> FittedState:
+    spec, stages = _specify(params, model.units), Stages.of(params)
+    if params["method"] == "refined":
+        return FittedState(refined_design(model, spec, stages, source), params, source)
+    if source is None:
+        raise DataNotKept(
+            'A loaded design does not hold the log, which method="direct" needs. Fit on it again, or use "refined".'
+        )
+    design, data = direct_design(source, spec, stages)
+    return FittedState(design, params, source, data)

@@ -1,18 +1,21 @@
-"""The design on the identified model, and the paper's stages in the coordinates of its filter."""
+"""The default method: the design on the identified model."""
 
 from __future__ import annotations
 
-from kreisfilter.design import Design, finish
+from dataclasses import replace
+from functools import partial
+
+from kreisfilter.analysis.assessment import assess
+from kreisfilter.design import ControlLaw, Design
+from kreisfilter.errors import InfeasibleError
 from kreisfilter.model.plant_model import PlantModel
-from kreisfilter.paper.decomposition import DecomposedData
+from kreisfilter.numerics.matrices import has_lyapunov_function
 from kreisfilter.paper.filter_form import FilterForm
-from kreisfilter.paper.realization import NonMinimalRealization
 from kreisfilter.stabilizer.source import DataNotKept, Source
 from kreisfilter.stabilizer.stages import Stages
 from kreisfilter.synthesis.certified import certify
-from kreisfilter.synthesis.observer_based import Observer, placed_observer, synthesize
+from kreisfilter.synthesis.observer_based import synthesize
 from kreisfilter.synthesis.specification import Specification, check_filter_poles
-from kreisfilter.synthesis.weights import Weights
 
 
 def refined_design(model: PlantModel, spec: Specification, stages: Stages, source: Source | None) -> Design:
@@ -28,20 +31,20 @@ def refined_design(model: PlantModel, spec: Specification, stages: Stages, sourc
         raise DataNotKept("A loaded design does not hold the log, which noise_bound needs. Fit on it again.")
     else:
         order = stages.stated_order or model.order
-        result = certify(model, spec, spec.noise_bound, poles, order, source.consistent_set)
+        sets = partial(source.consistent_set, source.identification.predictor.record)
+        result = certify(model, spec, spec.noise_bound, poles, order, sets)
     if given is None:
         form = FilterForm.orthonormal(units.per_second(result.filter_poles), plant.inputs, plant.outputs)
     else:
         form = FilterForm.of_given(given, plant.inputs, plant.outputs)
-    return finish(model, result, form, spec.region, stages.stated_order)
-
-
-def refined_realization(design: Design, data: DecomposedData) -> NonMinimalRealization:
-    """With the controller's own observer. A certified controller has none of the plant's order, so one is placed."""
-    model = design.model
-    if design.report.certified:
-        weights = Weights.plain(model.output_sizes, model.nominal.inputs)
-        observer = placed_observer(model.nominal, data.filtered.poles, weights)
-    else:
-        observer = Observer(design.controller.model, design.controller.L)
-    return NonMinimalRealization.from_observer(observer, data)
+    law = ControlLaw(result.controller, form, units, on_filter_states=result.certified)
+    loop = law.loop(model)
+    if not has_lyapunov_function(loop.sensitivity_system.A):
+        raise InfeasibleError(
+            "The LMI is infeasible in floating point: no Lyapunov function could be verified for the loop. The plant "
+            "has a mode that the inputs barely reach or the outputs barely show, or the specification or the filter "
+            "is too far from the plant's own speed. Relax these, or excite the plant more."
+        )
+    report = assess(loop, stages.stated_order, region=spec.region, certified=result.certified)
+    report = replace(report, filter_poles=tuple(form.poles.tolist()), solver=result.route)
+    return Design(model, law, spec.region, report)

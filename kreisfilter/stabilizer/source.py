@@ -9,14 +9,16 @@ import numpy as np
 from sklearn.base import clone
 
 from kreisfilter.data.dataset import Dataset
+from kreisfilter.data.record import Record
 from kreisfilter.data.richness import check_richness
 from kreisfilter.errors import DataError
 from kreisfilter.identification.consistency import consistent_set
 from kreisfilter.identification.identify import Identification
 from kreisfilter.model.consistent_set import ConsistentSet
-from kreisfilter.paper.decomposition import DecomposedData, filtered_in
+from kreisfilter.paper.decomposed_data import DecomposedData, StateEstimates, earlier_output, filtered_in
+from kreisfilter.paper.filter_choice import FilterChoice, choose_filter
 from kreisfilter.paper.realization import identify_plant
-from kreisfilter.stabilizer.stages import Staged, Stages
+from kreisfilter.stabilizer.stages import Stages
 
 
 class DataNotKept(DataError, AttributeError):
@@ -30,8 +32,11 @@ class Source:
     given: Dataset
     dataset: Dataset  # as the filter handed it on, which a subclass may have changed
     identification: Identification
-    settings: str | None  # the parameters that the model depends on; None if earlier steps of a Pipeline had a say
-    _sets: dict[bytes, ConsistentSet] = field(default_factory=dict)
+    settings: str  # of the stages that made it
+    random_state: str
+    staged: DecomposedData | None = None  # what a Pipeline's earlier steps made
+    _sets: dict[tuple[str, bytes], ConsistentSet] = field(default_factory=dict)
+    _choices: dict[tuple[int | None, int | None], FilterChoice] = field(default_factory=dict)
 
     @classmethod
     def of_dataset(cls, dataset: Dataset, stages: Stages, random_state: Any) -> Source:
@@ -41,32 +46,42 @@ class Source:
         if filter.given_poles() is None:  # its own order is for the controller's filter
             filter.order = stages.stated_order
         decomposed = stages.new_decomposer().fit_transform(filter.fit_transform(dataset))
-        identification = identify_plant(decomposed, random_state)
-        return cls(dataset, decomposed.filtered.dataset, identification, _settings(stages, random_state))
+        found = identify_plant(decomposed, random_state)
+        return cls(dataset, decomposed.filtered.dataset, found, stages.settings(), repr(random_state))
 
     @classmethod
-    def of_staged(cls, X: Staged, stages: Stages, random_state: Any) -> Source:
+    def of_staged(cls, X: Any, stages: Stages, random_state: Any) -> Source:
         """Go on from where a Pipeline's earlier steps have stopped."""
-        filtered = filtered_in(X)
+        filtered, decomposed = filtered_in(X), earlier_output(X)
         check_richness(filtered.record, stages.stated_order)
-        if not isinstance(X, DecomposedData) or X.decomposition.stated != stages.stated_order:
-            X = stages.new_decomposer().fit_transform(filtered)
-        return cls(filtered.dataset, filtered.dataset, identify_plant(X, random_state), None)
+        found = X.identification if isinstance(X, StateEstimates) else None
+        if not isinstance(decomposed, DecomposedData) or decomposed.decomposition.stated != stages.stated_order:
+            decomposed, found = stages.new_decomposer().fit_transform(filtered), None
+        found = found or identify_plant(decomposed, random_state)
+        return cls(filtered.dataset, filtered.dataset, found, stages.settings(), repr(random_state), decomposed)
 
     def serves(self, dataset: Dataset, stages: Stages, random_state: Any) -> bool:
         """Whether `of_dataset` would only find the same again."""
-        return self.settings == _settings(stages, random_state) and self.given.equals(dataset)
+        same_settings = (self.settings, self.random_state) == (stages.settings(), repr(random_state))
+        return self.staged is None and same_settings and self.given.equals(dataset)
 
-    def consistent_set(self, poles: np.ndarray) -> ConsistentSet:
-        """For a filter with these poles."""
-        key = poles.tobytes()
+    def staged_for(self, stages: Stages) -> DecomposedData | None:
+        """A Pipeline's decomposed data, unless the stabilizer has another filter of its own."""
+        if self.staged is None:
+            return None
+        poles, form = stages.filter.given_poles(), self.staged.filtered.form
+        if poles is None:
+            return self.staged if stages.filter.order is None else None
+        return self.staged if np.array_equal(poles, form.poles) else None
+
+    def filter_choice(self, plant_order: int | None, filter_order: int | None) -> FilterChoice:
+        key = plant_order, filter_order
+        if key not in self._choices:
+            self._choices[key] = choose_filter(self.dataset.records[0], plant_order, filter_order)
+        return self._choices[key]
+
+    def consistent_set(self, record: Record, poles: np.ndarray) -> ConsistentSet:
+        key = record.hold, poles.tobytes()
         if key not in self._sets:
-            self._sets[key] = consistent_set(self.identification.predictor.record, poles)
+            self._sets[key] = consistent_set(record, poles)
         return self._sets[key]
-
-
-def _settings(stages: Stages, random_state: Any) -> str:
-    poles = stages.filter.given_poles()
-    filter_params = stages.filter.get_params() | {"order": None, "poles": None if poles is None else poles.tolist()}
-    kinds = type(stages.filter), type(stages.decomposer)
-    return repr((kinds, filter_params, stages.decomposer.get_params(), random_state))

@@ -10,13 +10,11 @@ from sklearn.base import clone
 
 from kreisfilter.arguments import checked_order
 from kreisfilter.errors import ParameterError
+from kreisfilter.paper.decomposed_data import DecomposedData, earlier_output, filtered_in
 from kreisfilter.paper.decomposer import StabilizableDecomposer
-from kreisfilter.paper.decomposition import DecomposedData, filtered_in
 from kreisfilter.paper.filter import KreisselmeierFilter
-from kreisfilter.paper.filtered_data import FilteredData
 
 STAGES = {"filter": KreisselmeierFilter, "decomposer": StabilizableDecomposer}
-Staged = FilteredData | DecomposedData  # what an earlier step of a Pipeline hands on
 
 
 @dataclass(frozen=True)
@@ -39,6 +37,12 @@ class Stages:
         decomposer.order = stated or "auto"
         return cls(filter, decomposer, stated)
 
+    def settings(self) -> str:
+        """All of them that the identified model depends on."""
+        poles = self.filter.given_poles()
+        of_filter = self.filter.get_params() | {"order": None, "poles": None if poles is None else poles.tolist()}
+        return repr((type(self.filter), of_filter, type(self.decomposer), self.decomposer.get_params()))
+
     def new_decomposer(self, order: int | None = None) -> StabilizableDecomposer:
         """Another copy, for this order if one is given."""
         decomposer = clone(self.decomposer)
@@ -46,13 +50,13 @@ class Stages:
         return decomposer
 
 
-def with_upstream(params: Mapping[str, Any], X: Staged) -> dict[str, Any]:
+def with_upstream(params: Mapping[str, Any], X: Any) -> dict[str, Any]:
     """The parameters, with the poles and the order that a Pipeline's earlier steps were given."""
-    merged, filtered = dict(params), filtered_in(X)
+    merged, filtered, earlier = dict(params), filtered_in(X), earlier_output(X)
     if params["filter"] is None and filtered.poles_given:
         merged["filter"] = KreisselmeierFilter(poles=filtered.form.poles)
-    if isinstance(X, DecomposedData) and X.decomposition.stated:
-        merged["order"] = _one_order(params["order"], X.decomposition.stated)
+    if isinstance(earlier, DecomposedData) and earlier.decomposition.stated:
+        merged["order"] = _one_order(params["order"], earlier.decomposition.stated)
     return merged
 
 

@@ -7,22 +7,23 @@ from functools import cached_property
 from typing import Any
 
 from kreisfilter.design import Design
-from kreisfilter.paper.decomposer import StabilizableDecomposer
+from kreisfilter.paper.decomposed_data import DecomposedData
 from kreisfilter.paper.filter import KreisselmeierFilter
 from kreisfilter.paper.filtered_data import FilteredData
 from kreisfilter.paper.realization import NonMinimalRealization
-from kreisfilter.stabilizer.refined import refined_realization
 from kreisfilter.stabilizer.source import DataNotKept, Source
 from kreisfilter.stabilizer.stages import Stages
+from kreisfilter.synthesis.observer_based import Observer
 
 
 @dataclass(frozen=True)
 class FittedState:
-    """A design, and its stages in the coordinates of its filter, which are worked out on first use."""
+    """A design and its stages. The refined method's are worked out on first use, for the controller's filter."""
 
     design: Design
     params: dict[str, Any]  # as they were for this design, whatever `set_params` has done since
     source: Source | None  # a loaded design has no data
+    made_from: DecomposedData | None = None  # by the direct method
 
     @cached_property
     def stages(self) -> Stages:
@@ -35,17 +36,18 @@ class FittedState:
 
     @cached_property
     def filter(self) -> KreisselmeierFilter:
-        return self.stages.filter.with_form(self.design.form)
+        return self.stages.filter.with_form(self.design.law.form)
 
     @cached_property
-    def decomposer(self) -> StabilizableDecomposer:
-        return self.stages.new_decomposer(self.design.report.order).fit(self._filtered)
+    def decomposed(self) -> DecomposedData:
+        if self.made_from:
+            return self.made_from
+        source = self.required_source()
+        filtered = FilteredData(source.dataset, [source.identification.predictor.record], self.design.law.form)
+        return self.stages.new_decomposer(self.design.report.order).fit_transform(filtered)
 
     @cached_property
     def realization(self) -> NonMinimalRealization:
-        return refined_realization(self.design, self.decomposer.transform(self._filtered))
-
-    @cached_property
-    def _filtered(self) -> FilteredData:
-        source = self.required_source()
-        return FilteredData(source.dataset, [source.identification.predictor.record], self.design.form)
+        controller = self.design.law.controller
+        observer = None if self.design.law.on_filter_states else Observer(controller.model, controller.L)
+        return NonMinimalRealization.of_design(self.required_source().identification, self.decomposed, observer)

@@ -8,11 +8,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from kreisfilter.analysis.loop import Loop
 from kreisfilter.analysis.margins import Margins, margins_of
 from kreisfilter.analysis.report import Report
 from kreisfilter.data.units import Scaling, Units
-from kreisfilter.design import Design
+from kreisfilter.design import ControlLaw, Design
 from kreisfilter.model.diagnosis import Diagnosis
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.region import Region
@@ -54,15 +53,16 @@ def read_parameters(values: Any) -> dict[str, Any]:
     filter, decomposer = values["filter"], values["decomposer"]
     params["filter"] = filter and KreisselmeierFilter(filter["order"], _filter_poles(filter["poles"]))
     params["decomposer"] = decomposer and StabilizableDecomposer(decomposer["order"])
+    params["method"] = "refined"
     return params
 
 
 def read_design(values: Any) -> Design:
     """From the key "design". Of the margins, the file has only the modulus margin; the others are worked out."""
-    model, controller = _model(values["estimate"]), _controller(values["controller"])
-    margins = margins_of(Loop(model, controller.system()))
+    model, certified = _model(values["estimate"]), expect(bool, values["report"]["certified"])
+    law = ControlLaw(_controller(values["controller"]), _form(values["form"]), model.units, on_filter_states=certified)
     region = Region(read_float(values["region"]["decay"]), read_float(values["region"]["damping"]))
-    return Design(model, controller, _form(values["form"]), region, _report(values["report"], margins))
+    return Design(model, law, region, _report(values["report"], margins_of(law.loop(model))))
 
 
 def _filter_poles(values: Any) -> Any:

@@ -14,12 +14,12 @@ from kreisfilter.design import Design
 from kreisfilter.model.diagnosis import Diagnosis
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.storage import version1
-from kreisfilter.storage.values import read_float, write_array, write_poles, write_system
+from kreisfilter.storage.values import expect, read_array, read_float, write_array, write_poles, write_system
 
 
 def read_parameters(values: Any) -> dict[str, Any]:
     """The estimator's, from the key "parameters"."""
-    return version1.read_parameters(values)
+    return version1.read_parameters(values) | {"method": expect(str, values["method"])}
 
 
 def read_design(values: Any) -> Design:
@@ -33,12 +33,16 @@ def read_design(values: Any) -> Design:
         phase_margin=_read_limit(report["phase_margin"]),
         delay_margin=_read_limit(report["delay_margin"]),
     )
-    return replace(design, report=margins)
+    law = design.law
+    if values["K_e"] is not None:
+        law = replace(law, on_filter_states=True, K_e=read_array(values["K_e"]))
+    return replace(design, law=law, report=margins)
 
 
 def write_parameters(params: dict[str, Any]) -> dict[str, Any]:
     """A subclass of a stage is kept as the stage with the same order and poles."""
     values = {name: _plain(params[name]) for name in version1.PLAIN_PARAMETERS if name != "random_state"}
+    values["method"] = params["method"]
     # A generator's state is not worth keeping: its draws are in the file.
     values["random_state"] = int(params["random_state"]) if is_integer(params["random_state"]) else None
     filter, decomposer = params["filter"], params["decomposer"]
@@ -52,7 +56,7 @@ def write_parameters(params: dict[str, Any]) -> dict[str, Any]:
 
 
 def write_design(design: Design) -> dict[str, Any]:
-    controller, form = design.controller, design.form
+    controller, form = design.law.controller, design.law.form
     return {
         "estimate": _model(design.model),
         "controller": {
@@ -71,6 +75,7 @@ def write_design(design: Design) -> dict[str, Any]:
         },
         "region": {"decay": design.region.decay, "damping": design.region.damping},
         "report": _report(design.report),
+        "K_e": None if design.law.K_e is None else write_array(design.law.K_e),
     }
 
 

@@ -40,11 +40,7 @@ def certify(
     problem = RobustProblem(spec, weights, tuned_internal_model(model, spec, weights), model.slowest_rate)
     filters = _filters(model, spec.region, depth) if poles is None else [poles]
     sets = [consistent_set(candidate) for candidate in filters]
-    attempts = [problem.solve(plants, bound) for plants in sets]
-    results = [result for result in attempts if result]
-    if not results:
-        raise problem.refusal(sets, bound, measured_noise(model), model.units.outputs)
-    return min(results, key=lambda result: weights.cost(plant, result.controller.system()))
+    return problem.best(sets, bound, measured_noise(model), model.units.outputs)
 
 
 def filter_order(order: int, outputs: int, poles: np.ndarray | None) -> int:

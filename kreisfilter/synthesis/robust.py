@@ -33,7 +33,18 @@ class RobustProblem:
     internal: InternalModel
     slowest_rate: float
 
-    def solve(self, plants: ConsistentSet, bound: np.ndarray) -> Synthesis | None:
+    def best(self, sets: list[ConsistentSet], bound: np.ndarray, noise: np.ndarray, outputs: Scaling) -> Synthesis:
+        """The controller of least cost at its own set's centre. `noise`, the data's rms error, is for the refusal."""
+        results, costs = [], []
+        for plants in sets:
+            if result := self._solve(plants, bound):
+                results.append(result)
+                costs.append(self.weights.cost(plants.centre, result.controller.system()))
+        if not results:
+            raise self._refusal(sets, bound, noise, outputs)
+        return results[int(np.argmin(costs))]
+
+    def _solve(self, plants: ConsistentSet, bound: np.ndarray) -> Synthesis | None:
         """The controller, or None if the LMI is infeasible."""
         deviations = plants.deviations(bound)
         if deviations is None:
@@ -53,13 +64,13 @@ class RobustProblem:
         controller = Controller(plants.centre, plants.L, self.weights.input @ K, self.internal)
         return Synthesis(controller, plants.poles, f"{solver} ({status})", certified=True)
 
-    def refusal(
+    def _refusal(
         self, sets: list[ConsistentSet], bound: np.ndarray, noise: np.ndarray, outputs: Scaling
     ) -> InfeasibleError:
-        """For a bound that no set allows: the largest one that does work. `noise` is the rms error in the data."""
+        """For a bound that no set allows: the largest one that does work."""
 
         def feasible(trial: np.ndarray) -> bool:
-            return any(self.solve(plants, trial) for plants in sets)
+            return any(self._solve(plants, trial) for plants in sets)
 
         remedy = "Excite the plant more, above all near its unstable and slow modes, or drop noise_bound."
         if self.spec.region.requested or self.spec.internal_modes:

@@ -35,6 +35,18 @@ def redesign_for_hold(controller: Controller, period: float) -> Controller:
     return Controller(sampled_model, _held_input_gain(model.A, period) @ dual_gain.T, K, sampled_internal)
 
 
+def match_states(controller: Controller, period: float) -> Controller:
+    """The same for the direct method, whose model is not minimal and may have unstable modes that the law never has.
+
+    No Riccati equation exists for those. The held input is the mean of what the continuous law would apply over the
+    period, and the output's departure from the model is held too.
+    """
+    model, K = controller.model, controller.K
+    mean_gain = K @ _held_input_gain(model.A - model.B @ K, period) / period
+    L = _held_input_gain(model.A, period) @ controller.L
+    return Controller(zero_order_hold(model, period), L, mean_gain, controller.internal)
+
+
 def _held_input_gain(A: np.ndarray, period: float) -> np.ndarray:
     """Ψ = ∫ exp(A t) dt over one period."""
     eye = np.eye(len(A))

@@ -33,7 +33,8 @@ def certified(request):
 
 def consistent_set(design, bound):
     units = design.model_.units
-    data = design._fitted.source.consistent_set(units.per_sample(design.design_.form.poles))
+    source, poles = design._fitted.source, units.per_sample(design.design_.law.form.poles)
+    data = source.consistent_set(source.identification.predictor.record, poles)
     return data, data.deviations(units.outputs.normalised_size(bound)), units
 
 

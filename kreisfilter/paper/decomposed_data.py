@@ -1,0 +1,121 @@
+"""The signals that come out of the decomposer, and the data matrices of Algorithm 2."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from kreisfilter.errors import DataError
+from kreisfilter.identification.identify import Identification
+from kreisfilter.numerics.regression import regress
+from kreisfilter.paper.decomposition import Decomposition
+from kreisfilter.paper.filtered_data import FilteredData
+from kreisfilter.synthesis.data_lmi import DataMatrices
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class DecomposedData:
+    """The paper's z_a and ż_a, one row a step, with their t, u and y. `numpy.asarray` gives z_a."""
+
+    filtered: FilteredData
+    decomposition: Decomposition
+    decomposer: Any  # that made them. T_a is asked of it, and only on first use, so that a subclass can give its own
+
+    @property
+    def t(self) -> np.ndarray:
+        return self.filtered.t
+
+    @property
+    def u(self) -> np.ndarray:
+        return self.filtered.u
+
+    @property
+    def y(self) -> np.ndarray:
+        return self.filtered.y
+
+    @cached_property
+    def T_a(self) -> np.ndarray:
+        return self.decomposer.T_a_
+
+    @cached_property
+    def z_a(self) -> np.ndarray:
+        data = self.filtered
+        return np.vstack([self._project(data.rows(run).states) for run in data.record.runs])
+
+    @cached_property
+    def z_a_dot(self) -> np.ndarray:
+        data = self.filtered
+        return np.vstack([self._project(data.slopes(data.rows(run))) for run in data.record.runs])
+
+    @cached_property
+    def from_cascade(self) -> np.ndarray:
+        """z_a is the cascade's states (χ, ξ_y, ξ_u) times this. So z, which is k times as long, is never formed."""
+        form = self.filtered.form
+        channels = 1 + form.outputs + form.inputs
+        return self.filtered.z_of(np.eye(channels * form.order).reshape(-1, channels, form.order)) @ self.T_a.T
+
+    def matrices(self) -> DataMatrices:
+        """Z_a, Ż_a, U and Y, less what the paper's equations leave out: offsets, and further initial states.
+
+        Each run loses its mean. χ carries the initial state of the first run, so the others lose their part along χ.
+        What remains are combinations of samples, and so obeys ż_a = A_a z_a + B_a u as the samples do.
+        """
+        table, first = np.hstack([self.z_a, self.z_a_dot, self.u, self.y]), 0
+        for run in self.filtered.record.runs:
+            rows = table[first : first + run.samples - 1]
+            chi = self.filtered.rows(run).states[:, 0] if first else None
+            rows[:] = _without_nuisance(rows, np.ones((len(rows), 1)), chi)
+            first += len(rows)
+        return self._as_matrices(table)
+
+    def compressed_matrices(self) -> DataMatrices:
+        """Few columns with the inner products of `matrices`, which is enough to compare filters."""
+        tables: list[np.ndarray] = []
+        for rows in self.filtered.compressed:
+            y, u = np.split(self.filtered.record.units.user_signals(rows.signals), [self.filtered.form.outputs], axis=1)
+            table = np.hstack([self._project(rows.states), self._project(self.filtered.slopes(rows)), u, y])
+            tables.append(_without_nuisance(table, rows.constant, rows.states[:, 0] if tables else None))
+        return self._as_matrices(np.vstack(tables))
+
+    def _project(self, states: np.ndarray) -> np.ndarray:
+        return states.reshape(len(states), -1) @ self.from_cascade
+
+    def _as_matrices(self, table: np.ndarray) -> DataMatrices:
+        l = len(self.T_a)
+        return DataMatrices(*np.split(table.T, [l, 2 * l, 2 * l + self.filtered.form.inputs]))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.z_a, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        return f"DecomposedData(plant of order {self.decomposition.order}, from {self.filtered!r})"
+
+
+def _without_nuisance(table: np.ndarray, constant: np.ndarray, chi: np.ndarray | None) -> np.ndarray:
+    nuisance = constant if chi is None else np.hstack([constant, chi])
+    return table - nuisance @ regress(nuisance, table).coefficients
+
+
+class StateEstimates(np.ndarray):
+    """What a realization's `transform` gives: an array that carries its data on to the next step of a Pipeline."""
+
+    source: FilteredData | DecomposedData | None = None  # a slice or a copy is no longer the whole log, and has none
+    identification: Identification | None = None  # if the realization was fitted to these very data
+
+
+def earlier_output(X: Any) -> FilteredData | DecomposedData | None:
+    """What a filter or a decomposer has made, if `X` is that or carries it."""
+    if isinstance(X, StateEstimates):
+        return X.source
+    return X if isinstance(X, FilteredData | DecomposedData) else None
+
+
+def filtered_in(X: Any) -> FilteredData:
+    """The filtered data in or behind `X`."""
+    data = earlier_output(X)
+    if data is None:
+        raise DataError(f"Expected filtered data; got {type(X).__name__}. Pass it through a KreisselmeierFilter first.")
+    return data.filtered if isinstance(data, DecomposedData) else data

@@ -1,0 +1,112 @@
+"""The paper's Algorithm 2: the gain comes from the data matrices, and the identified model only judges it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from sklearn.base import clone
+
+from kreisfilter.analysis.assessment import assess
+from kreisfilter.design import ControlLaw, Design
+from kreisfilter.errors import ParameterError
+from kreisfilter.model.plant_model import PlantModel
+from kreisfilter.paper.algorithm2 import expected_cost, filter_controller, gain_from_data, gain_on_z_a
+from kreisfilter.paper.decomposed_data import DecomposedData
+from kreisfilter.paper.filter_form import FilterForm
+from kreisfilter.stabilizer.source import Source
+from kreisfilter.stabilizer.stages import Stages
+from kreisfilter.synthesis.certified import check_against_model, filter_order, measured_noise
+from kreisfilter.synthesis.controller import InternalModel, Synthesis
+from kreisfilter.synthesis.robust import RobustProblem
+from kreisfilter.synthesis.specification import Specification, check_filter_poles
+from kreisfilter.synthesis.weights import Weights
+
+IF_UNSTABLE = (
+    'The noise has misled the data matrices. Try method="refined", other poles for the filter, or a stronger signal.'
+)
+
+
+def check_options(spec: Specification) -> None:
+    """Refuse by name what the direct method cannot honour."""
+    no_internal_model = "its controller is the filter alone, with no internal model"
+    no_observer = "its observer is the filter, whose poles you can give"
+    for name, given, reason in (
+        ("integral_action", any(not mode.frequency for mode in spec.internal_modes), no_internal_model),
+        ("reject_frequencies", any(mode.frequency for mode in spec.internal_modes), no_internal_model),
+        ("disturbance_intensity", spec.disturbance_intensity is not None, no_observer),
+        ("noise_intensity", spec.noise_intensity is not None, no_observer),
+    ):
+        if given:
+            raise ParameterError(f'method="direct" cannot honour {name}: {reason}. Leave it out, or use "refined".')
+
+
+def direct_design(source: Source, spec: Specification, stages: Stages) -> tuple[Design, DecomposedData]:
+    """The design, and the decomposed data that made it."""
+    model, dataset = source.identification.model, source.dataset
+    weights = Weights.plain(np.ones(dataset.outputs), dataset.inputs)
+    if spec.objective == "lqg":
+        weights = Weights.of(spec, np.ones(dataset.outputs), dataset.inputs)
+    data = _with_given_filter(source, stages)
+    fixed = data is not None
+    if data is None:
+        data = _with_best_filter(source, stages, spec, weights)
+    check_filter_poles(data.filtered.poles, spec.region, model.units)
+    if spec.noise_bound is None:
+        K, route = gain_from_data(data.matrices(), model.units, spec, weights)
+        return design_with_gain(model, data, K, spec, route), data
+    result = _robust(source, spec, spec.noise_bound, weights, data, fixed)
+    if not fixed:
+        data = _with_poles(source, stages, result.filter_poles, data.decomposition.order)
+    return design_with_gain(model, data, gain_on_z_a(data, result.controller), spec, result.route, True), data
+
+
+def design_with_gain(
+    model: PlantModel, data: DecomposedData, K: np.ndarray, spec: Specification, route: str, certified: bool = False
+) -> Design:
+    """For u = K z_a. The verdict may find the loop unstable on the model, and even so leaves the gain as it is."""
+    order, form = data.decomposition.order, data.filtered.form
+    law = ControlLaw(filter_controller(data, K), form, model.units, on_filter_states=True, K_e=K @ data.T_a)
+    report = assess(law.loop(model), data.decomposition.stated, IF_UNSTABLE, spec.region, certified)
+    notes = list(report.notes)
+    if order != model.order:
+        notes.append(f"The gain is for a plant of order {order}, and the verdict's model has the order {model.order}.")
+    if spec.objective == "stabilize" and (spec.output_weight is not None or spec.input_weight is not None):
+        notes.append('The weights play no part, since objective="stabilize" has no cost.')
+    report = replace(report, notes=tuple(notes), order=order, filter_poles=tuple(form.poles.tolist()), solver=route)
+    return Design(model, law, spec.region, report)
+
+
+def _with_given_filter(source: Source, stages: Stages) -> DecomposedData | None:
+    """From a Pipeline's earlier steps, or with the user's poles. None if the poles are left to the data."""
+    if staged := source.staged_for(stages):
+        return staged
+    filter = clone(stages.filter).fit(source.given)
+    if filter.given_poles() is None:
+        return None
+    return stages.new_decomposer().fit_transform(filter.transform(source.given))
+
+
+def _with_best_filter(source: Source, stages: Stages, spec: Specification, weights: Weights) -> DecomposedData:
+    choice = source.filter_choice(stages.stated_order, stages.filter.order)
+    options = (_with_poles(source, stages, poles, None) for poles in choice.candidates(spec.region.decay))
+    return min(options, key=lambda data: expected_cost(data, spec, weights))
+
+
+def _with_poles(source: Source, stages: Stages, poles: np.ndarray, order: int | None) -> DecomposedData:
+    dataset = source.dataset
+    form = FilterForm.orthonormal(dataset.records[0].units.per_second(poles), dataset.inputs, dataset.outputs)
+    return stages.new_decomposer(order).fit_transform(stages.filter.with_form(form).transform(source.given))
+
+
+def _robust(
+    source: Source, spec: Specification, bound: np.ndarray, weights: Weights, data: DecomposedData, fixed: bool
+) -> Synthesis:
+    """The robust LMI needs a filter of order n/p. Unless its poles are `fixed`, it is tried at several speeds."""
+    model, record, order = source.identification.model, data.filtered.record, data.decomposition.order
+    depth = filter_order(order, len(bound), data.filtered.poles if fixed else None)
+    check_against_model(model, order, bound)
+    filters = [data.filtered.poles] if fixed else source.filter_choice(order, depth).candidates(spec.region.decay)
+    sets = [source.consistent_set(record, poles) for poles in filters]
+    problem = RobustProblem(spec, weights, InternalModel.none(len(bound)), 1 / record.longest)
+    return problem.best(sets, bound, measured_noise(model), record.units.outputs)
