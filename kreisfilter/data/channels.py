@@ -1,0 +1,104 @@
+"""The inputs and outputs that an `Experiment` is given: their tables and their names, checked."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from kreisfilter.errors import DataError, ParameterError
+from kreisfilter.limits import MAX_CHANNELS
+
+TRANSPOSED_RATIO = 10  # columns over rows, beyond which two tables of the same width are both taken as transposed
+
+
+def real_numbers(values: Any, label: str) -> np.ndarray:
+    """A copy as floats, with NaN for masked values."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("it holds complex numbers")
+        if np.ma.isMaskedArray(values):
+            values = np.ma.filled(values.astype(float), np.nan)
+        return np.array(values, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{label} must be a table of real numbers, one row a sample: {error}.") from None
+
+
+def checked_table(values: Any, label: str) -> np.ndarray:
+    """A copy with the shape (samples, channels)."""
+    if values is None:
+        raise DataError(f"{label} is missing. Pass the inputs and the outputs, one row a sample.")
+    table = real_numbers(values, label)
+    if table.ndim == 1:
+        table = table[:, None].copy()
+    if table.ndim != 2 or not table.size:
+        raise DataError(f"{label} must have the shape (samples, channels) and not be empty; got {table.shape}.")
+    return table
+
+
+def check_shapes(u: np.ndarray, y: np.ndarray) -> None:
+    """Refuse tables that are transposed, of different lengths, too short or too wide."""
+    _check_not_transposed(u, y)
+    if len(u) != len(y):
+        raise DataError(f"The lengths differ: u has {len(u)} rows and y has {len(y)}. Cut both to the same samples.")
+    if len(u) < 2:
+        raise DataError("Too few samples: the log has one row. Log for longer.")
+    if u.shape[1] + y.shape[1] > MAX_CHANNELS:
+        raise DataError(
+            f"{u.shape[1]} inputs and {y.shape[1]} outputs exceed the limit of {MAX_CHANNELS} channels. "
+            "Keep the channels that the loop needs."
+        )
+
+
+def _check_not_transposed(u: np.ndarray, y: np.ndarray) -> None:
+    for label, table, other in (("u", u, y), ("y", y, u)):
+        rows, columns = table.shape
+        if columns <= rows:
+            continue
+        columns_may_be_samples = columns in other.shape or columns > MAX_CHANNELS
+        if columns_may_be_samples and columns > min(other.shape):
+            raise DataError(
+                f"{label} has the shape {table.shape} and looks transposed: one row must be one sample. Pass {label}.T."
+            )
+        if columns == other.shape[1] and columns > TRANSPOSED_RATIO * rows:
+            raise DataError(f"u {u.shape} and y {y.shape} look transposed: one row is one sample. Pass u.T and y.T.")
+
+
+def default_names(prefix: str, count: int) -> tuple[str, ...]:
+    """python-control's names: u[0], u[1], ..."""
+    return tuple(f"{prefix}[{index}]" for index in range(count))
+
+
+def channel_names(given: Sequence[str] | None, source: Any, count: int, prefix: str, label: str) -> tuple[str, ...]:
+    """The given names, else those of a pandas `source`, else the default ones. `label` is the argument's name."""
+    if given is None:
+        labels = list(source.columns) if hasattr(source, "columns") else [getattr(source, "name", None)]
+        return tuple(map(str, labels)) if _are_names(labels, count) else default_names(prefix, count)
+    names = tuple(given) if np.iterable(given) and not isinstance(given, str) else (given,)
+    if not _are_names(names, count):
+        raise ParameterError(f"{label} must be {count} non-empty strings, one a channel; got {given!r}.")
+    return tuple(map(str, names))
+
+
+def _are_names(names: Sequence[Any], count: int) -> bool:
+    return len(names) == count and all(isinstance(name, str) and name.strip() for name in names)
+
+
+def check_distinct(names: Sequence[str]) -> None:
+    """Refuse a name that two channels share."""
+    for name in names:
+        if names.count(name) > 1:
+            raise DataError(f"The name {name!r} is repeated. Give every input and output a name of its own.")
+
+
+def check_finite(table: np.ndarray, labels: Sequence[str]) -> None:
+    """Refuse the first NaN or infinity. `labels` says what a message calls each column."""
+    finite = np.isfinite(table)
+    if not finite.all():
+        row, column = np.argwhere(~finite)[0]
+        value = "NaN" if np.isnan(table[row, column]) else table[row, column]
+        raise DataError(
+            f"{labels[column]} is {value} at row {row} (counting from 0). "
+            "Remove that row, or split the log there and pass a list of experiments."
+        )
