@@ -1,24 +1,18 @@
-"""Named and nested arrays, from a .mat or .npz file, turned into signals."""
+"""One array of a .mat or .npz file, turned into signals."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
-from itertools import islice
-from typing import Any
 
 import numpy as np
 
 from kreisfilter.errors import DataError
-from kreisfilter.files.signals import LISTED_NAMES, Log, Signal, cleaned, quoted
-from kreisfilter.limits import MAX_FILE_SIGNALS, MAX_FILE_VALUES
+from kreisfilter.files.quoting import cleaned, quoted
+from kreisfilter.files.signals import Signal
+from kreisfilter.limits import MAX_FILE_VALUES
 
 NUMERIC_KINDS = "biufcmM"
 WIDEST_MATRIX = 256  # one with more channels is taken for an image or a model, and is read only by a path
-_STEP = re.compile(r"\.\s*([^.\[\]({]+)|\[([-0-9:, ]{1,80})\]\s*")
-_SIMULINK_SETTINGS = ("dimensions", "plotStyle")
 
 
 @dataclass
@@ -32,7 +26,8 @@ class Vector(Signal):
     """One row or column of an array."""
 
     def __init__(self, path: str, array: np.ndarray) -> None:
-        self.array, self.name = array, cleaned(path)
+        self.array = array
+        self.name = cleaned(path)
         self.title = quoted(self.name)
 
     def __len__(self) -> int:
@@ -77,41 +72,7 @@ class Vector(Signal):
         return values
 
 
-def read_tree(tree: dict[str, Any]) -> Log:
-    """Every vector in the tree, and every row or column of its matrices, in the file's order."""
-    notes: list[str] = []
-    found = (signal for name, node in tree.items() for signal in _walk(name, node, notes))
-    signals = list(islice(found, MAX_FILE_SIGNALS + 1))
-    if len(signals) > MAX_FILE_SIGNALS:
-        raise DataError(f"The file exceeds the limit of {MAX_FILE_SIGNALS} signals. Save those that the loop needs.")
-    if not signals:
-        raise DataError(" ".join(["The file holds no numeric array with two or more samples.", *notes[:LISTED_NAMES]]))
-    listed = {signal.address(): signal for signal in signals}
-    return Log(list(signals), notes=notes, follow=partial(_follow, tree, listed))
-
-
-def _walk(path: str, node: Any, notes: list[str]) -> Iterator[Vector]:
-    if isinstance(node, dict):
-        simulink = "values" in node and "dimensions" in node
-        for name, child in node.items():
-            if not (simulink and name in _SIMULINK_SETTINGS):
-                signals = list(islice(_walk(f"{path}.{name}", child, notes), MAX_FILE_SIGNALS + 1))
-                if simulink and name == "values" and len(signals) == 1 and isinstance(node.get("label"), str):
-                    signals[0].label = cleaned(node["label"])
-                yield from signals
-    elif isinstance(node, list):
-        for index, child in enumerate(node):
-            yield from _walk(f"{path}[{index}]", child, notes)
-    elif isinstance(node, Unreadable):
-        notes.append(f"{quoted(path)} {node.reason}")
-    elif isinstance(node, np.ndarray) and node.size > 1:
-        try:
-            yield from _channels(path, node)
-        except DataError as error:
-            notes.append(str(error))
-
-
-def _channels(path: str, array: np.ndarray) -> list[Vector]:
+def array_signals(path: str, array: np.ndarray) -> list[Vector]:
     """An array's signals. Samples run along its longest axis."""
     if array.size < 2:
         raise DataError(f"{quoted(path)} holds {array.size} value(s), not a signal. Choose a whole row or column.")
@@ -125,67 +86,9 @@ def _channels(path: str, array: np.ndarray) -> list[Vector]:
         )
     axis = array.shape.index(length)
     series = np.moveaxis(array, axis, -1)
-    return [
-        Vector(f"{path}[{','.join(map(str, (*index[:axis], ':', *index[axis:])))}]", series[index])
-        for index in np.ndindex(series.shape[:-1])
-    ]
-
-
-def _follow(tree: dict[str, Any], listed: dict[Any, Vector], path: str) -> list[Signal] | None:
-    """The signals at a path such as ``scope.signals[2].values[:,0]``; None if it starts at no variable."""
-    roots = [name for name in tree if path.startswith(name) and path[len(name) :][:1] in ("", ".", "[", "(", "{")]
-    if not roots:
-        return None
-    done = max(roots, key=len)
-    node = tree[done]
-    while done != path and not isinstance(node, Unreadable):
-        step = _STEP.match(path, len(done))
-        if not step:
-            raise DataError(
-                f"The path {quoted(path)} cannot be read after {quoted(done)}. "
-                "Write it as in Python, with indices from 0: scope.signals[2].values[:,0]."
-            )
-        node = _field(node, step[1].strip(), done) if step[1] else _index(node, step[2], done)
-        done = path[: step.end()]
-    if isinstance(node, Unreadable):
-        raise DataError(f"{quoted(done)} {node.reason}")
-    if not isinstance(node, np.ndarray):
-        raise DataError(f"{quoted(path)} is no numeric array: it {_contents(node)}.")
-    return [listed.get(signal.address(), signal) for signal in _channels(path, node)]
-
-
-def _contents(node: Any) -> str:
-    if isinstance(node, dict):
-        return f"has the fields {', '.join(map(quoted, islice(node, LISTED_NAMES)))}; choose one with a dot"
-    if isinstance(node, list):
-        return f"has {len(node)} elements; choose one from [0] to [{len(node) - 1}]"
-    if isinstance(node, np.ndarray):
-        return f"has the shape {node.shape}; give one index from 0, or a colon, for each axis"
-    return "is text; choose a numeric signal"
-
-
-def _field(node: Any, name: str, done: str) -> Any:
-    fields = list(node) if isinstance(node, dict) else []
-    matches = [name] if name in fields else [field for field in fields if field.casefold() == name.casefold()]
-    if len(matches) != 1:
-        raise DataError(f"{quoted(done)} has no field {quoted(name)}: it {_contents(node)}.")
-    return node[matches[0]]
-
-
-def _index(node: Any, text: str, done: str) -> Any:
-    try:
-        if isinstance(node, dict):
-            return [node][int(text)]  # MATLAB does not tell one structure from an array of one
-        if isinstance(node, list):
-            return node[int(text)]
-        index = tuple(
-            slice(*(int(bound) if bound.strip() else None for bound in part.split(":"))) if ":" in part else int(part)
-            for part in text.split(",")
-        )
-        if isinstance(node, np.ndarray) and len(index) == node.ndim:
-            return np.asarray(node[index])
-        if isinstance(node, np.ndarray) and len(index) == 1 and node.size in node.shape:
-            return np.asarray(node.ravel()[index])
-    except (IndexError, TypeError, ValueError):
-        pass  # refused below, like an index with too few axes
-    raise DataError(f"{quoted(done)} has no element [{text}]: it {_contents(node)}.")
+    signals = []
+    for index in np.ndindex(series.shape[:-1]):
+        subscripts = [str(position) for position in index]
+        subscripts.insert(axis, ":")
+        signals.append(Vector(f"{path}[{','.join(subscripts)}]", series[index]))
+    return signals

@@ -10,39 +10,49 @@ import numpy as np
 
 from kreisfilter.errors import DataError
 from kreisfilter.files.dates import is_moment
-from kreisfilter.files.signals import quoted
-from kreisfilter.files.units import UNIT
+from kreisfilter.files.header_words import UNIT
+from kreisfilter.files.quoting import quoted
 
 _SWITCHES = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
 _MISSING = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|#\S+[!?]|#N/?[AVD]|#{3,}", re.IGNORECASE)
 _EXPONENT = r"(?:[eEdD][+-]?\d+)?"  # D is Fortran's
 # Wider than what is read: a row with "(1.5)" or "1.5-" is a row of data, and is refused as one.
 _NUMBER_LIKE = re.compile(rf"\(?[+-]?(?:\d+(?:[.,' ]\d{{3}})*(?:[.,]\d+|\.)?|\.\d+){_EXPONENT}[)-]?(?: ?{UNIT})?")
-_NUMBER = {
-    mark: re.compile(
-        rf"([+-]?(?:(?:[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}) ?({UNIT})?"
-    )
-    for mark, other in (".,", ",.")
-}
-_TO_PYTHON = {mark: str.maketrans(f"{mark}dD", ".ee", f"{other}' ") for mark, other in (".,", ",.")}
+
+
+def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands}' ]\d{{3}})+"
+    digits = rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
+    return re.compile(rf"(?P<number>[+-]?(?:{digits}){_EXPONENT}) ?(?P<unit>{UNIT})?")
+
+
+# For each decimal mark: a number with any unit, and the translation that lets float() read the number.
+_NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_TO_PYTHON = {".": str.maketrans("dD", "ee", ",' "), ",": str.maketrans(",dD", ".ee", ".' ")}
 EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(?![\d.,eEdD])")  # 1.234: about one, or over a thousand
 _SIGNS = str.maketrans("−–’", "--'")
 
 
 def _plain(cell: str) -> str:
     if not cell.isascii():
-        # Not for superscripts: the compatibility form of 10³ is 103.
-        cell = "".join(c if c.isdigit() and not c.isdecimal() else unicodedata.normalize("NFKC", c) for c in cell)
+        cell = "".join(map(_plain_character, cell))
         cell = cell.translate(_SIGNS).replace("/s²", "/s2")
     return cell.strip(" \t\0\x1a\ufeff")
+
+
+def _plain_character(character: str) -> str:
+    if character.isdigit() and not character.isdecimal():  # a superscript: the compatibility form of 10³ is 103
+        return character
+    return unicodedata.normalize("NFKC", character)
 
 
 def is_value(cell: str) -> bool:
     """Whether a cell belongs to a row of data: a number, a date or time, or a mark for a missing number."""
     cell = _plain(cell)
+    if not cell:
+        return False
     return bool(
-        cell
-        and (_NUMBER_LIKE.fullmatch(cell) or _MISSING.fullmatch(cell) or cell.lower() in _SWITCHES or is_moment(cell))
+        _NUMBER_LIKE.fullmatch(cell) or _MISSING.fullmatch(cell) or cell.lower() in _SWITCHES or is_moment(cell)
     )
 
 
@@ -64,10 +74,12 @@ def proven_mark(cells: Iterable[str]) -> str | None:
 def decimal_mark(cells: np.ndarray, elsewhere: Callable[[], set[str]], place: Callable[[int], str]) -> str:
     """A column's decimal mark. Other columns can show that 1,234 is a decimal, but never that it is not."""
     marked = np.flatnonzero((np.strings.find(cells, ".") >= 0) | (np.strings.find(cells, ",") >= 0))
-    if mark := proven_mark(cells[row] for row in marked):
+    mark = proven_mark(cells[row] for row in marked)
+    if mark:
         return mark
     for row in map(int, marked):
-        if match := EITHER_WAY.match(_plain(cells[row])):
+        match = EITHER_WAY.match(_plain(cells[row]))
+        if match:
             if elsewhere() == {match[1]}:
                 return match[1]
             raise DataError(
@@ -80,19 +92,12 @@ def decimal_mark(cells: np.ndarray, elsewhere: Callable[[], set[str]], place: Ca
 def unit_of(cell: str) -> str:
     """The unit typed beside a number, if any."""
     match = _NUMBER["."].fullmatch(_plain(cell)) or _NUMBER[","].fullmatch(_plain(cell))
-    return (match[2] or "") if match else ""
+    return (match["unit"] or "") if match else ""
 
 
 def numbers(cells: np.ndarray, mark: str, place: Callable[[int], str]) -> np.ndarray:
     """A column of text as finite floats."""
-    foreign = "_" if mark == "." else "_."  # float() takes these, and would take them wrongly
-    values = None
-    if not any((np.strings.find(cells, character) >= 0).any() for character in foreign):
-        try:
-            with np.errstate(over="ignore"):
-                values = (cells if mark == "." else np.strings.replace(cells, ",", ".")).astype(float)
-        except ValueError:
-            values = None
+    values = _bare_numbers(cells, mark)
     if values is None:
         unit = unit_of(cells[0])
         values = np.fromiter((_number(cell, mark, unit) for cell in cells), float, len(cells))
@@ -102,11 +107,25 @@ def numbers(cells: np.ndarray, mark: str, place: Callable[[int], str]) -> np.nda
     return values
 
 
+def _bare_numbers(cells: np.ndarray, mark: str) -> np.ndarray | None:
+    """The whole column at once, which is fast; None if some cell needs more than float() can do."""
+    misread = "_" if mark == "." else "_."  # float() would accept these characters, with the wrong meaning
+    if any((np.strings.find(cells, character) >= 0).any() for character in misread):
+        return None
+    if mark == ",":
+        cells = np.strings.replace(cells, ",", ".")
+    try:
+        with np.errstate(over="ignore"):
+            return cells.astype(float)
+    except ValueError:
+        return None
+
+
 def _number(cell: str, mark: str, unit: str) -> float:
     cell = _plain(cell)
     match = _NUMBER[mark].fullmatch(cell)
-    if match and (match[2] or "") == unit:
-        return float(match[1].translate(_TO_PYTHON[mark]))
+    if match and (match["unit"] or "") == unit:
+        return float(match["number"].translate(_TO_PYTHON[mark]))
     return _SWITCHES.get(cell.lower(), np.nan)
 
 

@@ -7,21 +7,25 @@ turns 12/01 and 13/01 into December and January.
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
 from kreisfilter.errors import DataError
-from kreisfilter.files.signals import quoted
-from kreisfilter.files.units import seconds_in
+from kreisfilter.files.header_words import seconds_in
+from kreisfilter.files.quoting import quoted
 
 DATE_ORDERS = ("ymd", "dmy", "mdy")
-HOUR, DAY = 3600, 86400
+MINUTE, HOUR, DAY = 60, 3600, 86400
 MIDNIGHT_DROP = 20 * HOUR  # a clock that falls this far has passed midnight; a 12-hour clock falls less, at noon
 STEPS_IN_AN_HOUR = 4  # with at least this many, a step longer by just an hour is summer time, not one lost sample
 CENTURY_PIVOT = 69  # two-digit years from here on are of the 1900s, as in POSIX
+NO_DAY = 0  # the ordinals of dates start at 1
 
+_LAST_FIELD = {"mm:ss": 1, "min:s": 1, "hh:mm": MINUTE, "h:mm": MINUTE}  # in seconds, by the unit in a header
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
 _MOMENT = re.compile(
@@ -31,6 +35,15 @@ _MOMENT = re.compile(
     r"\s*(?P<half>[AP]M)?\s*(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?",
     re.IGNORECASE,
 )
+
+
+@dataclass(frozen=True)
+class _Moments:
+    """A column whose times of day are read, and whose dates are still text."""
+
+    clock: np.ndarray  # for each row, its time of day less that of the first row, in seconds
+    dates: list[str]  # for each row; empty if the column has none
+    zoned: bool  # whether the times state their time zone
 
 
 def is_moment(cell: str) -> bool:
@@ -52,101 +65,149 @@ def is_clock_only(cell: str) -> bool:
 
 def elapsed(cells: Iterable[str], unit: str | None, order: str | None, place: Callable[[int], str]) -> np.ndarray:
     """Seconds since the first cell. `unit` tells hh:mm from mm:ss, and `order` is one of `DATE_ORDERS`."""
-    dates: dict[str, tuple[int, int]] = {}  # each date's number, and the first row that has it
-    which, whole, fractions, form = [], [], [], None
+    moments = _read_moments(cells, unit, place)
+    if moments.dates:
+        seconds = _with_dates(moments, order, place)
+    else:
+        midnights = np.cumsum(np.diff(moments.clock, prepend=0) < -MIDNIGHT_DROP)
+        seconds = moments.clock + DAY * midnights
+    if not moments.zoned:
+        _check_summer_time(seconds, place)
+    return seconds
+
+
+def _read_moments(cells: Iterable[str], unit: str | None, place: Callable[[int], str]) -> _Moments:
+    dates = []
+    whole = []  # apart from the fractions, which would lose digits in the sum
+    fractions = []
+    dated = zoned = False
     for row, cell in enumerate(cells):
         match = _MOMENT.fullmatch(cell) if cell else None
-        shape = (bool(match["date"]), bool(match["zone"])) if match else None
-        form = form or shape
-        if not match or shape != form:
+        if match and row == 0:
+            dated = bool(match["date"])
+            zoned = bool(match["zone"])
+        if not match or bool(match["date"]) != dated or bool(match["zone"]) != zoned:
             raise DataError(
                 f"{place(row)} is {quoted(cell) if cell else 'empty'}, not a date or time like the first. "
                 "Correct it, or pass dt= instead of the time."
             )
-        which.append(dates.setdefault(match["date"] or "", (len(dates), row))[0])
+        if dated:
+            dates.append(sys.intern(match["date"]))  # a long log repeats a few dates
         whole.append(_whole_seconds(match, unit, place, row))
         fractions.append(float("0." + match["fraction"][1:]) if match["fraction"] else 0.0)
     clock = (np.array(whole) - whole[0]) + (np.array(fractions) - fractions[0])
-    if "" in dates:
-        seconds = clock + DAY * np.cumsum(np.diff(clock, prepend=0) < -MIDNIGHT_DROP)
-    else:
-        seconds = _with_dates(dates, np.array(which), clock, order, place)
+    return _Moments(clock, dates, zoned)
+
+
+def _check_summer_time(seconds: np.ndarray, place: Callable[[int], str]) -> None:
     steps = np.diff(seconds)
-    if form and not form[1] and len(steps) and 0 < (usual := np.median(steps)) <= HOUR / STEPS_IN_AN_HOUR:
-        jumps = np.flatnonzero(abs(abs(steps - usual) - HOUR) < usual / 2)
-        if len(jumps):
-            raise DataError(
-                f"{place(jumps[0] + 1)} jumps by an hour, as when summer time starts or ends. "
-                "Log in UTC, cut the log there, or pass dt= instead of the time."
-            )
-    return seconds
+    if not len(steps):
+        return
+    usual = np.median(steps)
+    if not 0 < usual <= HOUR / STEPS_IN_AN_HOUR:
+        return
+    jumps = np.flatnonzero(abs(abs(steps - usual) - HOUR) < usual / 2)
+    if len(jumps):
+        raise DataError(
+            f"{place(jumps[0] + 1)} jumps by an hour, as when summer time starts or ends. "
+            "Log in UTC, cut the log there, or pass dt= instead of the time."
+        )
 
 
 def _whole_seconds(match: re.Match[str], unit: str | None, place: Callable[[int], str], row: int) -> int:
     if not match["first"]:
         return 0
     hours, minutes, seconds = int(match["first"]), int(match["second"]), int(match["third"] or 0)
-    of_day = match["date"] or match["half"]
-    if not match["third"] and not of_day:
-        last = {"mm:ss": 1, "min:s": 1, "hh:mm": 60, "h:mm": 60}.get((unit or "").lower()) or seconds_in(unit or "")
-        if match["fraction"] or last == 1:
+    if match["date"] or match["half"]:  # a time of day, so it starts with the hours
+        last_hour = 12 if match["half"] else 24
+        if hours > last_hour or (match["fraction"] and not match["third"]):
+            raise DataError(f"{place(row)} is {quoted(match[0])}, which is no time of day. Write it as hh:mm:ss.")
+    elif not match["third"]:
+        last_field = _last_field(unit or "")
+        if match["fraction"] or last_field == 1:
             hours, minutes, seconds = 0, hours, minutes
-        elif last != 60:
+        elif last_field != MINUTE:
             raise DataError(
                 f"{place(row)} is {quoted(match[0])}, which may be hours and minutes, or minutes and seconds. "
                 "Pass time_unit='min' for hh:mm, or time_unit='s' for mm:ss."
             )
-    if of_day and (hours > (12 if match["half"] else 24) or (match["fraction"] and not match["third"])):
-        raise DataError(f"{place(row)} is {quoted(match[0])}, which is no time of day. Write it as hh:mm:ss.")
     if match["half"]:
-        hours = hours % 12 + 12 * (match["half"].upper() == "PM")
-    zone = (match["zone"] or "").replace(":", "")
-    if zone[:1] in ("+", "-"):
-        minutes -= int(zone[0] + "1") * (60 * int(zone[1:3]) + int(zone[3:] or 0))
-    return HOUR * hours + 60 * minutes + seconds
+        hours %= 12
+        if match["half"].upper() == "PM":
+            hours += 12
+    return HOUR * hours + MINUTE * minutes + seconds - _zone_offset(match["zone"])
 
 
-def _with_dates(
-    dates: dict[str, tuple[int, int]],
-    which: np.ndarray,
-    clock: np.ndarray,
-    order: str | None,
-    place: Callable[[int], str],
-) -> np.ndarray:
-    texts = list(dates)
-    readings, understood = [], 0
-    for candidate in [order] if order else DATE_ORDERS:
-        days = [_day(text, candidate) for text in texts]
-        if 0 in days:
-            understood = max(understood, days.index(0))
-        else:
-            readings.append(clock + DAY * (np.array(days) - days[0])[which])
-    if not readings:
-        text = texts[understood]
-        rule = f"in the order {order!r}" if order else "in the order of those before it"
-        raise DataError(f"{place(dates[text][1])} has {quoted(text)}, which is no date {rule}. Write it as 2024-01-31.")
-    readings = [seconds for seconds in readings if (np.diff(seconds) >= 0).all()] or readings[:1]
-    shortest = min(readings, key=lambda seconds: seconds[-1])
+def _last_field(unit: str) -> float | None:
+    """The seconds that the 30 of 12:30 counts in, if the unit shows it."""
+    return _LAST_FIELD.get(unit.lower()) or seconds_in(unit)
+
+
+def _zone_offset(zone: str | None) -> int:
+    """The seconds by which a zone such as "+05:30" is ahead of UTC."""
+    if not zone or not zone.startswith(("+", "-")):
+        return 0
+    digits = zone[1:].replace(":", "")
+    offset = HOUR * int(digits[:2]) + MINUTE * int(digits[2:] or 0)
+    return -offset if zone.startswith("-") else offset
+
+
+def _with_dates(moments: _Moments, order: str | None, place: Callable[[int], str]) -> np.ndarray:
+    """The elapsed seconds, by the one order of year, month and day that fits the whole column."""
+    readings = _readings(moments, order, place)
+    rising = [seconds for seconds in readings if (np.diff(seconds) >= 0).all()]
+    if not rising:
+        return readings[0]  # to be refused as a time that runs backwards
+    shortest = min(rising, key=lambda seconds: seconds[-1])
     # A log that runs through midnight goes on to the next day; it does not pause there for a month.
-    if all(np.array_equal(shortest, seconds) for seconds in readings) or np.diff(shortest).max() < DAY:
+    if all(np.array_equal(shortest, seconds) for seconds in rising) or np.diff(shortest).max() < DAY:
         return shortest
+    row = next(row for row, text in enumerate(moments.dates) if text != moments.dates[0])
     raise DataError(
-        f"{place(dates[texts[1]][1])} has {quoted(texts[1])}, and no date in the column shows which number is the day. "
+        f"{place(row)} has {quoted(moments.dates[row])}, and no date in the column shows which number is the day. "
         "Pass date_order='dmy', 'mdy' or 'ymd'."
     )
 
 
+def _readings(moments: _Moments, order: str | None, place: Callable[[int], str]) -> list[np.ndarray]:
+    """The elapsed seconds for each order in which every date exists."""
+    texts = list(dict.fromkeys(moments.dates))
+    numbers = {text: number for number, text in enumerate(texts)}
+    text_of_row = np.array([numbers[text] for text in moments.dates])
+    candidates = (order,) if order else DATE_ORDERS
+    readings = []
+    understood = 0  # the most dates that any order reads before it fails
+    for candidate in candidates:
+        days = [_day(text, candidate) for text in texts]
+        if NO_DAY in days:
+            understood = max(understood, days.index(NO_DAY))
+        else:
+            readings.append(moments.clock + DAY * (np.array(days) - days[0])[text_of_row])
+    if not readings:
+        text = texts[understood]
+        row = moments.dates.index(text)
+        rule = f"in the order {order!r}" if order else "in the order of those before it"
+        raise DataError(f"{place(row)} has {quoted(text)}, which is no date {rule}. Write it as 2024-01-31.")
+    return readings
+
+
 def _day(text: str, order: str) -> int:
-    """A date's ordinal, or 0 if it is no date in this order."""
+    """A date's ordinal, or `NO_DAY` if it is no date in this order."""
     fields = re.findall(r"\d+|[a-z]+", text.lower())
     if len(fields[0]) == 4 and fields[0].isdigit():
         order = "ymd"
     year, month, day = (fields[order.index(part)] for part in "ymd")
     if not (year.isdigit() and day.isdigit()) or len(year) not in (2, 4) or len(day) > 2:
-        return 0
-    century = 0 if len(year) == 4 else 1900 if int(year) >= CENTURY_PIVOT else 2000
+        return NO_DAY
     try:
-        number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
-        return date(century + int(year), number, int(day)).toordinal()
+        month_number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
+        return date(_full_year(year), month_number, int(day)).toordinal()
     except ValueError:
-        return 0
+        return NO_DAY
+
+
+def _full_year(digits: str) -> int:
+    year = int(digits)
+    if len(digits) == 4:
+        return year
+    return 1900 + year if year >= CENTURY_PIVOT else 2000 + year

@@ -9,19 +9,19 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from kreisfilter.errors import DataError, ParameterError
-from kreisfilter.files.archives import check_bytes, check_zip, refusing_damage
-from kreisfilter.files.dates import DATE_ORDERS
+from kreisfilter.files.delimited import read_delimited
 from kreisfilter.files.mat import read_mat
 from kreisfilter.files.mat_layout import FILE_HEADER
 from kreisfilter.files.npz import read_npz
-from kreisfilter.files.signals import Log, cleaned
-from kreisfilter.files.table import Options
-from kreisfilter.files.text import read_text
-from kreisfilter.files.units import seconds_in
+from kreisfilter.files.options import ReadingOptions
+from kreisfilter.files.quoting import cleaned
+from kreisfilter.files.safeguards import check_bytes, check_zip, refusing_damage
+from kreisfilter.files.signals import Log
 from kreisfilter.files.xlsx import read_xlsx
 from kreisfilter.limits import MAX_FILE_BYTES
 
-LAST_HEADER_LINE = 100_000  # the lines above a header are held in memory
+_ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")  # the second is an empty archive's
+_MAT_HEADER_ENDS = (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI")  # versions 5 to 7 and 7.3, in either byte order
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as .xlsx or CSV, without a password",
     b"\x89HDF": "an HDF5 file. Save the signals as .npz, as CSV, or in MATLAB with save('log.mat', '-v7')",
@@ -49,17 +49,8 @@ def naming_file(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise DataError(f"{cleaned(str(file))} cannot be read: {error.strerror}. Check the path.") from error
 
 
-def check_time_unit(unit: str | None) -> None:
-    """Refuse a `time_unit` that is none."""
-    if unit is not None and not (isinstance(unit, str) and seconds_in(unit)):
-        raise ParameterError(f"time_unit must be 'ns', 'us', 'ms', 's', 'min', 'h' or 'd'; got {unit!r}.")
-
-
-def open_log(
-    path: Path, options: Options, encoding: str | None, sheet: str | int | None, wanted: Sequence[str] = ()
-) -> Log:
+def open_log(path: Path, options: ReadingOptions, wanted: Sequence[str] = ()) -> Log:
     """The signals in a file of any format that is read. Options that the format has no use for are ignored."""
-    _check_options(options, encoding)
     size = path.stat().st_size
     if not path.is_file():
         raise DataError("This is a folder or a device, not a file. Give the path of the log itself.")
@@ -71,30 +62,27 @@ def open_log(
     for magic, advice in _NOT_READ.items():
         if start.startswith(magic):
             raise DataError(f"This is {advice}.")
-    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        with refusing_damage("zip"):
-            archive = zipfile.ZipFile(path)
-        with archive:
-            check_zip(archive)
-            if "xl/workbook.xml" in archive.namelist():
-                return read_xlsx(path, archive, options, sheet)
-            if any(name.endswith(".npy") for name in archive.namelist()):
-                return read_npz(archive)
-        raise DataError("This archive is neither .xlsx nor .npz. Unpack it, or save the log as .xlsx or CSV.")
-    # Version 4 has no signature, and MATLAB's save -ascii writes text under the same ending.
-    version_5 = start[-4:] in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI")
-    if version_5 or (path.suffix.lower() == ".mat" and (0 in start[:4] or start.startswith(b"MATLAB"))):
+    if start.startswith(_ZIP_STARTS):
+        return _read_archive(path, options)
+    if _is_mat(path, start):
         return read_mat(path)
-    return read_text(path, options, encoding, wanted)
+    return read_delimited(path, options, wanted)
 
 
-def _check_options(options: Options, encoding: str | None) -> None:
-    line = options.header
-    if line is not None and (isinstance(line, bool) or not isinstance(line, int) or not 0 <= line <= LAST_HEADER_LINE):
-        raise ParameterError(f"header must be the line of the names, counting from 1, or 0 for none; got {line!r}.")
-    if options.decimal not in (None, ".", ","):
-        raise ParameterError(f"decimal must be '.' or ','; got {options.decimal!r}.")
-    if options.date_order not in (None, *DATE_ORDERS):
-        raise ParameterError(f"date_order must be one of {DATE_ORDERS}; got {options.date_order!r}.")
-    if encoding is not None and not isinstance(encoding, str):
-        raise ParameterError(f"encoding must name a text encoding, such as 'cp1251'; got {encoding!r}.")
+def _read_archive(path: Path, options: ReadingOptions) -> Log:
+    with refusing_damage("zip"):
+        archive = zipfile.ZipFile(path)
+    with archive:
+        check_zip(archive)
+        if "xl/workbook.xml" in archive.namelist():
+            return read_xlsx(path, archive, options)
+        if any(name.endswith(".npy") for name in archive.namelist()):
+            return read_npz(archive)
+    raise DataError("This archive is neither .xlsx nor .npz. Unpack it, or save the log as .xlsx or CSV.")
+
+
+def _is_mat(path: Path, start: bytes) -> bool:
+    if start.endswith(_MAT_HEADER_ENDS):
+        return True
+    # Version 4 has no signature, and MATLAB's save -ascii writes text under the same ending. Text has no zero byte.
+    return path.suffix.lower() == ".mat" and (0 in start[:4] or start.startswith(b"MATLAB"))

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from kreisfilter.errors import DataError
-from kreisfilter.files.archives import refusing_damage
-from kreisfilter.files.arrays import NUMERIC_KINDS, Unreadable, read_tree
+from kreisfilter.files.arrays import NUMERIC_KINDS, Unreadable
 from kreisfilter.files.mat_layout import check_v4, check_v5
+from kreisfilter.files.safeguards import refusing_damage
 from kreisfilter.files.signals import Log
+from kreisfilter.files.tree import read_tree
 
+VERSION_4, VERSION_7_3 = 0, 2  # as scipy numbers them; 1 stands for versions 5 to 7
 _OBJECT = (
     "is a MATLAB object, such as a timeseries, table or Dataset, which only MATLAB can read. "
     "Save its numbers as arrays, or set Simulink's save format to 'Structure With Time' or 'Array'."
@@ -29,14 +31,17 @@ def read_mat(path: Path) -> Log:
         warnings.simplefilter("error", matlab.MatReadWarning)
         warnings.filterwarnings("ignore", 'Duplicate variable name "None"')  # scipy's name for every object
         with path.open("rb") as stream:
-            version = matlab.matfile_version(stream)[0]
-        if version == 2:
+            version, _ = matlab.matfile_version(stream)
+        if version == VERSION_7_3:
             raise DataError(
                 "This is a version 7.3 .mat file, which is not read. "
                 "In MATLAB, load it and save it again with save('log.mat', '-v7')."
             )
         data = path.read_bytes()
-        (check_v5 if version else check_v4)(memoryview(data))
+        if version == VERSION_4:
+            check_v4(memoryview(data))
+        else:
+            check_v5(memoryview(data))
         variables = matlab.loadmat(BytesIO(data))
         return read_tree({name: _node(value) for name, value in variables.items() if not name.startswith("__")})
 
@@ -48,10 +53,14 @@ def _node(value: Any) -> Any:
     if not isinstance(value, np.ndarray):
         return Unreadable("is a sparse matrix. Save it with full().") if hasattr(value, "nnz") else ""
     if value.dtype.names:
-        records = [{name: _node(record[name]) for name in value.dtype.names} for record in value.ravel("F")]
+        records = [_fields(record, value.dtype.names) for record in value.ravel("F")]
         return records[0] if len(records) == 1 else records
     if value.dtype.hasobject:
         return [_node(element) for element in value.ravel("F")]
     if value.dtype.kind in NUMERIC_KINDS:
         return value
     return str(value.item()) if value.size == 1 else ""
+
+
+def _fields(record: Any, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: _node(record[name]) for name in names}

@@ -11,9 +11,10 @@ import struct
 import zlib
 from collections.abc import Iterator
 from itertools import islice
+from typing import NamedTuple
 
 from kreisfilter.errors import DataError
-from kreisfilter.files.archives import check_arrays, check_bytes
+from kreisfilter.files.safeguards import check_arrays, check_bytes
 from kreisfilter.limits import MAX_FILE_DEPTH
 
 FILE_HEADER, TAG = 128, 8  # bytes
@@ -24,11 +25,19 @@ MATRIX, COMPRESSED = 14, 15  # types of element
 ITEM_BYTES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8, 16: 1, 17: 2, 18: 4}  # the other types
 CELL, STRUCT, OBJECT, CHAR, SPARSE, FUNCTION, OPAQUE = 1, 2, 3, 4, 5, 16, 17  # classes of array
 NUMERIC = range(6, 16)
-COMPLEX_FLAG = 0x800
-V4_ITEM_BYTES = (8, 4, 4, 2, 2, 1)
-V4_LARGEST_TYPE = 5000
+CLASS_MASK, COMPLEX_FLAG = 0xFF, 0x800  # within an array's flags
+WORD = 4  # bytes: half a tag, or the length of one axis
+V4_HEADER = 20  # bytes before a variable's name
+V4_ITEM_BYTES = (8, 4, 4, 2, 2, 1)  # by precision
+V4_LARGEST_TYPE = 5000  # a larger type code was read in the wrong byte order
+V4_IEEE_TYPES = 2000  # the codes from here on are of VAX and Cray numbers
 
-Element = tuple[int, memoryview]
+
+class Element(NamedTuple):
+    """A piece of a version 5 file: its type, and the bytes after its tag."""
+
+    kind: int
+    body: memoryview
 
 
 def _require(condition: object, fault: str) -> None:
@@ -41,73 +50,98 @@ def check_v4(data: memoryview) -> None:
     order = "<" if 0 <= struct.unpack_from("<i", data)[0] <= V4_LARGEST_TYPE else ">"
     at = count = 0
     while at < len(data):
-        kind, rows, columns, imaginary, name = struct.unpack_from(f"{order}5I", data, at)
-        _require(kind < 2000 and kind // 10 % 100 < len(V4_ITEM_BYTES), "a variable has an unknown type")
-        at += 20 + name + rows * columns * V4_ITEM_BYTES[kind // 10 % 10] * (2 if imaginary == 1 else 1)
+        kind, rows, columns, imaginary, name_bytes = struct.unpack_from(f"{order}5I", data, at)
+        precision = kind // 10 % 100  # the digits of `kind` are the machine, a zero, the precision and the class
+        _require(kind < V4_IEEE_TYPES and precision < len(V4_ITEM_BYTES), "a variable has an unknown type")
+        halves = 2 if imaginary == 1 else 1
+        at += V4_HEADER + name_bytes + rows * columns * halves * V4_ITEM_BYTES[precision]
         _require(at <= len(data) and max(rows, columns) <= len(data), "a variable states more values than it holds")
-        check_arrays(count := count + 1)
+        count += 1
+        check_arrays(count)
 
 
 def check_v5(data: memoryview) -> None:
     """Check every array of a version 5 to 7 file, and the size that they unpack to."""
     walk = _Walk("<" if data[FILE_HEADER - 2 : FILE_HEADER] == b"IM" else ">")
     variables = []
-    for kind, body in walk.elements(data[FILE_HEADER:], padded=False):
-        size = len(body)
-        if kind == COMPRESSED:
-            size = struct.unpack(f"{walk.order}II", zlib.decompressobj().decompress(body[:TAG_PACKED], TAG))[1]
-        variables.append((kind, body, size))
+    total = 0
+    for variable in walk.elements(data[FILE_HEADER:], padded=False):
+        total += walk.unpacked_size(variable)
+        variables.append(variable)
         check_arrays(len(variables))
-    check_bytes(sum(size for _, _, size in variables), "The file unpacks to")
-    for kind, body, size in variables:
-        if kind == COMPRESSED:
-            unpacked = memoryview(zlib.decompressobj().decompress(body, TAG + size))
-            kind, body = struct.unpack_from(f"{walk.order}I", unpacked)[0], unpacked[TAG:]
-        walk.array((kind, body), 0)
+    check_bytes(total, "The file unpacks to")
+    for variable in variables:
+        walk.check_array(walk.unpacked(variable), depth=0)
 
 
 class _Walk:
+    """One pass over a version 5 file, which counts the arrays that scipy would make."""
+
     def __init__(self, order: str) -> None:
-        self.order, self.arrays = order, 0
+        self.order = order  # of the bytes, as `struct` writes it
+        self.arrays = 0
 
     def elements(self, data: memoryview, padded: bool = True) -> Iterator[Element]:
         at = 0
         while at < len(data):
             kind, size = struct.unpack_from(f"{self.order}II", data, at)
-            if kind >> 16:  # up to four bytes share the tag with their size
-                _require(kind >> 16 <= 4, "an element has an unknown type")
-                yield kind & 0xFFFF, data[at + 4 : at + 4 + (kind >> 16)]
+            small_size, small_kind = divmod(kind, 1 << 16)
+            if small_size:  # a small element has its size and type in one half of the tag, and its data in the other
+                _require(small_size <= WORD, "an element has an unknown type")
+                yield Element(small_kind, data[at + WORD : at + WORD + small_size])
                 at += TAG
             else:
                 _require(at + TAG + size <= len(data), "a variable states more bytes than it holds")
-                yield kind, data[at + TAG : at + TAG + size]
-                at += TAG + size + (-size % TAG if padded else 0)
+                yield Element(kind, data[at + TAG : at + TAG + size])
+                at += TAG + size
+                if padded:
+                    at += -size % TAG
 
-    def array(self, element: Element, depth: int) -> None:
-        _require(element[0] == MATRIX, "an element has an unknown type")
+    def unpacked_size(self, variable: Element) -> int:
+        """The size that a variable states, found without unpacking more than its tag."""
+        if variable.kind != COMPRESSED:
+            return len(variable.body)
+        tag = zlib.decompressobj().decompress(variable.body[:TAG_PACKED], TAG)
+        _, size = struct.unpack(f"{self.order}II", tag)
+        return int(size)
+
+    def unpacked(self, variable: Element) -> Element:
+        if variable.kind != COMPRESSED:
+            return variable
+        data = memoryview(zlib.decompressobj().decompress(variable.body, TAG + self.unpacked_size(variable)))
+        (kind,) = struct.unpack_from(f"{self.order}I", data)
+        return Element(kind, data[TAG:])
+
+    def check_array(self, element: Element, depth: int) -> None:
+        _require(element.kind == MATRIX, "an element has an unknown type")
         if depth > MAX_FILE_DEPTH:
             raise DataError(f"Structures nest deeper than the limit of {MAX_FILE_DEPTH}. Save the signals as arrays.")
-        if not len(element[1]):
+        if not len(element.body):
             return
-        parts = self.elements(element[1])
-        flags = struct.unpack(f"{self.order}II", self._data(parts, 1)[0][1])[0]
-        kind, halves = flags & 0xFF, 2 if flags & COMPLEX_FLAG else 1
+        parts = self.elements(element.body)
+        (flags_part,) = self._data(parts, 1)
+        flags, _ = struct.unpack(f"{self.order}II", flags_part.body)
+        kind = flags & CLASS_MASK
         if kind == OPAQUE:
-            self._data(parts, 3)
+            self._data(parts, 3)  # its name, its type system and its class
             children = 1
         else:
-            axes = self._data(parts, 2)[0][1]
-            _require(len(axes) <= 4 * MOST_AXES, "an array has too many axes")
-            shape = struct.unpack(f"{self.order}{len(axes) // 4}I", axes)
-            _require(len(shape) > 1, "an array has no shape")
-            children = self._contents(parts, kind, shape, halves)
+            halves = 2 if flags & COMPLEX_FLAG else 1
+            children = self._contents(parts, kind, self._shape(parts), halves)
         self.arrays += children
         check_arrays(self.arrays)
         count = 0
         for count, child in enumerate(parts, 1):
             _require(count <= children, "an array holds more than it states")
-            self.array(child, depth + 1)
+            self.check_array(child, depth + 1)
         _require(count == children, "an array states more elements than it holds")
+
+    def _shape(self, parts: Iterator[Element]) -> tuple[int, ...]:
+        axes, _name = self._data(parts, 2)
+        _require(len(axes.body) <= WORD * MOST_AXES, "an array has too many axes")
+        shape = struct.unpack(f"{self.order}{len(axes.body) // WORD}I", axes.body)
+        _require(len(shape) > 1, "an array has no shape")
+        return shape
 
     def _contents(self, parts: Iterator[Element], kind: int, shape: tuple[int, ...], halves: int) -> int:
         """Check an array's own data, and count the arrays that must follow inside it."""
@@ -116,13 +150,16 @@ class _Walk:
             for item, body in self._data(parts, halves):
                 _require(size * ITEM_BYTES[item] == len(body), "an array states more or fewer values than it holds")
         elif kind == CHAR:
-            stored = len(self._data(parts, 1)[0][1])
+            stored = len(self._data(parts, 1)[0].body)
             _require(math.prod(filter(None, shape)) <= stored + BLANK_TEXT, "a text states more than it holds")
         elif kind == SPARSE:
-            self._data(parts, 2 + halves)
+            self._data(parts, 2 + halves)  # the rows and the columns come before the values
         elif kind in (STRUCT, OBJECT):
-            (_, length), (_, names) = self._data(parts, 3 if kind == OBJECT else 2)[-2:]
-            fields = len(names) // struct.unpack(f"{self.order}I", length)[0]
+            if kind == OBJECT:
+                self._data(parts, 1)  # the name of its class
+            length, names = self._data(parts, 2)
+            (name_bytes,) = struct.unpack(f"{self.order}I", length.body)
+            fields = len(names.body) // name_bytes
             self.arrays += size + fields  # scipy makes these even where there is no field, or no element
             return size * fields
         else:
@@ -132,5 +169,5 @@ class _Walk:
 
     def _data(self, parts: Iterator[Element], count: int) -> list[Element]:
         found = list(islice(parts, count))
-        _require(len(found) == count and all(kind in ITEM_BYTES for kind, _ in found), "an array lacks its data")
+        _require(len(found) == count and all(part.kind in ITEM_BYTES for part in found), "an array lacks its data")
         return found

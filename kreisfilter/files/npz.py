@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from kreisfilter.files.archives import refusing_damage
-from kreisfilter.files.arrays import NUMERIC_KINDS, Unreadable, read_tree
+from kreisfilter.files.arrays import NUMERIC_KINDS, Unreadable
+from kreisfilter.files.safeguards import refusing_damage
 from kreisfilter.files.signals import Log
+from kreisfilter.files.tree import read_tree
 
 
 def read_npz(archive: zipfile.ZipFile) -> Log:

@@ -8,26 +8,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from kreisfilter.arguments import is_integer
 from kreisfilter.errors import DataError, ParameterError
-from kreisfilter.files.units import split_unit
-
-QUOTED_CHARACTERS = 80  # of a file's text in a message
-LISTED_NAMES = 12  # in a message; `kreisfilter inspect` shows the rest
-_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
-
-
-def cleaned(text: str) -> str:
-    """One line of plain text: no control characters, so that a file cannot steer the terminal that shows it."""
-    words = unicodedata.normalize("NFC", _COLOUR_CODE.sub("", text)).split()
-    return "".join(filter(str.isprintable, " ".join(words))).strip()
-
-
-def quoted(text: str) -> str:
-    """A file's text for a message: short, in quotes, with control characters escaped."""
-    return repr(str(text) if len(text) <= QUOTED_CHARACTERS else text[:QUOTED_CHARACTERS] + "...")
+from kreisfilter.files.header_words import split_unit
+from kreisfilter.files.quoting import LISTED_NAMES, cleaned, quoted
 
 
 class Signal(ABC):
@@ -69,15 +57,28 @@ class Log:
     notes: list[str] = field(default_factory=list)  # what the file holds that cannot be read, and why
     follow: Callable[[str], list[Signal] | None] = lambda path: None  # the signals at a path into nested arrays
 
-    def find(self, key: object) -> list[Signal]:
+    def find(self, key: Any) -> list[Signal]:
         """The signal with this name or index; several where a path leads to a matrix."""
-        if isinstance(key, int | np.integer) and not isinstance(key, bool):
+        if is_integer(key):
             return [self._at(int(key))]
         if not isinstance(key, str) or not key.strip():
             raise ParameterError(f"A signal is chosen by its name or by its index from 0; got {key!r}.")
         with suppress(UnicodeError):  # an ASCII locale hands the command line over undecoded
             key = key.encode(errors="surrogateescape").decode()
-        key = cleaned(key)
+        return self._find_text(cleaned(key))
+
+    def summary(self) -> str:
+        """What there is to choose from, for a message."""
+        names = [quoted(signal.name) for signal in self.signals if signal.name]
+        indices = f"an index from 0 to {len(self.signals) - 1}"
+        listed = ", ".join(names[:LISTED_NAMES])
+        if len(names) > LISTED_NAMES:
+            listed += ", ..."
+        choice = f"Use {indices} or one of {listed}." if names else f"The file names no signals: use {indices}."
+        return " ".join([choice, *self.notes[:LISTED_NAMES]])
+
+    def _find_text(self, key: str) -> list[Signal]:
+        """Text is tried as an index, then as an exact name, then as a path, and last as a loosely written name."""
         named = self._named(key)
         if re.fullmatch(r"#?[0-9]{1,9}", key):
             index = int(key.lstrip("#"))
@@ -89,22 +90,16 @@ class Log:
                     f"{key!r} is both an index and the name of the signal at index {named[0]}. "
                     f"Write '{mark}{named[0]}' for the signal of that name, or '{mark}{index}' for index {index}."
                 )
-        exact = len(named) == 1 and self.signals[named[0]].name == key
-        if not exact and (found := self.follow(key)) is not None:
-            return found
+        if len(named) == 1 and self.signals[named[0]].name == key:
+            return [self.signals[named[0]]]
+        at_path = self.follow(key)
+        if at_path is not None:
+            return at_path
         if len(named) > 1:
             raise DataError(f"{key!r} fits the signals at the indices {named}. Choose one by its index.")
         if not named:
             raise DataError(f"No signal is named {quoted(key)}. {self.summary()}")
         return [self.signals[named[0]]]
-
-    def summary(self) -> str:
-        """What there is to choose from, for a message."""
-        names = [quoted(signal.name) for signal in self.signals if signal.name]
-        indices = f"an index from 0 to {len(self.signals) - 1}"
-        listed = ", ".join(names[:LISTED_NAMES]) + (", ..." if len(names) > LISTED_NAMES else "")
-        choice = f"Use {indices} or one of {listed}." if names else f"The file names no signals: use {indices}."
-        return " ".join([choice, *self.notes[:LISTED_NAMES]])
 
     def _at(self, index: int) -> Signal:
         if not 0 <= index < len(self.signals):
@@ -113,15 +108,18 @@ class Log:
 
     def _named(self, key: str) -> Sequence[int]:
         """The indices that fit best: to the letter, else but for case and spaces, else with or without the unit."""
+        if not key:
+            return []
         folded = _fold(key)
         tests: list[Callable[[Signal], bool]] = [
             lambda s: key == s.name,
-            lambda s: key in (s.label, split_unit(s.name)[0]),
+            lambda s: key in (s.label, split_unit(s.name).stem),
             lambda s: folded in (_fold(s.name), _fold(s.label)),
-            lambda s: folded in (_fold(split_unit(s.name)[0]), _fold(f"{s.name}({s.unit})")),
+            lambda s: folded in (_fold(split_unit(s.name).stem), _fold(f"{s.name}({s.unit})")),
         ]
         for test in tests:
-            if key and (indices := [index for index, signal in enumerate(self.signals) if test(signal)]):
+            indices = [index for index, signal in enumerate(self.signals) if test(signal)]
+            if indices:
                 return indices
         return []
 

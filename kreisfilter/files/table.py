@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice, pairwise
@@ -15,8 +15,10 @@ from numpy.dtypes import StringDType
 from kreisfilter.errors import DataError
 from kreisfilter.files import cells, dates
 from kreisfilter.files.header import HEAD_ROWS, Header, Row, filled, find_header, is_comment
-from kreisfilter.files.signals import Log, Signal, quoted
-from kreisfilter.limits import MAX_FILE_SIGNALS, MAX_FILE_VALUES
+from kreisfilter.files.options import ReadingOptions
+from kreisfilter.files.quoting import quoted
+from kreisfilter.files.safeguards import check_table_size
+from kreisfilter.files.signals import Log, Signal
 
 BATCH_CELLS = 1 << 16  # held as Python strings at a time
 WIDEST_SHORT_TABLE = 10  # a nameless table with more columns than this, and than rows, lies on its side
@@ -24,37 +26,37 @@ _REMARKS = re.compile(r"(comment|note|remark|event|marker)s?", re.IGNORECASE)  #
 _SUMMARY = re.compile(r"(grand |sub)?total|sum|summe|mean|average|avg|median|std|stdev", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class Options:
-    """The caller's word on what a table leaves open; see `read_experiment`."""
-
-    header: int | None = None
-    decimal: str | None = None
-    date_order: str | None = None
-
-
 @dataclass
 class _Body:
     grid: np.ndarray  # of text, one row a sample
-    lines: np.ndarray
-    word: str
-    options: Options
-    usual_mark: str | None
+    lines: np.ndarray  # each row's line number
+    word: str  # what a message calls a row: "line" or "row"
+    options: ReadingOptions
+    usual_mark: str | None  # the decimal mark to assume where no cell proves one
 
     @cached_property
     def marks(self) -> set[str]:
         """The decimal marks that the table's first rows show beyond doubt."""
-        proven = {cells.proven_mark(column) for column in self.grid[:HEAD_ROWS].T}
-        return {mark for mark in proven if mark} or set(self.usual_mark or "")
+        marks = set()
+        for column in self.grid[:HEAD_ROWS].T:
+            mark = cells.proven_mark(column)
+            if mark:
+                marks.add(mark)
+        if not marks and self.usual_mark:
+            marks.add(self.usual_mark)
+        return marks
 
 
 class Column(Signal):
     """One column of a table."""
 
     def __init__(self, body: _Body, index: int, name: str, unit: str, stray_unit: str) -> None:
-        self.body, self.cells, self.name, self.stray_unit = body, body.grid[:, index], name, stray_unit
+        self.body = body
+        self.cells = body.grid[:, index]
+        self.name = name
         self.unit = cells.unit_of(self.cells[0]) or ("" if unit == "-" else unit)
-        self.title = f"column {index}" + (f" ({quoted(name)})" if name else "")
+        self.stray_unit = stray_unit
+        self.title = f"column {index} ({quoted(name)})" if name else f"column {index}"
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -79,49 +81,57 @@ class Column(Signal):
         return f"On {self.place(sample)}, {self.title}"
 
 
-def check_size(rows: int, columns: int) -> None:
-    """Refuse a table past the limits."""
-    if columns > MAX_FILE_SIGNALS:
-        raise DataError(
-            f"A row has {columns} cells, above the limit of {MAX_FILE_SIGNALS}. "
-            "Save the signals that the loop needs, one row a sample."
-        )
-    if rows * columns > MAX_FILE_VALUES:
-        raise DataError(
-            f"{rows} rows of {columns} cells exceed the limit of {MAX_FILE_VALUES} values. "
-            "Save fewer signals, or a shorter stretch."
-        )
-
-
-def read_table(rows: Iterator[Row], options: Options, *, sheet: bool = False, usual_mark: str | None = ".") -> Log:
+def read_table(
+    rows: Iterator[Row], options: ReadingOptions, *, sheet: bool = False, usual_mark: str | None = "."
+) -> Log:
     """The columns of a table. In a `sheet` a cell has its own address, so a short row cannot shift the others."""
     word = "row" if sheet else "line"
-    head: list[Row] = []
-    for row in islice(rows, HEAD_ROWS + (options.header or 0)):
-        check_size(len(head), len(row.cells))
-        head.append(row)
+    head = _read_head(rows, options)
     header = find_header(head, options.header, word)
     first = [row for row in head if row.line >= header.start]
     step = _scope_step(head, header)
-    names = header.names.cells[: header.numeric[-1] + 1] if step else header.names.cells
+    names = header.names.cells
+    if step:  # "Start" and "Increment" stand among the names, but head no channel
+        names = names[: header.numeric[-1] + 1]
     width = max(filled(names), *(filled(row.cells) for row in first))
-    data: Iterator[Row] = (row for row in chain(first, rows) if _counts(row, header))
+    data: Iterator[Row] = (row for row in chain(first, rows) if _is_data(row, header))
     if not sheet:
-        data = _aligned(data, [row for row in first if _counts(row, header)], Row(header.names.line, names))
-    body = _Body(*_gather(data, width), word, options, usual_mark)
+        first_data = [row for row in first if _is_data(row, header)]
+        data = _aligned(data, first_data, Row(header.names.line, names))
+    grid, lines = _gather(data, width)
+    body = _Body(grid, lines, word, options, usual_mark)
     _check_end(body, header)
-    if not names and width > max(len(body.grid), WIDEST_SHORT_TABLE):
-        raise DataError(f"The table has {len(body.grid)} rows of {width} values. Save it with one row a sample.")
-    names, units = (texts + [""] * width for texts in (names, header.units))
+    if not names and width > max(len(grid), WIDEST_SHORT_TABLE):
+        raise DataError(f"The table has {len(grid)} rows of {width} values. Save it with one row a sample.")
+    names = _padded(names, width)
+    units = _padded(header.units, width)
     columns = [Column(body, index, names[index], units[index], header.stray_unit) for index in range(width)]
+    _pair_clocks_with_dates(columns)
+    return Log(list(columns), step)
+
+
+def _read_head(rows: Iterator[Row], options: ReadingOptions) -> list[Row]:
+    """Take from `rows` those that are searched for the header."""
+    head: list[Row] = []
+    for row in islice(rows, HEAD_ROWS + (options.header or 0)):
+        check_table_size(len(head), len(row.cells))
+        head.append(row)
+    return head
+
+
+def _padded(texts: list[str], width: int) -> list[str]:
+    return texts + [""] * (width - len(texts))
+
+
+def _pair_clocks_with_dates(columns: list[Column]) -> None:
+    """Give each column of clock times the column of dates beside it, the left one if there are two."""
     for left, right in pairwise(columns):
         for day, clock in ((right, left), (left, right)):
             if dates.is_date_only(day.cells[0]) and dates.is_clock_only(clock.cells[0]):
                 clock.dates = clock.dates or day
-    return Log(list(columns), step)
 
 
-def _counts(row: Row, header: Header) -> bool:
+def _is_data(row: Row, header: Header) -> bool:
     """Whether a row is more than a comment. One with all its values is, even if a note such as "#2" leads it."""
     return not is_comment(row.cells) or set(header.numeric) <= set(cells.value_columns(row.cells))
 
@@ -129,54 +139,77 @@ def _counts(row: Row, header: Header) -> bool:
 def _scope_step(head: list[Row], header: Header) -> float | None:
     """The step that oscilloscopes write under "Increment", to the right of their channels."""
     names = [name.lower() for name in header.names.cells]
-    column = names.index("increment") if "increment" in names else -1
-    between = (row for row in head if header.names.line < row.line < header.start)
-    row = next((row for row in between if header.numeric[-1] < column < filled(row.cells)), None)
-    if row is None:
+    if "increment" not in names:
         return None
-    text, place = np.array([row.cells[column]], StringDType()), f"On line {row.line}, the Increment"
-    step = cells.numbers(text, cells.proven_mark(text) or ("," if "," in text[0] else "."), lambda _: place)[0]
-    if step <= 0 or cells.unit_of(text[0]) not in ("", "s"):
-        raise DataError(f"{place} is {quoted(text[0])}. Correct it to the step in seconds.")
+    column = names.index("increment")
+    if column <= header.numeric[-1]:
+        return None
+    for row in head:
+        if header.names.line < row.line < header.start and column < filled(row.cells):
+            return _increment(row.cells[column], f"On line {row.line}, the Increment")
+    return None
+
+
+def _increment(cell: str, place: str) -> float:
+    text = np.array([cell], StringDType())
+    mark = cells.proven_mark(text) or ("," if "," in cell else ".")
+    step = cells.numbers(text, mark, lambda _: place)[0]
+    if step <= 0 or cells.unit_of(cell) not in ("", "s"):
+        raise DataError(f"{place} is {quoted(cell)}. Correct it to the step in seconds.")
     return float(step)
 
 
 def _aligned(rows: Iterator[Row], first: list[Row], names: Row) -> Iterator[Row]:
     """The rows, refused where a separator too many or too few would shift values into another column."""
     sample = [row.cells for row in first if cells.value_columns(row.cells)]
-    usual = Counter(map(len, sample)).most_common(1)[0][0]
-    used = Counter(filled(row) for row in sample if len(row) == usual).most_common(1)[0][0]
+    usual = _commonest(len(row) for row in sample)  # cells in a row, with the trailing empty ones
+    used = _commonest(filled(row) for row in sample if len(row) == usual)  # and without them
     named = filled(names.cells)
-    needed = named - bool(named and _REMARKS.fullmatch(names.cells[named - 1]))
-    if names.cells and (needed > max(map(len, sample)) or (named < used and len(names.cells) < usual)):
+    too_many_names = _required_names(names.cells) > max(map(len, sample))
+    too_few_names = named < used and len(names.cells) < usual
+    if names.cells and (too_many_names or too_few_names):
         raise DataError(
             f"Line {names.line} has {named} names, but the rows from line {first[0].line} have {used} cells. "
             "Give each column one name, put quotes around names and numbers that hold the separator, "
             "or pass header=0 and choose the signals by index."
         )
-    stray = None
+    remark = None  # the first row of text among the data: harmless if it closes the table, a fault if data follow
     for row in rows:
         count = len(row.cells)
-        if count == usual or filled(row.cells) == used or (not row.text and usual < count <= named):
-            if stray is None:
-                yield row
-                continue
-        elif not cells.value_columns(row.cells):  # a closing remark, unless more data follow
-            stray = stray or row
-            continue
-        line, texts, _ = stray or row
-        raise DataError(
-            f"Line {line} ({quoted(', '.join(texts))}) has {filled(texts)} cell(s), but the other rows have {used}. "
-            "Complete or remove that line."
-        )
+        fits = count == usual or filled(row.cells) == used or (not row.text and usual < count <= named)
+        if fits and remark is None:
+            yield row
+        elif not fits and not cells.value_columns(row.cells):
+            remark = remark or row
+        else:
+            faulty = remark or row
+            raise DataError(
+                f"Line {faulty.line} ({quoted(', '.join(faulty.cells))}) has {filled(faulty.cells)} cell(s), "
+                f"but the other rows have {used}. Complete or remove that line."
+            )
+
+
+def _commonest(counts: Iterable[int]) -> int:
+    return Counter(counts).most_common(1)[0][0]
+
+
+def _required_names(names: list[str]) -> int:
+    """The number of named columns that the rows must fill: all but a last one for remarks."""
+    named = filled(names)
+    if named and _REMARKS.fullmatch(names[named - 1]):
+        return named - 1
+    return named
 
 
 def _gather(rows: Iterator[Row], width: int) -> tuple[np.ndarray, np.ndarray]:
     """The cells and the line numbers, without the closing rows that hold no value."""
-    blocks, lines, count, padding = [], [], 0, [""] * width
+    blocks = []
+    lines = []
+    count = 0
+    padding = [""] * width
     while batch := list(islice(rows, 1 + BATCH_CELLS // width)):
         count += len(batch)
-        check_size(count, width)
+        check_table_size(count, width)
         blocks.append(np.array([(row.cells + padding)[:width] for row in batch], StringDType()))
         lines.append(np.array([row.line for row in batch]))
     grid = np.concatenate(blocks)
@@ -187,9 +220,13 @@ def _gather(rows: Iterator[Row], width: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _check_end(body: _Body, header: Header) -> None:
     """Refuse a row of totals, which would pass for a sample wherever its label is not among the chosen columns."""
-    last, lead = body.grid[-1].tolist(), header.numeric[0]
-    labelled = any(_SUMMARY.fullmatch(cell.rstrip(":")) and cell != body.grid[0, at] for at, cell in enumerate(last))
-    if labelled or (not cells.is_value(last[lead]) and all(map(cells.is_value, body.grid[:-1, lead][:HEAD_ROWS]))):
+    last = body.grid[-1].tolist()
+    labelled = any(
+        _SUMMARY.fullmatch(cell.rstrip(":")) and cell != top for cell, top in zip(last, body.grid[0], strict=True)
+    )
+    lead = body.grid[:, header.numeric[0]]  # the first column of values
+    ends_in_text = not cells.is_value(lead[-1]) and all(map(cells.is_value, lead[:-1][:HEAD_ROWS]))
+    if labelled or ends_in_text:
         raise DataError(
             f"The last {body.word}, {body.lines[-1]} ({quoted(', '.join(last))}), looks like totals or a remark, "
             "not a sample. Complete or remove it."

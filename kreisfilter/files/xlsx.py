@@ -12,18 +12,21 @@ from pathlib import Path
 from typing import Any
 
 from kreisfilter.errors import DataError
-from kreisfilter.files.archives import check_bytes, refusing_damage
 from kreisfilter.files.cells import EITHER_WAY
-from kreisfilter.files.header import HEAD_ROWS, Row, filled, usual_columns
-from kreisfilter.files.signals import Log, quoted
-from kreisfilter.files.table import Options, check_size, read_table
+from kreisfilter.files.header import HEAD_ROWS, Row, filled, usual_row
+from kreisfilter.files.options import ReadingOptions
+from kreisfilter.files.quoting import quoted
+from kreisfilter.files.safeguards import check_bytes, check_table_size, refusing_damage
+from kreisfilter.files.signals import Log
+from kreisfilter.files.table import read_table
 from kreisfilter.limits import MAX_FILE_BYTES
 
 SHEET_ROWS = 1 << 20  # the format's own limit
 MAX_SHARED_BYTES = MAX_FILE_BYTES // 16  # styles and shared text are parsed whole, at many times their size
+_NOT_HELD = ("xl/worksheets/sheet", "xl/media/", "xl/calcChain", "xl/charts/")  # streamed, or not read at all
 
 
-def read_xlsx(path: Path, archive: zipfile.ZipFile, options: Options, sheet: str | int | None) -> Log:
+def read_xlsx(path: Path, archive: zipfile.ZipFile, options: ReadingOptions) -> Log:
     """The columns of one worksheet: the chosen one, or the only one that holds a table."""
     try:
         import openpyxl
@@ -31,28 +34,41 @@ def read_xlsx(path: Path, archive: zipfile.ZipFile, options: Options, sheet: str
         raise DataError(
             "Reading .xlsx needs openpyxl. Run: pip install 'kreisfilter[xlsx]', or save the sheet as CSV."
         ) from None
-    streamed = ("xl/worksheets/sheet", "xl/media/", "xl/calcChain", "xl/charts/")  # or not read at all
-    shared = sum(member.file_size for member in archive.infolist() if not member.filename.startswith(streamed))
+    shared = sum(member.file_size for member in archive.infolist() if not member.filename.startswith(_NOT_HELD))
     check_bytes(shared, "The workbook's styles and text unpack to", MAX_SHARED_BYTES)
     with refusing_damage(".xlsx"), path.open("rb") as stream, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions that it drops
         with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)) as book:
-            return read_table(_rows(_choose(book.worksheets, sheet), options.decimal or "."), options, sheet=True)
+            sheets = book.worksheets
+            sheet = _only_table(sheets) if options.sheet is None else _chosen_sheet(sheets, options.sheet)
+            return read_table(_rows(sheet, options.decimal or "."), options, sheet=True)
 
 
-def _choose(sheets: list[Any], wanted: str | int | None) -> Any:
-    if wanted is None:
-        tables = [s for s in sheets if usual_columns(row.cells for row in islice(_rows(s), HEAD_ROWS))[1] > 1]
-        if len(tables) > 1:
-            titles = ", ".join(quoted(sheet.title) for sheet in tables)
-            raise DataError(f"Several sheets hold a table: {titles}. Pass sheet= with the one to read.")
-        return (tables or sheets)[0]
-    named = [s for s in sheets if isinstance(wanted, str) and s.title.strip().casefold() == wanted.strip().casefold()]
-    numbered = [sheet for index, sheet in enumerate(sheets) if str(index) == str(wanted)]
-    if not named and not numbered:
-        titles = ", ".join(quoted(sheet.title) for sheet in sheets)
-        raise DataError(f"There is no sheet {wanted!r}. Use an index from 0 or one of {titles}.")
-    return (named or numbered)[0]
+def _only_table(sheets: list[Any]) -> Any:
+    tables = [sheet for sheet in sheets if _holds_table(sheet)]
+    if len(tables) > 1:
+        raise DataError(f"Several sheets hold a table: {_titles(tables)}. Pass sheet= with the one to read.")
+    return tables[0] if tables else sheets[0]
+
+
+def _holds_table(sheet: Any) -> bool:
+    head = islice(_rows(sheet), HEAD_ROWS)
+    return usual_row(row.cells for row in head).rows > 1
+
+
+def _chosen_sheet(sheets: list[Any], wanted: str | int) -> Any:
+    """By its title, or else by its index."""
+    for sheet in sheets:
+        if isinstance(wanted, str) and sheet.title.strip().casefold() == wanted.strip().casefold():
+            return sheet
+    for index, sheet in enumerate(sheets):
+        if str(index) == str(wanted):
+            return sheet
+    raise DataError(f"There is no sheet {wanted!r}. Use an index from 0 or one of {_titles(sheets)}.")
+
+
+def _titles(sheets: list[Any]) -> str:
+    return ", ".join(quoted(sheet.title) for sheet in sheets)
 
 
 def _rows(sheet: Any, mark: str = ".") -> Iterator[Row]:
@@ -61,8 +77,9 @@ def _rows(sheet: Any, mark: str = ".") -> Iterator[Row]:
         if number > SHEET_ROWS:
             raise ValueError("a row lies outside the sheet")
         cells = ["" if value is None else _text(value, mark) for value in values]
-        if count := filled(cells):
-            check_size(0, count)
+        count = filled(cells)
+        if count:
+            check_table_size(0, count)
             yield Row(number, cells[:count])
 
 
@@ -75,5 +92,7 @@ def _text(value: object, mark: str) -> str:
         return value.date().isoformat()
     text = str(value).strip()
     if isinstance(value, float):
-        return text.replace(".", mark) + ("0" if EITHER_WAY.match(text) else "")
+        if EITHER_WAY.match(text):
+            text += "0"  # 1.2340 cannot be taken for 1234
+        return text.replace(".", mark)
     return text

@@ -1,4 +1,4 @@
-"""What the readers of binary files share: limits on unpacking, and one refusal for damage."""
+"""Refusals of files that are too large or damaged, which the readers of all formats share."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from kreisfilter.errors import DataError, KreisfilterError
-from kreisfilter.files.signals import cleaned, quoted
-from kreisfilter.limits import MAX_FILE_ARRAYS, MAX_FILE_BYTES
+from kreisfilter.files.quoting import cleaned, quoted
+from kreisfilter.limits import MAX_FILE_ARRAYS, MAX_FILE_BYTES, MAX_FILE_SIGNALS, MAX_FILE_VALUES
 
 
 def check_bytes(size: int, what: str, limit: int = MAX_FILE_BYTES) -> None:
@@ -26,6 +26,20 @@ def check_arrays(count: int) -> None:
         raise DataError(
             f"The file holds more than the limit of {MAX_FILE_ARRAYS} arrays, cells and fields. "
             "Save only the signals that the loop needs, each as one array."
+        )
+
+
+def check_table_size(rows: int, columns: int) -> None:
+    """Refuse a table past the limits."""
+    if columns > MAX_FILE_SIGNALS:
+        raise DataError(
+            f"A row has {columns} cells, above the limit of {MAX_FILE_SIGNALS}. "
+            "Save the signals that the loop needs, one row a sample."
+        )
+    if rows * columns > MAX_FILE_VALUES:
+        raise DataError(
+            f"{rows} rows of {columns} cells exceed the limit of {MAX_FILE_VALUES} values. "
+            "Save fewer signals, or a shorter stretch."
         )
 
 

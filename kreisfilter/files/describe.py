@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 
 from kreisfilter.errors import DataError
-from kreisfilter.files.formats import check_time_unit, naming_file, open_log
+from kreisfilter.files.formats import naming_file, open_log
+from kreisfilter.files.header_words import is_time_name
+from kreisfilter.files.options import ReadingOptions, check_time_unit
 from kreisfilter.files.signals import Log, Signal
-from kreisfilter.files.table import Options
-from kreisfilter.files.timing import marked_time, seconds
-from kreisfilter.files.units import is_time_name
+from kreisfilter.files.time_signal import marked_time, seconds
 
 EVEN_STEPS = 1e-3  # steps within this share of each other are shown as one
 
@@ -45,42 +46,62 @@ def describe_signals(
     """
     check_time_unit(time_unit)
     with naming_file(path) as file:
-        log = open_log(file, Options(header, decimal, date_order), encoding, sheet)
+        log = open_log(file, ReadingOptions(header, decimal, date_order, encoding, sheet))
     rows = [("index", "name", "samples", "range", "remarks")]
     # Where names are numbers, a bare number could be either; "#2" is always an index.
     mark = "#" if any(signal.name.isdigit() for signal in log.signals) else ""
     for index, signal in enumerate(log.signals):
-        extent, remarks = _survey(signal, time_unit)
-        details = [f"also named {signal.label!r}" if signal.label else "", f"in {signal.unit}" if signal.unit else ""]
-        rows.append(
-            (f"{mark}{index}", signal.name, str(len(signal)), extent, ", ".join(filter(None, details + remarks)))
-        )
+        extent, finding = _range_and_finding(signal, time_unit)
+        rows.append((f"{mark}{index}", signal.name, str(len(signal)), extent, _remarks(signal, finding)))
+    return "\n".join([*_in_columns(rows), "", _default_time(log), *log.notes])
+
+
+def _in_columns(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return "\n".join([*lines, "", _default_time(log), *log.notes])
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def _survey(signal: Signal, time_unit: str | None) -> tuple[str, list[str]]:
-    """A signal's range, and what else a reader should know of it."""
-    extent = "dates or times" if signal.is_clock() else ""
+def _remarks(signal: Signal, finding: str) -> str:
+    remarks = []
+    if signal.label:
+        remarks.append(f"also named {signal.label!r}")
+    if signal.unit:
+        remarks.append(f"in {signal.unit}")
+    if finding:
+        remarks.append(finding)
+    return ", ".join(remarks)
+
+
+def _range_and_finding(signal: Signal, time_unit: str | None) -> tuple[str, str]:
+    """A signal's range, and whether it is faulty, constant or like a time."""
+    if signal.is_clock():
+        return "dates or times", _time_steps(signal, time_unit)
     try:
-        if not signal.is_clock():
-            values = signal.values()
-            low, high = values.min(), values.max()
-            if low == high:
-                return f"{low:.6g}", ["constant"]
-            extent = f"{low:.6g} to {high:.6g}"
-            if not is_time_name(signal.name, signal.unit):
-                return extent, ["time-like, always rising"] if (values[1:] > values[:-1]).all() else []
+        values = signal.values()
+    except DataError as error:
+        return "", str(error)
+    low, high = values.min(), values.max()
+    if low == high:
+        return f"{low:.6g}", "constant"
+    extent = f"{low:.6g} to {high:.6g}"
+    if is_time_name(signal.name, signal.unit):
+        return extent, _time_steps(signal, time_unit)
+    if (values[1:] > values[:-1]).all():
+        return extent, "time-like, always rising"
+    return extent, ""
+
+
+def _time_steps(signal: Signal, time_unit: str | None) -> str:
+    try:
         with np.errstate(over="ignore", invalid="ignore"):
             steps = np.diff(seconds(signal, time_unit))
     except DataError as error:
-        return extent, [str(error)]
+        return str(error)
     if not len(steps):
-        return extent, []
+        return ""
     if steps.min() >= steps.max() * (1 - EVEN_STEPS):
-        return extent, [f"time-like, step {np.median(steps):.4g} s"]
-    return extent, [f"time-like, steps from {steps.min():.4g} to {steps.max():.4g} s"]
+        return f"time-like, step {np.median(steps):.4g} s"
+    return f"time-like, steps from {steps.min():.4g} to {steps.max():.4g} s"
 
 
 def _default_time(log: Log) -> str:

@@ -7,7 +7,7 @@ import pytest
 
 from kreisfilter import read_experiment
 from kreisfilter.errors import DataError, ParameterError
-from kreisfilter.files import describe_signals, formats, table
+from kreisfilter.files import describe_signals, formats, safeguards
 from kreisfilter.limits import MAX_FILE_SIGNALS, MAX_LINE_CHARACTERS
 
 
@@ -88,7 +88,7 @@ def test_files_that_are_not_read(log, content, message):
         describe_signals(log)
 
 
-@pytest.mark.parametrize(("module", "limit"), [(formats, "MAX_FILE_BYTES"), (table, "MAX_FILE_VALUES")])
+@pytest.mark.parametrize(("module", "limit"), [(formats, "MAX_FILE_BYTES"), (safeguards, "MAX_FILE_VALUES")])
 def test_limits_on_size(log, monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 10)
     with pytest.raises(DataError, match="limit of 10"):

@@ -1,9 +1,10 @@
-"""Units and time names in a header."""
+"""What the words of a header mean: units, and names for the time."""
 
 from __future__ import annotations
 
 import re
 import unicodedata
+from typing import NamedTuple
 
 _SPELLINGS = {
     1e-9: "ns nsec nanos nanosecond nanoseconds",
@@ -28,16 +29,23 @@ UNIT = rf"(?:1/)?{_ONE_UNIT}(?:[/*·]{_ONE_UNIT})*"
 _BRACKETED = re.compile(r"([^(\[{]*)[(\[{]([^()\[\]{}]*)[)\]}]")
 
 
+class SplitName(NamedTuple):
+    """A name without its unit, and the unit."""
+
+    stem: str
+    unit: str
+
+
 def _plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text).strip()
 
 
-def split_unit(name: str) -> tuple[str, str]:
+def split_unit(name: str) -> SplitName:
     """A name such as "Time (ms)" as "Time" and "ms". An index, as in "u[0]" or "y[:,1]", is no unit."""
     match = _BRACKETED.fullmatch(_plain(name))
     if not match or re.fullmatch(r"[\d:, -]*[\d:][\d:, -]*", match[2]):
-        return name, ""
-    return match[1].strip(), match[2].strip()
+        return SplitName(name, "")
+    return SplitName(match[1].strip(), match[2].strip())
 
 
 def is_unit(cell: str) -> bool:
@@ -66,14 +74,17 @@ def _words(name: str) -> list[str]:
 
 def unit_in_name(name: str) -> str:
     """The unit of a time signal: "Time (ms)", "t_ms", "time/ms", "TimeMS" and "ms_elapsed" all give "ms"."""
-    bracketed = split_unit(name)[1]
+    bracketed = split_unit(name).unit
     if seconds_in(bracketed) or ":" in bracketed:
         return bracketed
-    words = _words(re.sub(r"(?i)^(t|time|timestamp)([mμun]s|m?sec|min)$", r"\1 \2", _plain(name)))
+    spaced = re.sub(r"(?i)^(t|time|timestamp)([mμun]s|m?sec|min)$", r"\1 \2", _plain(name))  # "tms" as "t ms"
+    words = _words(spaced)
     units = [word for word in words if seconds_in(word) or word in ("ticks", "samples", "counts")]
-    if words[-2:] == ["of", "day"]:
+    if words[-2:] == ["of", "day"]:  # a time of day is not in days
         units.pop()
-    if len({seconds_in(unit) for unit in units}) > 1 or (units and re.search(r"(?<![^\W\d])\d", name)):
+    units_differ = len({seconds_in(unit) for unit in units}) > 1
+    has_factor = re.search(r"(?<![^\W\d])\d", name)
+    if units_differ or (units and has_factor):
         return name  # as in "t_10ms": better refused as an unknown unit than read as a wrong one
     return units[0] if units else bracketed
 
@@ -81,9 +92,11 @@ def unit_in_name(name: str) -> str:
 def is_time_name(name: str, unit: str = "") -> bool:
     """Whether a name says that its signal is the time. "T" alone may be a temperature, so it does not."""
     stem, bracketed = split_unit(name)
-    unit, words = unit or bracketed, _words(stem)
+    unit = unit or bracketed
+    words = _words(stem)
     if len(words) > 1 and seconds_in(words[-1]):
-        unit, words = words[-1], [word for word in words[:-1] if word != "in"]
+        unit = words[-1]
+        words = [word for word in words[:-1] if word != "in"]
     if words == ["t"]:
         return bool(seconds_in(unit)) if unit else stem.endswith("t")
     return bool(_TIME_NAME.fullmatch("".join(words)))

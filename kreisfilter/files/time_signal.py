@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from kreisfilter.errors import DataError
-from kreisfilter.files.signals import Log, Signal, quoted
-from kreisfilter.files.units import is_time_name, seconds_in, unit_in_name
+from kreisfilter.files.header_words import is_time_name, seconds_in, unit_in_name
+from kreisfilter.files.quoting import quoted
+from kreisfilter.files.signals import Log, Signal
 
 DAY_NUMBERS = ((32_874, 54_789), (726_834, 748_749))  # the years 1990 to 2050, as spreadsheets and MATLAB count days
 LARGEST_EPOCH_SECONDS = 1e11  # the year 5138: a larger stamp counts something finer than seconds
@@ -32,35 +33,47 @@ def marked_time(log: Log, used: Sequence[Signal] = ()) -> Signal:
 def seconds(signal: Signal, unit: str | None = None) -> np.ndarray:
     """A signal as increasing times in seconds. `unit` overrules the file's own."""
     unit = unit or signal.unit or unit_in_name(signal.name)
-    if signal.is_clock():
-        times = signal.elapsed(unit)
-    else:
-        values = signal.values()
-        size = seconds_in(unit) if unit else _size_without_unit(signal, values)
-        if size is None:
-            raise DataError(
-                f"The time, {signal.title}, is in {quoted(unit)}, which is no known unit of time. "
-                "Pass time_unit= with one such as 's' or 'ms', or dt= instead of the time."
-            )
-        with np.errstate(over="ignore"):
-            times = values * size if size >= 1 else values / round(1 / size)
-    stalls = np.flatnonzero(times[1:] <= times[:-1]) + 1
-    if len(stalls):
-        at = stalls[0]
-        fault, remedy = (
-            ("repeats", "Remove the repeated sample, or pass dt= instead of the time if the clock is too coarse")
-            if times[at] == times[at - 1]
-            else ("runs backwards", "Sort the samples, or cut the log there and read each part")
-        )
-        raise DataError(
-            f"The time, {signal.title}, {fault} at {signal.place(at)} "
-            f"({times[at - 1]:.15g} s, then {times[at]:.15g} s). {remedy}."
-        )
+    times = signal.elapsed(unit) if signal.is_clock() else _numbers_in_seconds(signal, unit)
+    _check_increasing(signal, times)
     return times
 
 
-def _size_without_unit(signal: Signal, values: np.ndarray) -> float:
-    """One second, unless the numbers look like a count of something else."""
+def _numbers_in_seconds(signal: Signal, unit: str) -> np.ndarray:
+    values = signal.values()
+    if not unit:
+        _check_looks_like_seconds(signal, values)
+        return values
+    size = seconds_in(unit)
+    if size is None:
+        raise DataError(
+            f"The time, {signal.title}, is in {quoted(unit)}, which is no known unit of time. "
+            "Pass time_unit= with one such as 's' or 'ms', or dt= instead of the time."
+        )
+    if size < 1:
+        return values / round(1 / size)  # 1000 is exact in floating point, and 0.001 is not
+    with np.errstate(over="ignore"):
+        return values * size
+
+
+def _check_increasing(signal: Signal, times: np.ndarray) -> None:
+    stalls = np.flatnonzero(times[1:] <= times[:-1]) + 1
+    if not len(stalls):
+        return
+    at = stalls[0]
+    if times[at] == times[at - 1]:
+        fault = "repeats"
+        remedy = "Remove the repeated sample, or pass dt= instead of the time if the clock is too coarse"
+    else:
+        fault = "runs backwards"
+        remedy = "Sort the samples, or cut the log there and read each part"
+    raise DataError(
+        f"The time, {signal.title}, {fault} at {signal.place(at)} "
+        f"({times[at - 1]:.15g} s, then {times[at]:.15g} s). {remedy}."
+    )
+
+
+def _check_looks_like_seconds(signal: Signal, values: np.ndarray) -> None:
+    """Refuse a time without a unit whose numbers seem to count something other than seconds."""
     start = f"The time, {signal.title}, has no unit and starts at {values[0]:.15g} ({signal.place(0)})"
     if signal.stray_unit:
         raise DataError(
@@ -71,7 +84,6 @@ def _size_without_unit(signal: Signal, values: np.ndarray) -> float:
         raise DataError(f"{start}, too large for seconds since 1970. Pass time_unit='ms', 'us', 'ns' or 's'.")
     if any(low <= values[0] and values[-1] <= high for low, high in DAY_NUMBERS):
         raise DataError(f"{start}, as a date counted in days does. Pass time_unit='d' if it is one, or time_unit='s'.")
-    return 1.0
 
 
 def _same(first: Signal, second: Signal) -> bool:

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from kreisfilter.data.channels import default_names
 from kreisfilter.data.experiment import Experiment
 from kreisfilter.errors import DataError, ParameterError
-from kreisfilter.files.formats import check_time_unit, naming_file, open_log
+from kreisfilter.files.formats import naming_file, open_log
+from kreisfilter.files.options import ReadingOptions, check_time_unit
+from kreisfilter.files.safeguards import check_table_size
 from kreisfilter.files.signals import Log, Signal
-from kreisfilter.files.table import Options, check_size
-from kreisfilter.files.timing import marked_time, seconds
+from kreisfilter.files.time_signal import marked_time, seconds
 
 
 def read_experiment(
@@ -80,29 +82,26 @@ def read_experiment(
     if time_unit is not None and dt is not None:
         raise ParameterError("time_unit is the unit of the time signal, and dt is always in seconds. Pass only one.")
     check_time_unit(time_unit)
-    input_keys, output_keys = _keys(inputs, "inputs"), _keys(outputs, "outputs")
+    input_keys = _keys(inputs, "inputs")
+    output_keys = _keys(outputs, "outputs")
+    wanted_names = [key for key in (*input_keys, *output_keys, time) if isinstance(key, str)]
     with naming_file(path) as file:
-        wanted = [key for key in (*input_keys, *output_keys, time) if isinstance(key, str)]
-        log = open_log(file, Options(header, decimal, date_order), encoding, sheet, wanted)
-        u, y = ([signal for key in keys for signal in log.find(key)] for keys in (input_keys, output_keys))
-        clock = []
-        if time is not None:
-            clock = log.find(time)
-            if len(clock) > 1:
-                raise DataError(f"The time {time!r} holds {len(clock)} signals. Choose one, such as {clock[0].title}.")
-        elif dt is None:
+        log = open_log(file, ReadingOptions(header, decimal, date_order, encoding, sheet), wanted_names)
+        u = _find_all(log, input_keys)
+        y = _find_all(log, output_keys)
+        if time is None and dt is None:
             dt = log.step
-            clock = [] if dt else [marked_time(log, u + y)]
-        _check_choice(u + y + clock)
+        clock = _find_time(log, time, u + y) if dt is None else None
+        _check_choice(u + y if clock is None else [*u, *y, clock])
         names = _names(u, y, log)
         return Experiment(
-            np.column_stack([signal.values() for signal in u]),
-            np.column_stack([signal.values() for signal in y]),
-            seconds(clock[0], time_unit) if clock else None,
-            dt,
-            hold,
-            names[: len(u)],
-            names[len(u) :],
+            u=np.column_stack([signal.values() for signal in u]),
+            y=np.column_stack([signal.values() for signal in y]),
+            t=None if clock is None else seconds(clock, time_unit),
+            dt=dt,
+            hold=hold,
+            input_names=names[: len(u)],
+            output_names=names[len(u) :],
         )
 
 
@@ -115,9 +114,25 @@ def _keys(given: Any, label: str) -> list[Any]:
     return keys
 
 
+def _find_all(log: Log, keys: list[Any]) -> list[Signal]:
+    signals = []
+    for key in keys:
+        signals += log.find(key)
+    return signals
+
+
+def _find_time(log: Log, key: str | int | None, used: list[Signal]) -> Signal:
+    if key is None:
+        return marked_time(log, used)
+    found = log.find(key)
+    if len(found) > 1:
+        raise DataError(f"The time {key!r} holds {len(found)} signals. Choose one, such as {found[0].title}.")
+    return found[0]
+
+
 def _check_choice(signals: list[Signal]) -> None:
     first = signals[0]
-    check_size(len(first), len(signals))
+    check_table_size(len(first), len(signals))
     for signal in signals:
         if signals.count(signal) > 1:
             raise DataError(f"The same signal, {signal.title}, is chosen twice. Give each signal one role.")
@@ -130,9 +145,13 @@ def _check_choice(signals: list[Signal]) -> None:
 
 def _names(u: list[Signal], y: list[Signal], log: Log) -> list[str]:
     """The file's names; python-control's where it has none, and with the index added where it repeats one."""
-    defaults = [f"{letter}[{index}]" for letter, group in (("u", u), ("y", y)) for index in range(len(group))]
-    names = [signal.label or signal.name or default for signal, default in zip(u + y, defaults, strict=True)]
-    return [
-        f"{name} #{log.signals.index(signal)}" if names.count(name) > 1 and signal in log.signals else name
-        for name, signal in zip(names, u + y, strict=True)
-    ]
+    signals = u + y
+    defaults = default_names("u", len(u)) + default_names("y", len(y))
+    names = [signal.label or signal.name or default for signal, default in zip(signals, defaults, strict=True)]
+    distinct = []
+    for name, signal in zip(names, signals, strict=True):
+        if names.count(name) > 1 and signal in log.signals:
+            distinct.append(f"{name} #{log.signals.index(signal)}")
+        else:
+            distinct.append(name)
+    return distinct
