@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.signal import max_len_seq
 
-from kreisfilter.arguments import checked_generator
+from kreisfilter.arguments import checked_generator, is_integer
 from kreisfilter.errors import ParameterError
+from kreisfilter.experiments.signal_checks import per_channel, time_axis
 from kreisfilter.limits import MAX_CHANNELS, MAX_ORDER
 
 SAMPLES_PER_CYCLE = 10  # at the top of the default band, so that the samples still trace the sinusoid
@@ -61,33 +62,28 @@ def multisine(
     >>> u.shape, abs(u).max(axis=0)
     ((1000, 2), array([1., 5.]))
     """
-    times, step, peaks = _checked(t, inputs, order, amplitude)
+    times = _from_zero(t)
+    _check_sizes(inputs, order)
+    peaks = _peaks(amplitude, inputs)
+    step = times[-1] / (len(times) - 1)
     fewest = order + 1  # a tone excites two directions, and one input alone may have to excite 2n + 1
     if tones is not None:
         _check_count(tones, f"tones, for order {order},", fewest, len(times))
     needed = inputs * (tones or fewest)
     fundamental = 2 * np.pi / (len(times) * step)
-    below_nyquist = (len(times) - 1) // 2
-    if band is None:
-        first, last = 1, max(len(times) // SAMPLES_PER_CYCLE, needed)
-    else:
-        low, high = _band(band, step)
-        first = max(1, math.ceil(low / fundamental * (1 - EDGE_SLACK)))
-        last = math.floor(high / fundamental * (1 + EDGE_SLACK))
-    room = max(0, min(last, below_nyquist) - first + 1)
+    first, last = _harmonic_range(band, len(times), step, fundamental, needed)
+    room = max(0, last - first + 1)
     if room < needed:
         raise ParameterError(
             f"Order {order} with {inputs} input(s) takes {needed} tones here, but {len(times)} samples over "
             f"{times[-1]:.4g} s tell only {room} apart in the band. Log for longer, or widen the band."
         )
     count = inputs * (tones or min(SPARE_TONES * fewest, room // inputs))
-    # Harmonics that round to the same number move up to the next free one.
-    places = np.arange(count)
-    harmonics = np.maximum.accumulate(np.rint(np.geomspace(first, first + room - 1, count)) - places) + places
+    harmonics = _spread_harmonics(first, last, count)
     phases = checked_generator(random_state).uniform(0, 2 * np.pi, count)
     u = np.zeros((len(times), inputs))
-    for place, harmonic, phase in zip(places, harmonics, phases, strict=True):
-        u[:, place % inputs] += np.sin(harmonic * fundamental * times + phase)
+    for tone, (harmonic, phase) in enumerate(zip(harmonics, phases, strict=True)):
+        u[:, tone % inputs] += np.sin(harmonic * fundamental * times + phase)
     return u / abs(u).max(axis=0) * peaks
 
 
@@ -129,63 +125,82 @@ def prbs(
     >>> np.unique(prbs(np.arange(1000) * 0.01, order=3, amplitude=2))
     array([-2.,  2.])
     """
-    times, step, peaks = _checked(t, inputs, order, amplitude)
+    times = _from_zero(t)
+    _check_sizes(inputs, order)
+    peaks = _peaks(amplitude, inputs)
+    step = times[-1] / (len(times) - 1)
     needed = SPARE_BITS * (inputs + 1) * (2 * order + 1)  # for a Hankel matrix of depth 2n + 1 to have full rank
-    if band is None:
-        width = max(1, min(round(math.sqrt(len(times)) / 4), len(times) // needed))
-    else:
-        width = max(1, int(min(HALF_POWER / _band(band, step)[1] / step, len(times))))
+    width = _samples_per_bit(band, len(times), step, needed)
     bits = math.ceil(len(times) / width)
     if bits < needed:
+        remedy = "Log for longer, or raise the top of the band" if width > 1 else "Log for longer"
         raise ParameterError(
             f"Order {order} with {inputs} input(s) takes {needed} bits, but {len(times)} samples hold only {bits} "
-            f"of {width * step:.4g} s. Log for longer{', or raise the top of the band' if width > 1 else ''}."
+            f"of {width * step:.4g} s. {remedy}."
         )
-    register = (bits * inputs).bit_length()
-    seed = checked_generator(random_state).integers(1, 2**register)
-    sequence, _ = max_len_seq(register, state=(seed >> np.arange(register)) & 1, length=bits * inputs)
-    levels = 2.0 * sequence.reshape(inputs, bits).T - 1
+    sequence = _maximum_length_bits(bits * inputs, checked_generator(random_state))
+    levels = np.where(sequence.reshape(inputs, bits).T, 1.0, -1.0)
     return levels[np.arange(len(times)) // width] * peaks
 
 
-def time_axis(t: ArrayLike) -> np.ndarray:
-    """`t` as floats, refused unless it is a finite, increasing vector."""
-    wanted = "t must be two or more increasing times in seconds, such as np.arange(1000) * 0.01."
-    try:
-        times = np.asarray(t, dtype=float)
-    except (TypeError, ValueError):
-        raise ParameterError(wanted) from None
-    if times.ndim != 1 or len(times) < 2 or not np.isfinite(times).all() or (np.diff(times) <= 0).any():
-        raise ParameterError(wanted)
-    return times
+def _harmonic_range(band: Any, samples: int, step: float, fundamental: float, needed: int) -> tuple[int, int]:
+    """The first and the last multiple of the fundamental that lie in the band and below the Nyquist frequency."""
+    if band is None:
+        first = 1
+        last = max(samples // SAMPLES_PER_CYCLE, needed)
+    else:
+        low, high = _band(band, step)
+        first = max(1, math.ceil(low / fundamental * (1 - EDGE_SLACK)))
+        last = math.floor(high / fundamental * (1 + EDGE_SLACK))
+    below_nyquist = (samples - 1) // 2
+    return first, min(last, below_nyquist)
 
 
-def per_channel(value: ArrayLike, count: int, label: str) -> np.ndarray:
-    """One size for all the channels or one for each, as a vector."""
-    wanted = f"{label} must be one number or {count}, one a channel, finite and not negative; got {value!r}."
-    try:
-        sizes = np.broadcast_to(np.asarray(value, dtype=float), count)
-    except (TypeError, ValueError):
-        raise ParameterError(wanted) from None
-    if not np.isfinite(sizes).all() or (sizes < 0).any():
-        raise ParameterError(wanted)
-    return sizes
+def _spread_harmonics(first: int, last: int, count: int) -> np.ndarray:
+    """Distinct whole numbers, spread logarithmically. Those that round to the same move up to the next free one."""
+    harmonics = np.rint(np.geomspace(first, last, count))
+    for tone in range(1, count):
+        harmonics[tone] = max(harmonics[tone], harmonics[tone - 1] + 1)
+    return harmonics
 
 
-def _checked(t: ArrayLike, inputs: int, order: int, amplitude: ArrayLike) -> tuple[np.ndarray, float, np.ndarray]:
-    """The times counted from the first, their mean step, and each channel's peak."""
+def _samples_per_bit(band: Any, samples: int, step: float, needed: int) -> int:
+    if band is None:
+        width = min(round(math.sqrt(samples) / 4), samples // needed)
+    else:
+        _, high = _band(band, step)
+        width = int(min(HALF_POWER / high / step, samples))
+    return max(1, width)
+
+
+def _maximum_length_bits(count: int, rng: np.random.Generator) -> np.ndarray:
+    """Zeros and ones, from a random place in the shortest maximum-length sequence that has this many."""
+    register = count.bit_length()
+    seed = rng.integers(1, 2**register)
+    state = (seed >> np.arange(register)) & 1  # the seed's binary digits
+    sequence, _ = max_len_seq(register, state=state, length=count)
+    return sequence
+
+
+def _from_zero(t: ArrayLike) -> np.ndarray:
     times = time_axis(t)
-    _check_count(inputs, "inputs", 1, MAX_CHANNELS - 1)
+    return times - times[0]
+
+
+def _check_sizes(inputs: int, order: int) -> None:
+    _check_count(inputs, "inputs", 1, MAX_CHANNELS - 1)  # one channel is left for an output
     _check_count(order, "order", 1, MAX_ORDER)
+
+
+def _peaks(amplitude: ArrayLike, inputs: int) -> np.ndarray:
     peaks = per_channel(amplitude, inputs, "amplitude")
     if not peaks.all():
         raise ParameterError(f"An amplitude of 0 excites nothing; got {amplitude!r}. Give every input a positive one.")
-    times = times - times[0]
-    return times, times[-1] / (len(times) - 1), peaks
+    return peaks
 
 
 def _check_count(value: Any, label: str, least: int, most: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+    if not is_integer(value) or value < least:
         raise ParameterError(f"{label} must be a whole number of at least {least}; got {value!r}.")
     if value > most:
         raise ParameterError(f"{label} must be at most {most}; got {value}.")
