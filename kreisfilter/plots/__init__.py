@@ -5,11 +5,11 @@ Each function draws on the axes that it is given, or on a new figure, and never 
 title of your own needs room: ``ax.set_title("Mine", loc="left", pad=22)``.
 """
 
-from kreisfilter.plots.decomposition import singular_values
+from kreisfilter.plots.logged_signals import experiment
+from kreisfilter.plots.order_gap import singular_values
 from kreisfilter.plots.overview import summary
-from kreisfilter.plots.residuals import prediction
-from kreisfilter.plots.signals import experiment
-from kreisfilter.plots.spectrum import poles
-from kreisfilter.plots.transient import response
+from kreisfilter.plots.pole_map import poles
+from kreisfilter.plots.prediction_errors import prediction
+from kreisfilter.plots.step_response import response
 
 __all__ = ["experiment", "poles", "prediction", "response", "singular_values", "summary"]

@@ -18,30 +18,42 @@ from kreisfilter.text import printable
 
 BLUE, ORANGE, GREEN, RED, GREY = "#1f6fb2", "#e8820c", "#1a7f37", "#cf222e", "#6e7781"
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # a name from a file is text, whatever is in it
+SINGLE_SIZE = (7, 4.4)  # inches, of a figure with one Axes
 ROW_HEIGHT = 1.05  # inches for one signal
 LABEL_WIDTH, LABEL_LINES = 13, 3  # characters and lines of a name that fit beside such a row
-LEGEND_WIDTH = 72  # characters in a row of a legend, with each handle counted as six
-LEGEND_ROW = 13  # points
+LEGEND_WIDTH = 72  # characters in a row of a legend
+HANDLE_WIDTH = 6  # characters that an entry's handle counts as
+TITLE_PAD, LEGEND_ROW = 8, 13  # points
 
 
 def axes_grid(ax: Any, rows: int, columns: int, purpose: str) -> np.ndarray:
     """`ax` as a (rows, columns) array, or the axes of a new figure. `purpose` says what they are for."""
     if ax is None:
-        size = (7, 4.4) if rows * columns == 1 else (5.5 + 2.5 * columns, 1.2 + ROW_HEIGHT * max(rows, 1.5))
-        return plt.figure(figsize=size, layout="constrained").subplots(rows, columns, sharex=True, squeeze=False)
+        figure = plt.figure(figsize=_figure_size(rows, columns), layout="constrained")
+        return figure.subplots(rows, columns, sharex=True, squeeze=False)
     given = np.array(ax if isinstance(ax, np.ndarray | list | tuple) else [ax], dtype=object)
     wanted = f"ax must be {purpose}, as from plt.subplots({rows}, {columns})"
     for item in given.flat:
         if not isinstance(item, Axes):
             raise ParameterError(f"{wanted}; got {type(item).__name__}.")
-    if given.size != rows * columns or (columns > 1 and given.ndim > 1 and given.shape != (rows, columns)):
+    wrong_grid = columns > 1 and given.ndim > 1 and given.shape != (rows, columns)
+    if given.size != rows * columns or wrong_grid:
         raise ParameterError(f"{wanted}; got {' × '.join(map(str, given.shape))} Axes.")
     return given.reshape(rows, columns)
 
 
+def _figure_size(rows: int, columns: int) -> tuple[float, float]:
+    if rows == columns == 1:
+        return SINGLE_SIZE
+    width = 5.5 + 2.5 * columns
+    height = 1.2 + ROW_HEIGHT * max(rows, 1.5)  # with room for the title and the time axis
+    return width, height
+
+
 def short(name: str, limit: int) -> str:
     """The name without control characters, cut in the middle if need be: long names tend to differ at their ends."""
-    text, half = printable(name), (limit - 1) // 2
+    text = printable(name)
+    half = (limit - 1) // 2
     return text if len(text) <= limit else f"{text[:half]}…{text[-half:]}"
 
 
@@ -57,24 +69,31 @@ def label_rows(column: np.ndarray, names: Sequence[str], time_label: str) -> Non
 
 def headline(ax: Axes, title: str, key: Mapping[str, Artist | tuple[Artist, ...]] | None = None) -> None:
     """A title with the legend under it, above the axes, where it hides no data."""
-    columns = max(LEGEND_WIDTH // (6 + max(map(len, key or [""]))), 1)
-    rows = math.ceil(len(key or ()) / columns)
-    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold", pad=8 + LEGEND_ROW * rows)
-    if key:
-        spacing = {"borderaxespad": 0.2, "borderpad": 0.1, "columnspacing": 1.1, "handletextpad": 0.4}
-        legend = ax.legend(
-            key.values(),
-            key.keys(),
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=columns,
-            frameon=False,
-            fontsize="small",
-            handlelength=1.3,
-            **spacing,
-        )
-        for text in legend.get_texts():
-            text.set(**PLAIN)
+    legend_rows = _legend_above(ax, key) if key else 0
+    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold", pad=TITLE_PAD + LEGEND_ROW * legend_rows)
+
+
+def _legend_above(ax: Axes, key: Mapping[str, Artist | tuple[Artist, ...]]) -> int:
+    """Draw the legend, and return the number of its rows."""
+    entry_width = HANDLE_WIDTH + max(map(len, key))
+    columns = max(LEGEND_WIDTH // entry_width, 1)
+    legend = ax.legend(
+        key.values(),
+        key.keys(),
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+        handlelength=1.3,
+        handletextpad=0.4,
+        columnspacing=1.1,
+        borderpad=0.1,
+        borderaxespad=0.2,
+    )
+    for text in legend.get_texts():
+        text.set(**PLAIN)
+    return math.ceil(len(key) / columns)
 
 
 def finished(axes: np.ndarray) -> ControlPlot:

@@ -11,18 +11,22 @@ from matplotlib.figure import Figure, SubFigure
 
 from kreisfilter.analysis.report import Report
 from kreisfilter.errors import ParameterError
-from kreisfilter.plots.access import design_of
 from kreisfilter.plots.canvas import GREEN, PLAIN, RED, finished
-from kreisfilter.plots.decomposition import singular_values
-from kreisfilter.plots.residuals import prediction
-from kreisfilter.plots.signals import experiment
-from kreisfilter.plots.spectrum import poles
-from kreisfilter.plots.transient import response
+from kreisfilter.plots.design_check import check_design
+from kreisfilter.plots.logged_signals import experiment
+from kreisfilter.plots.order_gap import singular_values
+from kreisfilter.plots.pole_map import poles
+from kreisfilter.plots.prediction_errors import prediction
+from kreisfilter.plots.step_response import response
 from kreisfilter.stabilizer import DataDrivenStabilizer
 from kreisfilter.text import printable
 
 WIDTH = 13  # inches, as are the heights
-ROW, MARGINS, LINE = 0.75, 1.1, 0.19  # of one signal; of a plot's title and time axis; of a line of text
+SIGNAL_HEIGHT = 0.75
+FRAME_HEIGHT = 1.1  # of a plot's title and time axis
+LINE_HEIGHT = 0.19  # of a line of text
+FEWEST_SIGNALS = 3  # a strip is at least as tall as this many, since the poles share it
+TITLE_LINES = 2.2  # lines of text that the verdict's title takes, with its margins
 LINE_LENGTH = 170  # characters
 
 
@@ -50,29 +54,51 @@ def summary(design: DataDrivenStabilizer, figure: Figure | None = None) -> Contr
     >>> log = run_experiment(plants.batch_reactor(), t, prbs(t, 2, order=4), noise=1e-3)
     >>> summary(DataDrivenStabilizer().fit(log)).figure.savefig("summary.png")
     """
-    units, logged = design_of(design).model.units, hasattr(design, "experiments_")
+    check_design(design)
+    units = design.model_.units
+    outputs = len(units.outputs.names)
+    signals = outputs + len(units.inputs.names)
+    figure = _empty_figure(figure)
+    findings = _findings(design.report_)
+    banner_height = LINE_HEIGHT * (len(findings) + TITLE_LINES)
+    strip_height = FRAME_HEIGHT + SIGNAL_HEIGHT * max(signals, FEWEST_SIGNALS)
+    if hasattr(design, "experiments_"):
+        banner, upper, lower = _strips(figure, [banner_height, strip_height, strip_height])
+        log_place, fit_place = _side_by_side(upper, [1, 2])
+        order_place, poles_place, response_place = _side_by_side(lower, [0.8, 1.1, 1.1])
+        drawn = [
+            experiment(design.experiments_, log_place.subplots(signals, sharex=True)),
+            prediction(design, ax=fit_place.subplots(outputs, 2, sharex=True)),
+            singular_values(design, order_place.subplots()),
+        ]
+    else:
+        banner, lower = _strips(figure, [banner_height, strip_height])
+        poles_place, response_place = _side_by_side(lower, [1, 1])
+        drawn = []
+    drawn.append(poles(design, poles_place.subplots()))
+    drawn.append(response(design, response_place.subplots(signals, sharex=True)))
+    _verdict(banner, design.report_, findings)
+    return finished(np.hstack([each.axes.ravel() for each in drawn]).reshape(1, -1))
+
+
+def _empty_figure(figure: Figure | None) -> Figure:
     if figure is None:
-        figure = plt.figure()
-    elif not isinstance(figure, Figure) or figure.axes:
+        return plt.figure()
+    if not isinstance(figure, Figure) or figure.axes:
         given = "one that has axes" if isinstance(figure, Figure) else type(figure).__name__
         raise ParameterError(f"figure must be an empty matplotlib Figure, as from plt.figure(); got {given}.")
-    p = len(units.outputs.names)
-    rows, text = p + len(units.inputs.names), _findings(design.report_)
-    heights = [LINE * (len(text) + 2.2), *[MARGINS + ROW * max(rows, 3)] * (1 + logged)]
+    return figure
+
+
+def _strips(figure: Figure, heights: list[float]) -> list[SubFigure]:
+    """Resize the figure, and divide it from top to bottom."""
     figure.set_size_inches(WIDTH, sum(heights))
     figure.set_layout_engine("constrained", w_pad=0.08)
-    banner, *strips = figure.subfigures(len(heights), squeeze=False, height_ratios=heights).flat
-    _verdict(banner, design.report_, text)
-    drawn = []
-    if logged:
-        left, right = strips[0].subfigures(1, 2, width_ratios=[1, 2])
-        drawn.append(experiment(design.experiments_, left.subplots(rows, sharex=True)))
-        drawn.append(prediction(design, ax=right.subplots(p, 2, sharex=True)))
-    *squares, last = strips[-1].subfigures(1, 2 + logged, width_ratios=[0.8, 1.1, 1.1][-2 - logged :])
-    for plot, place in zip((singular_values, poles)[-len(squares) :], squares, strict=True):
-        drawn.append(plot(design, place.subplots()))
-    drawn.append(response(design, last.subplots(rows, sharex=True)))
-    return finished(np.hstack([each.axes.ravel() for each in drawn]).reshape(1, -1))
+    return list(figure.subfigures(len(heights), squeeze=False, height_ratios=heights).flat)
+
+
+def _side_by_side(strip: SubFigure, widths: list[float]) -> list[SubFigure]:
+    return list(strip.subfigures(1, len(widths), squeeze=False, width_ratios=widths).flat)
 
 
 def _findings(report: Report) -> list[str]:
@@ -87,8 +113,11 @@ def _findings(report: Report) -> list[str]:
 
 
 def _verdict(banner: SubFigure, report: Report, lines: list[str]) -> None:
-    title = ("Trusted" if report.trusted else "Not trusted") + ", certified under noise_bound" * report.certified
-    colour, line = GREEN if report.trusted else RED, 1 / (len(lines) + 2.2)
+    title = "Trusted" if report.trusted else "Not trusted"
+    if report.certified:
+        title += ", certified under noise_bound"
+    colour = GREEN if report.trusted else RED
+    line = 1 / (len(lines) + TITLE_LINES)  # as a share of the banner's height
     banner.set_facecolor((colour, 0.08))
     banner.text(0.01, 1 - 0.4 * line, title, color=colour, va="top", fontsize=14, fontweight="bold", **PLAIN)
     banner.text(0.01, 1 - 1.9 * line, "\n".join(lines), va="top", fontsize=10, linespacing=1.3, **PLAIN)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from control import ControlPlot
+from matplotlib.lines import Line2D
 
 from kreisfilter.data.dataset import whole_experiments
 from kreisfilter.plots.canvas import BLUE, GREY, axes_grid, finished, headline, label_rows
@@ -36,17 +37,28 @@ def experiment(experiment_or_list: Any, ax: Any = None) -> ControlPlot:
     ['level', 'valve']
     """
     runs = whole_experiments(experiment_or_list)
-    names, p = runs[0].output_names + runs[0].input_names, len(runs[0].output_names)
+    names = runs[0].output_names + runs[0].input_names
+    outputs = len(runs[0].output_names)
     axes = axes_grid(ax, len(names), 1, "one Axes for each output and each input")
+    output_axes, input_axes = axes[:outputs, 0], axes[outputs:, 0]
     clocks, time_label = readable_clocks([run.t for run in runs])
     key = {}
     for number, (run, t) in enumerate(zip(runs, clocks, strict=True)):
-        for row, values in enumerate(np.vstack([run.y.T, run.u.T])):
-            kind, colour = ("outputs", BLUE) if row < p else ("inputs", GREY)
-            if len(runs) > 1:
-                kind, colour = f"experiment {number}", f"C{number}"
-            style = "steps-post" if row >= p and run.hold == "zoh" else "default"
-            (key[kind],) = axes[row, 0].plot(*thinned(t, values), color=colour, linewidth=1, drawstyle=style)
+        input_style = "steps-post" if run.hold == "zoh" else "default"
+        if len(runs) == 1:
+            key["outputs"] = _plot_channels(output_axes, t, run.y, BLUE, "default")
+            key["inputs"] = _plot_channels(input_axes, t, run.u, GREY, input_style)
+        else:
+            colour = f"C{number}"
+            _plot_channels(output_axes, t, run.y, colour, "default")
+            key[f"experiment {number}"] = _plot_channels(input_axes, t, run.u, colour, input_style)
     label_rows(axes[:, 0], names, time_label)
     headline(axes[0, 0], "Experiment", key if len(runs) <= NAMED_RUNS else None)
     return finished(axes)
+
+
+def _plot_channels(axes: np.ndarray, t: np.ndarray, table: np.ndarray, colour: str, drawstyle: str) -> Line2D:
+    """Draw each column on its own axes, and return one of the lines for the legend."""
+    for ax, values in zip(axes, table.T, strict=True):
+        (line,) = ax.plot(*thinned(t, values), color=colour, linewidth=1, drawstyle=drawstyle)
+    return line

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from control import ControlPlot
 from matplotlib.axes import Axes
 
+from kreisfilter.analysis.loop import Loop
 from kreisfilter.numerics.guard import numerical
 from kreisfilter.numerics.holds import zero_order_hold
 from kreisfilter.numerics.loops import input_sensitivity
 from kreisfilter.numerics.systems import System
-from kreisfilter.plots.access import design_of
 from kreisfilter.plots.canvas import axes_grid, finished, headline, label_rows, short
+from kreisfilter.plots.design_check import check_design
 from kreisfilter.stabilizer import DataDrivenStabilizer
 
 OCTAVE = 100  # steps before the step doubles, so that fast and slow modes are both traced
@@ -22,6 +25,22 @@ SETTLED = 0.01  # of a signal's peak
 SLOW_TAIL = 100  # the time to settle over the time to rise, beyond which the rise needs a logarithmic axis
 BAND = (5, 95)  # percentiles over the plants that fit the data
 RUNAWAY = 1e30  # where an unstable draw is stopped, far off the plot and short of overflow
+PAST_SETTLING = 1.2  # the plot's end over the time to settle
+LEGEND_NAME = 21  # characters of an input's name
+MARGIN = 0.08  # of the lines' span, above and below
+
+
+@dataclass(frozen=True)
+class _Responses:
+    """In the user's units. The signals are the outputs, then the controls."""
+
+    t: np.ndarray
+    fitted: np.ndarray  # (time, signal, disturbed input)
+    low: np.ndarray  # the edges of the band, likewise
+    high: np.ndarray
+    sizes: np.ndarray  # of the step at each input
+    rise: float  # as from `_rise_and_end`
+    end: float
 
 
 @numerical
@@ -52,44 +71,60 @@ def response(design: DataDrivenStabilizer, ax: Any = None) -> ControlPlot:
     >>> [line.get_label() for line in response(DataDrivenStabilizer().fit(log)).lines[0, 0]]
     ['+1 at u[0]', '+1 at u[1]']
     """
-    loop = design_of(design).loop
-    units, rates = loop.model.units, loop.poles
+    check_design(design)
+    units = design.model_.units
     names = units.outputs.names + units.inputs.names
     axes = axes_grid(ax, len(names), 1, "one Axes for each output and each input")
-    sizes = np.array([float(f"{scale:.1g}") for scale in units.inputs.user_size(np.ones(loop.plant.inputs))])
-    factors = np.outer(units.user_signals(np.ones(len(names))), units.inputs.normalised_size(sizes))
-    first = 1 / (OCTAVE * abs(rates).max())
-    t, fitted = _step_response(loop.plant, loop.controller, first, LIFETIME / -rates.real.max())
-    rise, end = _rise_and_end(t, fitted)
-    t, drawn = _step_response(loop.model.draws, loop.controller, first, end)
-    t, rise, end = units.seconds(t), units.seconds(rise), units.seconds(end)
-    fitted, bands = factors * fitted[: len(t)], factors * np.percentile(drawn, BAND, axis=1)
-    labels = [f"+{size:g} at {short(name, 21)}" for size, name in zip(sizes, units.inputs.names, strict=True)]
-    if len(set(labels)) < len(labels):  # the names differ only where they were cut
-        labels = [f"{label} ({column})" for column, label in enumerate(labels)]
+    responses = _responses(design.design_.loop)
+    labels = _labels(responses.sizes, units.inputs.names)
+    t = responses.t
     key = {}
     for row, panel in enumerate(axes[:, 0]):
+        fitted, low, high = responses.fitted[:, row], responses.low[:, row], responses.high[:, row]
         for column, label in enumerate(labels):
             colour = f"C{column}"
-            (line,) = panel.plot(t, fitted[:, row, column], color=colour, linewidth=1.4, label=label)
-            band = panel.fill_between(t, *bands[:, :, row, column], color=colour, alpha=0.2, linewidth=0)
+            (line,) = panel.plot(t, fitted[:, column], color=colour, linewidth=1.4, label=label)
+            band = panel.fill_between(t, low[:, column], high[:, column], color=colour, alpha=0.2, linewidth=0)
             key[label] = band, line
-        _limit(panel, fitted[:, row], bands[:, :, row])
-        if end > SLOW_TAIL * rise:
-            panel.set_xscale("log")
-        panel.set_xlim(rise / 10 if end > SLOW_TAIL * rise else 0, end)
+        _limit_values(panel, fitted, low.min(), high.max())
+        _limit_time(panel, responses.rise, responses.end)
     label_rows(axes[:, 0], names, "Time (s)")
     headline(axes[0, 0], "Closed loop after a step disturbance", key)
     return finished(axes)
 
 
+def _responses(loop: Loop) -> _Responses:
+    units = loop.model.units
+    first_step = 1 / (OCTAVE * abs(loop.poles).max())
+    slowest_decay = -loop.poles.real.max()
+    t, fitted = _step_response(loop.plant, loop.controller, first_step, LIFETIME / slowest_decay)
+    rise, end = _rise_and_end(t, fitted)
+    t, drawn = _step_response(loop.model.draws, loop.controller, first_step, end)
+    low, high = np.percentile(drawn, BAND, axis=1)
+
+    spreads = units.inputs.user_size(np.ones(loop.plant.inputs))
+    sizes = np.array([float(f"{spread:.1g}") for spread in spreads])  # rounded to one digit, for the legend
+    signal_units = units.user_signals(np.ones(fitted.shape[1]))
+    to_user = np.outer(signal_units, units.inputs.normalised_size(sizes))  # (signal, disturbed input)
+    return _Responses(
+        t=units.seconds(t),
+        fitted=to_user * fitted[: len(t)],
+        low=to_user * low,
+        high=to_user * high,
+        sizes=sizes,
+        rise=units.seconds(rise),
+        end=units.seconds(end),
+    )
+
+
 def _step_response(plant: System, controller: System, step: float, end: float) -> tuple[np.ndarray, np.ndarray]:
     """Times, and (y, K y) for a unit step at each input, shaped (time, any stack, p + m, m). It is exact."""
     loop = input_sensitivity(plant, controller)
-    t, states = [0.0], [np.zeros_like(loop.B)]
+    t = [0.0]
+    states = [np.zeros_like(loop.B)]
     with np.errstate(over="ignore", invalid="ignore"):
         while t[-1] < end:
-            if len(t) % OCTAVE == 1:
+            if len(t) % OCTAVE == 1:  # at the start of each octave, the first one included
                 step *= 2
                 sampled = zero_order_hold(loop, step)
             state = sampled.A @ states[-1] + sampled.B
@@ -98,7 +133,8 @@ def _step_response(plant: System, controller: System, step: float, end: float) -
     path = np.array(states)
     u = loop.C @ path + loop.D
     y = plant.C @ path[..., : plant.order, :] + plant.D @ u
-    return np.array(t), np.concatenate([y, u - np.eye(plant.inputs)], axis=-2)
+    control = u - np.eye(plant.inputs)  # the plant's input less the disturbance
+    return np.array(t), np.concatenate([y, control], axis=-2)
 
 
 def _rise_and_end(t: np.ndarray, signals: np.ndarray) -> tuple[float, float]:
@@ -106,12 +142,31 @@ def _rise_and_end(t: np.ndarray, signals: np.ndarray) -> tuple[float, float]:
     peaks = abs(signals).max(axis=(0, 2), keepdims=True)
     risen = (abs(signals - signals[0]) > peaks / 2).any(axis=(1, 2))
     moving = (abs(signals - signals[-1]) > SETTLED * peaks).any(axis=(1, 2))
-    return t[max(risen.argmax(), 1)], min(1.2 * t[len(t) - 1 - moving[::-1].argmax()], t[-1])
+    first_risen = max(risen.argmax(), 1)
+    last_moving = len(t) - 1 - moving[::-1].argmax()
+    return t[first_risen], min(PAST_SETTLING * t[last_moving], t[-1])
 
 
-def _limit(ax: Axes, fitted: np.ndarray, bands: np.ndarray) -> None:
+def _labels(sizes: np.ndarray, names: Sequence[str]) -> list[str]:
+    labels = [f"+{size:g} at {short(name, LEGEND_NAME)}" for size, name in zip(sizes, names, strict=True)]
+    if len(set(labels)) < len(labels):  # the names differ only where they were cut
+        return [f"{label} ({column})" for column, label in enumerate(labels)]
+    return labels
+
+
+def _limit_values(ax: Axes, fitted: np.ndarray, band_low: float, band_high: float) -> None:
     """Show zero and the lines, and of the bands as much as leaves the lines legible."""
-    low, high = min(fitted.min(), 0), max(fitted.max(), 0)
-    span = high - low or 1
-    low, high = np.clip(bands.min(), low - span, low), np.clip(bands.max(), high, high + span)
-    ax.set_ylim(low - 0.08 * span, high + 0.08 * span)
+    low = min(fitted.min(), 0)
+    high = max(fitted.max(), 0)
+    span = (high - low) or 1
+    bottom = np.clip(band_low, low - span, low)
+    top = np.clip(band_high, high, high + span)
+    ax.set_ylim(bottom - MARGIN * span, top + MARGIN * span)
+
+
+def _limit_time(ax: Axes, rise: float, end: float) -> None:
+    if end > SLOW_TAIL * rise:
+        ax.set_xscale("log")
+        ax.set_xlim(rise / 10, end)
+    else:
+        ax.set_xlim(0, end)

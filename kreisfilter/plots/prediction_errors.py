@@ -7,10 +7,13 @@ from typing import Any
 
 import numpy as np
 from control import ControlPlot
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from kreisfilter.data.dataset import whole_experiments
-from kreisfilter.plots.access import design_of
+from kreisfilter.data.units import Units
 from kreisfilter.plots.canvas import BLUE, GREY, ORANGE, axes_grid, finished, headline, label_rows
+from kreisfilter.plots.design_check import check_design
 from kreisfilter.plots.traces import readable_clocks, thinned
 from kreisfilter.stabilizer import DataDrivenStabilizer
 
@@ -43,39 +46,53 @@ def prediction(design: DataDrivenStabilizer, data: Any = None, ax: Any = None) -
     >>> prediction(DataDrivenStabilizer().fit(log)).axes.shape
     (2, 2)
     """
-    units = design_of(design).model.units
+    check_design(design)
+    units = design.model_.units
     result = design.one_step_prediction(design.experiments_ if data is None else whole_experiments(data))
-    t, measured, predicted = result.t, result.measured, result.predicted
-    errors = measured - predicted
+    errors = result.measured - result.predicted
     axes = axes_grid(ax, len(units.outputs.names), 2, "two Axes for each output")
-    cuts = np.flatnonzero(abs(units.samples(np.diff(t)) - 1) > 0.5) + 1
-    clocks, time_label = _in_sequence(np.split(t, cuts), units.step)
-    key = {}
+    steps = units.samples(np.diff(result.t))
+    cuts = np.flatnonzero(abs(steps - 1) > 0.5) + 1  # a new run starts wherever the time does not go on by one sample
+    clocks, time_label = _in_sequence(np.split(result.t, cuts), units)
     for row, (left, right) in enumerate(axes):
-        traces = (
-            (left, "measured", measured, {"color": BLUE, "linewidth": 2.2, "alpha": 0.55}),
-            (left, "predicted", predicted, {"color": ORANGE, "linewidth": 0.9}),
-            (right, "residual", errors, {"color": GREY, "linewidth": 0.6}),
+        measured = _plot_runs(
+            left, clocks, result.measured[:, row], label="measured", color=BLUE, linewidth=2.2, alpha=0.55
         )
-        for panel, label, table, style in traces:
-            for clock, values in zip(clocks, np.split(table[:, row], cuts), strict=True):
-                (key[label],) = panel.plot(*thinned(clock, values), label=label, **style)
-        rms, reach = np.sqrt(np.mean(errors[:, row] ** 2)), abs(errors[:, row]).max() or 1
-        right.set_ylim(-1.1 * reach, 1.5 * reach)  # with room for the number
-        right.text(0.99, 1, f"{rms:.3g} rms", ha="right", va="top", fontsize="small", transform=right.transAxes)
+        predicted = _plot_runs(left, clocks, result.predicted[:, row], label="predicted", color=ORANGE, linewidth=0.9)
+        residual = _plot_runs(right, clocks, errors[:, row], label="residual", color=GREY, linewidth=0.6)
+        _show_rms(right, errors[:, row])
     for column in axes.T:
         label_rows(column, units.outputs.names, time_label)
-    headline(axes[0, 0], "One-step prediction", {name: key[name] for name in ("measured", "predicted")})
-    headline(axes[0, 1], "Residuals", {"measured − predicted": key["residual"]})
+    headline(axes[0, 0], "One-step prediction", {"measured": measured, "predicted": predicted})
+    headline(axes[0, 1], "Residuals", {"measured − predicted": residual})
     return finished(axes)
 
 
-def _in_sequence(clocks: list[np.ndarray], step: float) -> tuple[list[np.ndarray], str]:
+def _plot_runs(ax: Axes, clocks: list[np.ndarray], values: np.ndarray, **style: Any) -> Line2D:
+    """Draw one line a run, and return one of them for the legend."""
+    for t, part in zip(clocks, _split_like(values, clocks), strict=True):
+        (line,) = ax.plot(*thinned(t, part), **style)
+    return line
+
+
+def _split_like(values: np.ndarray, runs: list[np.ndarray]) -> list[np.ndarray]:
+    ends = np.cumsum([len(run) for run in runs])
+    return np.split(values, ends[:-1])
+
+
+def _show_rms(ax: Axes, errors: np.ndarray) -> None:
+    rms = np.sqrt(np.mean(errors**2))
+    reach = abs(errors).max() or 1
+    ax.set_ylim(-1.1 * reach, 1.5 * reach)  # with room for the number
+    ax.text(0.99, 1, f"{rms:.3g} rms", ha="right", va="top", fontsize="small", transform=ax.transAxes)
+
+
+def _in_sequence(clocks: list[np.ndarray], units: Units) -> tuple[list[np.ndarray], str]:
     """The times at which to draw the runs so that none hides another, and a label for them."""
-    lengths = step * np.array([len(t) for t in clocks])
+    lengths = units.seconds(np.array([len(t) for t in clocks]))
     follow = all(before[-1] < after[0] for before, after in pairwise(clocks))
     if follow and clocks[-1][-1] - clocks[0][0] < 2 * lengths.sum():  # gaps take less than half of the width
         (whole,), label = readable_clocks([np.hstack(clocks)])
-        return np.split(whole, np.cumsum([len(t) for t in clocks[:-1]], dtype=int)), label
+        return _split_like(whole, clocks), label
     starts = np.cumsum(lengths) - lengths
     return [t - t[0] + start for t, start in zip(clocks, starts, strict=True)], "Time, runs end to end (s)"

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from control import ControlPlot
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from kreisfilter.errors import ParameterError
@@ -52,22 +53,30 @@ def singular_values(decomposer_or_design: StabilizableDecomposer | DataDrivenSta
         raise ParameterError(
             f"Expected a fitted StabilizableDecomposer or DataDrivenStabilizer; got {type(source).__name__}."
         )
-    values, order = np.maximum(decomposer.singular_values_, FLOOR), decomposer.order_
+    values = np.maximum(decomposer.singular_values_, FLOOR)
+    order = decomposer.order_
     axes = axes_grid(ax, 1, 1, "one Axes")
-    ax, index = axes[0, 0], np.arange(1, len(values) + 1)
+    ax = axes[0, 0]
+    index = np.arange(1, len(values) + 1)
     key = {"kept": ax.semilogy(index[:order], values[:order], "o", color=BLUE, label="kept")[0]}
     if order < len(values):
         (key["dropped"],) = ax.plot(index[order:], values[order:], "o", color=GREY, fillstyle="none", label="dropped")
     key[f"cut at order {order}"] = ax.axvline(order + 0.5, color=ORANGE, linestyle="--", label="cut")
     ax.set(xlim=(0.4, len(values) + 0.9), xlabel="Direction", ylabel="Singular value / noise")
-    low, high = min(values.min(), 1), max(values.max(), NOISE_LEVEL)
-    margin = 1.5 * (high / low) ** 0.04
-    ax.set_ylim(low / margin, high * margin)
-    ax.axhspan(low / margin, NOISE_LEVEL, color=GREY, alpha=0.12, linewidth=0)
-    ax.text(0.02, 0.02, "noise", color=GREY, fontsize="small", transform=ax.transAxes)
+    _show_noise_level(ax, values)
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
     headline(ax, "Singular values", key)
     return finished(axes)
+
+
+def _show_noise_level(ax: Axes, values: np.ndarray) -> None:
+    """Set limits that hold both the values and the noise, and shade the noise."""
+    low = min(values.min(), 1)
+    high = max(values.max(), NOISE_LEVEL)
+    margin = 1.5 * (high / low) ** 0.04  # a factor, since the axis is logarithmic
+    ax.set_ylim(low / margin, high * margin)
+    ax.axhspan(low / margin, NOISE_LEVEL, color=GREY, alpha=0.12, linewidth=0)
+    ax.text(0.02, 0.02, "noise", color=GREY, fontsize="small", transform=ax.transAxes)
 
 
 def _with_a_tail(design: DataDrivenStabilizer) -> StabilizableDecomposer:
