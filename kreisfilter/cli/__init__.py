@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from kreisfilter.cli.arguments import REFUSED, build_parser
 from kreisfilter.errors import KreisfilterError
 
-INTERRUPTED = 130
+INTERRUPTED = 130  # the status that shells give a program stopped by Ctrl-C
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -29,7 +29,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"kreisfilter: {error}", file=sys.stderr)
     except MemoryError:
         print("kreisfilter: out of memory. Use fewer samples or channels, or a lower --order.", file=sys.stderr)
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+    except BrokenPipeError:
+        # The reader, such as `head`, has closed the pipe. Python's last flush at exit must not fail on it again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
         return INTERRUPTED
