@@ -12,6 +12,11 @@ from kreisfilter.data.experiment import Experiment
 from kreisfilter.data.record import Record, make_records
 from kreisfilter.errors import DataError, ParameterError
 
+MISSING_OUTPUTS = (
+    "The outputs are missing. Call fit(u, y, t=t), or pass an Experiment or a list of them; "
+    "read_experiment makes one from a file."
+)
+
 
 class Dataset(tuple[Experiment, ...]):
     """Experiments with the same channels. Their records are made once, however many stages ask for them."""
@@ -45,6 +50,16 @@ def is_experiment(item: Any) -> bool:
     return isinstance(item, Experiment) or hasattr(item, "input_labels")
 
 
+def holds_experiments(X: Any) -> bool:
+    """Whether `X` is one or more whole experiments, and not only the inputs."""
+    return any(is_experiment(item) for item in (X if isinstance(X, list | tuple) else [X]))
+
+
+def has_time_index(table: Any) -> bool:
+    """Whether it is a pandas table that is indexed by something other than row numbers."""
+    return getattr(getattr(getattr(table, "index", None), "dtype", None), "kind", "i") not in "iu"
+
+
 def as_dataset(X: Any, y: ArrayLike | None = None, t: ArrayLike | None = None, dt: float | None = None) -> Dataset:
     """`X` is an Experiment, a python-control response, a list of them, or the inputs that go with the outputs `y`."""
     items = list(X) if isinstance(X, list | tuple) else [X]
@@ -53,10 +68,7 @@ def as_dataset(X: Any, y: ArrayLike | None = None, t: ArrayLike | None = None, d
     whole = [is_experiment(item) for item in items]
     if not any(whole):
         if y is None:
-            raise DataError(
-                "The outputs are missing. Call fit(u, y, t=t), or pass an Experiment or a list of them; "
-                "read_experiment makes one from a file."
-            )
+            raise DataError(MISSING_OUTPUTS)
         return Dataset([Experiment(X, y, t, dt)])
     if not all(whole):
         raise DataError(f"Item {whole.index(False)} of the list is not an Experiment or a response. Wrap it in one.")

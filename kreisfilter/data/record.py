@@ -59,6 +59,11 @@ class Record:
         """The number of independent outputs."""
         return len(self.runs[0].y)
 
+    @property
+    def dead_sensors(self) -> np.ndarray:
+        """For each logged output, whether it never moves."""
+        return abs(self.sensors).max(axis=1) < 10 * ROUNDING
+
     @cached_property
     def samples(self) -> int:
         return sum(run.samples for run in self.runs)

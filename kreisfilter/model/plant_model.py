@@ -9,7 +9,7 @@ import control
 import numpy as np
 
 from kreisfilter.arguments import checked_generator, is_integer
-from kreisfilter.data.dataset import check_channels, whole_experiments
+from kreisfilter.data.dataset import Dataset, check_channels, whole_experiments
 from kreisfilter.data.experiment import Experiment
 from kreisfilter.data.statespace import statespace
 from kreisfilter.data.units import Units
@@ -27,7 +27,7 @@ DRAW_WIDTH = 2.0  # times the standard error: the farthest of 64 draws then lies
 class PlantModel:
     """The linear plant that fits a log, and how well the log determines it. It is a design's `model_`.
 
-    Its methods, `order` and `delay` are in the user's units. The fields are for the package's own use, and their
+    What the reference lists is in the user's units. The fields are for the package's own use, and their
     systems and rates are normalised by `units`.
 
     Examples
@@ -95,9 +95,13 @@ class PlantModel:
         a list. Over a long closed-loop log, an unstable model is fitted as well: its growing modes are run backwards.
         """
         dataset = whole_experiments(data)
-        check_channels(dataset[0], self.units.inputs.names, self.units.outputs.names, "The log")
+        self.check_channels(dataset)
         outputs = [self._simulate(experiment) for experiment in dataset]
         return outputs if isinstance(data, list | tuple) else outputs[0]
+
+    def check_channels(self, dataset: Dataset) -> None:
+        """Refuse data with other signals than the model's."""
+        check_channels(dataset[0], self.units.inputs.names, self.units.outputs.names, "The log")
 
     def _simulate(self, log: Experiment) -> np.ndarray:
         hold = self.diagnosis.hold if log.hold == "auto" else log.hold

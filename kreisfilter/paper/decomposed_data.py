@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from kreisfilter.errors import DataError
-from kreisfilter.identification.identify import Identification
 from kreisfilter.numerics.regression import regress
 from kreisfilter.paper.decomposition import Decomposition
 from kreisfilter.paper.filtered_data import FilteredData
@@ -97,25 +95,3 @@ class DecomposedData:
 def _without_nuisance(table: np.ndarray, constant: np.ndarray, chi: np.ndarray | None) -> np.ndarray:
     nuisance = constant if chi is None else np.hstack([constant, chi])
     return table - nuisance @ regress(nuisance, table).coefficients
-
-
-class StateEstimates(np.ndarray):
-    """What a realization's `transform` gives: an array that carries its data on to the next step of a Pipeline."""
-
-    source: FilteredData | DecomposedData | None = None  # a slice or a copy is no longer the whole log, and has none
-    identification: Identification | None = None  # if the realization was fitted to these very data
-
-
-def earlier_output(X: Any) -> FilteredData | DecomposedData | None:
-    """What a filter or a decomposer has made, if `X` is that or carries it."""
-    if isinstance(X, StateEstimates):
-        return X.source
-    return X if isinstance(X, FilteredData | DecomposedData) else None
-
-
-def filtered_in(X: Any) -> FilteredData:
-    """The filtered data in or behind `X`."""
-    data = earlier_output(X)
-    if data is None:
-        raise DataError(f"Expected filtered data; got {type(X).__name__}. Pass it through a KreisselmeierFilter first.")
-    return data.filtered if isinstance(data, DecomposedData) else data

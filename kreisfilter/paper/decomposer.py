@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from copy import copy
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from kreisfilter.arguments import checked_order
 from kreisfilter.errors import DataError, ParameterError
 from kreisfilter.numerics.guard import numerical
-from kreisfilter.paper.decomposed_data import DecomposedData, filtered_in
+from kreisfilter.paper.decomposed_data import DecomposedData
 from kreisfilter.paper.decomposition import Decomposition, decompose
 from kreisfilter.paper.estimator import Estimator
 from kreisfilter.paper.filtered_data import FilteredData
+from kreisfilter.paper.pipeline_data import AwaitingOutputs, filtered_in
 
 
 class StabilizableDecomposer(Estimator[Decomposition]):
@@ -62,6 +63,8 @@ class StabilizableDecomposer(Estimator[Decomposition]):
 
     def transform(self, X: FilteredData) -> DecomposedData:
         """z_a and ż_a, under the hold that suited the fitted data."""
+        if isinstance(X, AwaitingOutputs):
+            return cast(DecomposedData, X)
         decomposition, filtered = self._fitted, filtered_in(X)
         if not decomposition.filtered.form.equals(filtered.form):
             raise DataError("These data come from another filter than the fitted ones. Use one filter for both.")

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from kreisfilter.arguments import checked_order
-from kreisfilter.data.dataset import as_dataset
+from kreisfilter.data.dataset import as_dataset, holds_experiments
 from kreisfilter.errors import DataError, ParameterError
 from kreisfilter.identification.placement import survey_poles
 from kreisfilter.numerics.cascade import sections, with_conjugates
 from kreisfilter.paper.estimator import Estimator
 from kreisfilter.paper.filter_form import FilterForm
 from kreisfilter.paper.filtered_data import FilteredData
+from kreisfilter.paper.pipeline_data import AwaitingOutputs
 
 DEFAULT_ORDER = 8  # exceeds the observability index of most plants
 CONJUGATE = 1e-9  # relative distance within which two poles are each other's conjugates, or a pole is real
@@ -72,7 +73,10 @@ class KreisselmeierFilter(Estimator[FilterForm]):
         self, X: Any, y: ArrayLike | None = None, *, t: ArrayLike | None = None, dt: float | None = None
     ) -> FilteredData:
         """Run the filter over the data."""
-        form, dataset = self._fitted, as_dataset(X, y, t, dt)
+        form = self._fitted
+        if y is None and t is None and dt is None and not holds_experiments(X):
+            return cast(FilteredData, AwaitingOutputs(self, X))
+        dataset = as_dataset(X, y, t, dt)
         if (dataset.inputs, dataset.outputs) != (form.inputs, form.outputs):
             raise DataError(
                 f"The filter was fitted to {form.inputs} inputs and {form.outputs} outputs, "

@@ -18,7 +18,8 @@ WELL_CONDITIONED = 1e3  # likewise, where the coordinates are ours to choose
 class FilterForm:
     """The filter Ṁ = F M + [y' ⊗ I, u' ⊗ I], with χ̇ = F χ and χ(0) = `start`, a cyclic vector of F.
 
-    It is in the user's units. ξ = vec(M) obeys dξ/dt = F_ξ ξ + L_ξ y + B_ξ u.
+    It is in the user's units. ξ = vec(M) obeys dξ/dt = F_ξ ξ + L_ξ y + B_ξ u. With `sizes`, each signal of
+    (y, u) is divided by its size before it is filtered, and L_ξ and B_ξ include that.
     """
 
     poles: np.ndarray
@@ -26,6 +27,7 @@ class FilterForm:
     start: np.ndarray
     inputs: int
     outputs: int
+    sizes: np.ndarray | None = None
 
     @classmethod
     def orthonormal(cls, poles: np.ndarray, inputs: int, outputs: int) -> FilterForm:
@@ -55,6 +57,11 @@ class FilterForm:
         return self.order**2 * (self.inputs + self.outputs)
 
     @property
+    def signal_sizes(self) -> np.ndarray:
+        """What (y, u) is divided by."""
+        return np.ones(self.outputs + self.inputs) if self.sizes is None else self.sizes
+
+    @property
     def condition(self) -> float:
         """Of χ's entries as signals: 1 for the cascade, and large for lags that are nearly collinear."""
         in_cascade = self._terms @ self.start
@@ -67,7 +74,7 @@ class FilterForm:
     @property
     def G_xi(self) -> np.ndarray:
         """[L_ξ B_ξ]."""
-        return np.kron(np.eye(self.outputs + self.inputs), np.eye(self.order).reshape(-1, 1))
+        return np.kron(np.diag(1 / self.signal_sizes), np.eye(self.order).reshape(-1, 1))
 
     @property
     def L_xi(self) -> np.ndarray:
@@ -79,13 +86,15 @@ class FilterForm:
 
     def equals(self, other: FilterForm) -> bool:
         """Whether both give the same z."""
-        return (self.inputs, self.outputs) == (other.inputs, other.outputs) and np.array_equal(self.F, other.F)
+        same_signals = self.inputs == other.inputs and np.array_equal(self.signal_sizes, other.signal_sizes)
+        return same_signals and np.array_equal(self.F, other.F)
 
     def embed(self, compact: np.ndarray) -> np.ndarray:
         """Rows of z = (χ, vec M) from rows of the cascade's states, shaped (row, 1 + p + m, state) with χ first."""
         chi = compact[:, 0] @ (self._terms @ self.start)
         vectorised_terms = self._terms.transpose(0, 2, 1).reshape(self.order, -1)
-        return np.hstack([chi, (compact[:, 1:] @ vectorised_terms).reshape(len(compact), -1)])
+        blocks = (compact[:, 1:] / self.signal_sizes[:, None]) @ vectorised_terms
+        return np.hstack([chi, blocks.reshape(len(compact), -1)])
 
     def similarity(self, F: np.ndarray) -> np.ndarray:
         """A well-conditioned T with T F = (the filter's F) T, for an F with the filter's poles."""
@@ -94,7 +103,7 @@ class FilterForm:
 
     def readout(self, F: np.ndarray, G: np.ndarray) -> np.ndarray:
         """Π with Π F_ξ = F Π and Π [L_ξ B_ξ] = G: the state of ẋ = F x + G (y, u) is Π vec(M)."""
-        return np.hstack([np.kron(self.start, S) for S in self._intertwiners(F, G)])
+        return np.hstack([np.kron(self.start, S) for S in self._intertwiners(F, G * self.signal_sizes)])
 
     def per_output(self, system: System) -> System:
         """A system from (y, u) that has the filter's poles, realized with one transposed filter an output."""

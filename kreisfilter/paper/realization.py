@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import control
 import numpy as np
@@ -21,13 +21,14 @@ from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.guard import numerical
 from kreisfilter.numerics.regression import regress
 from kreisfilter.numerics.systems import System
-from kreisfilter.paper.decomposed_data import DecomposedData, StateEstimates, filtered_in
+from kreisfilter.paper.decomposed_data import DecomposedData
 from kreisfilter.paper.decomposer import StabilizableDecomposer
 from kreisfilter.paper.estimator import Estimator
 from kreisfilter.paper.filter import KreisselmeierFilter
 from kreisfilter.paper.filter_form import FilterForm
 from kreisfilter.paper.filtered_data import FilteredData
 from kreisfilter.paper.known_plant import similar_observer
+from kreisfilter.paper.pipeline_data import AwaitingOutputs, StateEstimates, filtered_in
 from kreisfilter.synthesis.observer_based import Observer, placed_observer
 from kreisfilter.synthesis.weights import Weights
 
@@ -178,6 +179,8 @@ class NonMinimalRealization(Estimator[_Realized]):
 
     def transform(self, X: DecomposedData | FilteredData) -> np.ndarray:
         """Π vec(M), one row a step: the state of `to_statespace()`, once the filter's transient has gone."""
+        if isinstance(X, AwaitingOutputs):
+            return cast(np.ndarray, X)
         form, filtered = self._fitted.form, filtered_in(X)
         if not form.equals(filtered.form):
             raise DataError("These data come from another filter than the realization's. Use one filter for both.")
@@ -213,7 +216,7 @@ class NonMinimalRealization(Estimator[_Realized]):
 
     @property
     def theta_(self) -> np.ndarray:
-        return (self.T_ @ self._fitted.gains).ravel("F")
+        return (self.T_ @ self._fitted.gains * self._fitted.form.signal_sizes).ravel("F")
 
     @property
     def Pi_(self) -> np.ndarray:

@@ -21,6 +21,7 @@ from kreisfilter.stabilizer import DataDrivenStabilizer
 
 OCTAVE = 100  # steps before the step doubles, so that fast and slow modes are both traced
 LIFETIME = 8  # time constants of the slowest pole, after which nothing moves
+GROWTH = 3  # e-foldings that are drawn of a loop that is unstable on the fitted plant
 SETTLED = 0.01  # of a signal's peak
 SLOW_TAIL = 100  # the time to settle over the time to rise, beyond which the rise needs a logarithmic axis
 BAND = (5, 95)  # percentiles over the plants that fit the data
@@ -96,8 +97,9 @@ def response(design: DataDrivenStabilizer, ax: Any = None) -> ControlPlot:
 def _responses(loop: Loop) -> _Responses:
     units = loop.model.units
     first_step = 1 / (OCTAVE * abs(loop.poles).max())
-    slowest_decay = -loop.poles.real.max()
-    t, fitted = _step_response(loop.plant, loop.controller, first_step, LIFETIME / slowest_decay)
+    rate = loop.poles.real.max()
+    horizon = LIFETIME / -rate if loop.stable else GROWTH / max(rate, loop.model.slowest_rate)
+    t, fitted = _step_response(loop.plant, loop.controller, first_step, horizon)
     rise, end = _rise_and_end(t, fitted)
     t, drawn = _step_response(loop.model.draws, loop.controller, first_step, end)
     low, high = np.percentile(drawn, BAND, axis=1)

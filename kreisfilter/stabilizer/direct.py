@@ -13,7 +13,7 @@ from kreisfilter.errors import ParameterError
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.paper.algorithm2 import expected_cost, filter_controller, gain_from_data, gain_on_z_a
 from kreisfilter.paper.decomposed_data import DecomposedData
-from kreisfilter.paper.filter_form import FilterForm
+from kreisfilter.paper.filter_choice import scaled_form
 from kreisfilter.stabilizer.source import Source
 from kreisfilter.stabilizer.stages import Stages
 from kreisfilter.synthesis.certified import check_against_model, filter_order, measured_noise
@@ -43,10 +43,7 @@ def check_options(spec: Specification) -> None:
 
 def direct_design(source: Source, spec: Specification, stages: Stages) -> tuple[Design, DecomposedData]:
     """The design, and the decomposed data that made it."""
-    model, dataset = source.identification.model, source.dataset
-    weights = Weights.plain(np.ones(dataset.outputs), dataset.inputs)
-    if spec.objective == "lqg":
-        weights = Weights.of(spec, np.ones(dataset.outputs), dataset.inputs)
+    model, weights = source.identification.model, _weights(source, spec, stages)
     data = _with_given_filter(source, stages)
     fixed = data is not None
     if data is None:
@@ -57,7 +54,7 @@ def direct_design(source: Source, spec: Specification, stages: Stages) -> tuple[
         return design_with_gain(model, data, K, spec, route), data
     result = _robust(source, spec, spec.noise_bound, weights, data, fixed)
     if not fixed:
-        data = _with_poles(source, stages, result.filter_poles, data.decomposition.order)
+        data = _with_poles(source, stages, result.filter_poles, weights, data.decomposition.order)
     return design_with_gain(model, data, gain_on_z_a(data, result.controller), spec, result.route, True), data
 
 
@@ -77,6 +74,11 @@ def design_with_gain(
     return Design(model, law, spec.region, report)
 
 
+def _weights(source: Source, spec: Specification, stages: Stages) -> Weights:
+    sizes, inputs = source.filter_choice(stages.stated_order, None).output_sizes, source.dataset.inputs
+    return Weights.of(spec, sizes, inputs) if spec.objective == "lqg" else Weights.plain(sizes, inputs)
+
+
 def _with_given_filter(source: Source, stages: Stages) -> DecomposedData | None:
     """From a Pipeline's earlier steps, or with the user's poles. None if the poles are left to the data."""
     if staged := source.staged_for(stages):
@@ -89,13 +91,14 @@ def _with_given_filter(source: Source, stages: Stages) -> DecomposedData | None:
 
 def _with_best_filter(source: Source, stages: Stages, spec: Specification, weights: Weights) -> DecomposedData:
     choice = source.filter_choice(stages.stated_order, stages.filter.order)
-    options = (_with_poles(source, stages, poles, None) for poles in choice.candidates(spec.region.decay))
+    options = (_with_poles(source, stages, poles, weights) for poles in choice.candidates(spec.region.decay))
     return min(options, key=lambda data: expected_cost(data, spec, weights))
 
 
-def _with_poles(source: Source, stages: Stages, poles: np.ndarray, order: int | None) -> DecomposedData:
-    dataset = source.dataset
-    form = FilterForm.orthonormal(dataset.records[0].units.per_second(poles), dataset.inputs, dataset.outputs)
+def _with_poles(
+    source: Source, stages: Stages, poles: np.ndarray, weights: Weights, order: int | None = None
+) -> DecomposedData:
+    form = scaled_form(poles, source.dataset.records[0].units, weights)
     return stages.new_decomposer(order).fit_transform(stages.filter.with_form(form).transform(source.given))
 
 

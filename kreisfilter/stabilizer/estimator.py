@@ -15,7 +15,7 @@ from sklearn.base import clone
 from kreisfilter.analysis.assessment import assess
 from kreisfilter.analysis.given_controller import loop_with
 from kreisfilter.analysis.report import Report
-from kreisfilter.data.dataset import Dataset, as_dataset, check_channels
+from kreisfilter.data.dataset import Dataset, as_dataset
 from kreisfilter.data.richness import check_signals
 from kreisfilter.data.units import Units
 from kreisfilter.design import Design
@@ -25,10 +25,10 @@ from kreisfilter.identification.validation import OneStepPrediction, predict_one
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.guard import numerical
 from kreisfilter.paper.algorithm2 import checked_gain
-from kreisfilter.paper.decomposed_data import earlier_output, filtered_in
 from kreisfilter.paper.decomposer import StabilizableDecomposer
 from kreisfilter.paper.estimator import Estimator
 from kreisfilter.paper.filter import KreisselmeierFilter
+from kreisfilter.paper.pipeline_data import earlier_output, filtered_in
 from kreisfilter.paper.realization import NonMinimalRealization
 from kreisfilter.stabilizer.direct import check_options, design_with_gain, direct_design
 from kreisfilter.stabilizer.refined import refined_design
@@ -175,7 +175,8 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         staged = earlier_output(X) is not None
         if staged:
             params = with_upstream(params, X)
-        stages, dataset = Stages.of(params), _dataset_in(X, y, t, dt)
+        stages = Stages.of(params)
+        dataset = filtered_in(X).dataset if staged else as_dataset(X, y, t, dt)
         check_signals(dataset)
         earlier = self._state.source if self.__sklearn_is_fitted__() else None
         if earlier and not staged and earlier.serves(dataset, stages, self.random_state):
@@ -300,14 +301,14 @@ class DataDrivenStabilizer(Estimator[FittedState]):
 
         It is the mean over the outputs of log10(standard deviation / rms error of the one-step prediction). Only
         the initial state and the offsets are fitted to the new data. The weights and the specification play no part.
+        Arrays that come without a time, as they do in scikit-learn's searches, have the fitted log's step.
         """
-        return self.one_step_prediction(_dataset_in(X, y, t, dt)).score()
+        return self.one_step_prediction(self._fitted.fresh_data(X, y, t, dt)).score()
 
     def one_step_prediction(self, dataset: Dataset) -> OneStepPrediction:
         """What `score` and `plots.prediction` are made from. It is not part of the public interface."""
-        units = self.model_.units
         predictor = self._fitted.required_source().identification.predictor
-        check_channels(dataset[0], units.inputs.names, units.outputs.names, "The log")
+        self.model_.check_channels(dataset)
         return predict_one_step(predictor, dataset)
 
     @numerical
@@ -375,10 +376,6 @@ def load(path: str | os.PathLike[str]) -> DataDrivenStabilizer:
     stabilizer = DataDrivenStabilizer(**params)
     stabilizer._state = FittedState(design, clone(stabilizer).get_params(deep=False), None)
     return stabilizer
-
-
-def _dataset_in(X: Any, y: ArrayLike | None, t: ArrayLike | None, dt: float | None) -> Dataset:
-    return filtered_in(X).dataset if earlier_output(X) is not None else as_dataset(X, y, t, dt)
 
 
 def _specify(params: dict[str, Any], units: Units) -> Specification:

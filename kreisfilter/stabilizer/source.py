@@ -15,8 +15,9 @@ from kreisfilter.errors import DataError
 from kreisfilter.identification.consistency import consistent_set
 from kreisfilter.identification.identify import Identification
 from kreisfilter.model.consistent_set import ConsistentSet
-from kreisfilter.paper.decomposed_data import DecomposedData, StateEstimates, earlier_output, filtered_in
+from kreisfilter.paper.decomposed_data import DecomposedData
 from kreisfilter.paper.filter_choice import FilterChoice, choose_filter
+from kreisfilter.paper.pipeline_data import StateEstimates, earlier_output, filtered_in
 from kreisfilter.paper.realization import identify_plant
 from kreisfilter.stabilizer.stages import Stages
 

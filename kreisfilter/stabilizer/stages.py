@@ -10,9 +10,10 @@ from sklearn.base import clone
 
 from kreisfilter.arguments import checked_order
 from kreisfilter.errors import ParameterError
-from kreisfilter.paper.decomposed_data import DecomposedData, earlier_output, filtered_in
+from kreisfilter.paper.decomposed_data import DecomposedData
 from kreisfilter.paper.decomposer import StabilizableDecomposer
 from kreisfilter.paper.filter import KreisselmeierFilter
+from kreisfilter.paper.pipeline_data import earlier_output, filtered_in
 
 STAGES = {"filter": KreisselmeierFilter, "decomposer": StabilizableDecomposer}
 

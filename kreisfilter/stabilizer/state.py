@@ -6,10 +6,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from numpy.typing import ArrayLike
+
+from kreisfilter.data.dataset import Dataset, as_dataset, has_time_index, holds_experiments
 from kreisfilter.design import Design
 from kreisfilter.paper.decomposed_data import DecomposedData
 from kreisfilter.paper.filter import KreisselmeierFilter
 from kreisfilter.paper.filtered_data import FilteredData
+from kreisfilter.paper.pipeline_data import AwaitingOutputs, earlier_output, filtered_in
 from kreisfilter.paper.realization import NonMinimalRealization
 from kreisfilter.stabilizer.source import DataNotKept, Source
 from kreisfilter.stabilizer.stages import Stages
@@ -33,6 +37,20 @@ class FittedState:
         if self.source is None:
             raise DataNotKept("A loaded design does not hold the log, and this needs it. Fit on the experiment again.")
         return self.source
+
+    def fresh_data(self, X: Any, y: ArrayLike | None, t: ArrayLike | None, dt: float | None) -> Dataset:
+        """The arguments of `score`, as the filter hands them on; a subclass may prepare the data there."""
+        self.required_source()
+        filter = self.filter
+        if isinstance(X, AwaitingOutputs):
+            filter, X = X.filter, X.u
+        if earlier_output(X) is not None:
+            return filtered_in(X).dataset
+        if t is None and dt is None and not holds_experiments(X) and not has_time_index(X):
+            dt = self.design.model.units.seconds(1.0)
+        dataset = as_dataset(X, y, t, dt)
+        self.design.model.check_channels(dataset)
+        return filter.transform(dataset).dataset
 
     @cached_property
     def filter(self) -> KreisselmeierFilter:

@@ -35,7 +35,8 @@ def read_design(values: Any) -> Design:
     )
     law = design.law
     if values["K_e"] is not None:
-        law = replace(law, on_filter_states=True, K_e=read_array(values["K_e"]))
+        form = replace(law.form, sizes=read_array(values["form"]["sizes"]))
+        law = replace(law, form=form, on_filter_states=True, K_e=read_array(values["K_e"]))
     return replace(design, law=law, report=margins)
 
 
@@ -72,6 +73,7 @@ def write_design(design: Design) -> dict[str, Any]:
             "start": write_array(form.start),
             "inputs": form.inputs,
             "outputs": form.outputs,
+            "sizes": write_array(form.signal_sizes),
         },
         "region": {"decay": design.region.decay, "damping": design.region.damping},
         "report": _report(design.report),

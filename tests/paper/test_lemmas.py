@@ -1,4 +1,4 @@
-"""Each lemma and the theorem, on random plants with unequal observability indices, and the printed figures."""
+"""Each lemma, on random plants with unequal observability indices, and the printed matrices."""
 
 import control as ct
 import numpy as np
@@ -97,28 +97,6 @@ def test_lemma_5_the_decomposition_leaves_a_stable_part_that_nothing_drives(case
     assert abs(data.z_dot - data.z @ r.A_e_.T - data.u @ r.B_e_.T).max() < 1e-3 * abs(data.z_dot).max()
 
 
-def test_lemma_4_and_the_theorem(case):
-    plant, poles, log, _ = case
-    n = plant.nstates
-    design = DataDrivenStabilizer(n, filter=KreisselmeierFilter(poles=poles), objective="stabilize").fit(log)
-    exact, fitted = NonMinimalRealization.from_plant(plant, poles), design.realization_
-    assert not design.gain_[:, :n].any()
-    assert np.linalg.eigvals(exact.A_xi_ + exact.B_xi_ @ design.gain_[:, n:]).real.max() < 0
-    assert np.linalg.eigvals(fitted.A_e_ + fitted.B_e_ @ design.gain_).real.max() < 0
-    assert ct.feedback(plant, design.to_statespace(1, form="filter"), sign=1).poles().real.max() < 0
-
-
-def test_the_gain_solves_the_lmi_of_algorithm_2_on_the_data():
-    design = paper_design().fit(log := steps_log(PAPER, samples=300, step=0.005))
-    parts = design.decomposer_.transform(design.filter_.transform(log))
-    Z, slopes, U = parts.z_a.T, parts.z_a_dot.T, parts.u.T
-    K, r = design.gain_ @ design.decomposer_.T_a_.T, design.realization_
-    P = sl.solve_continuous_lyapunov(r.A_a_ + r.B_a_ @ K, -np.eye(12))
-    Q = np.linalg.lstsq(np.vstack([Z, U]), np.vstack([P, K @ P]))[0]
-    assert np.linalg.eigvalsh(Z @ Q).min() > 0
-    assert np.linalg.eigvalsh(slopes @ Q + Q.T @ slopes.T).max() < 0
-
-
 def test_printed_T_theta_and_eigenvalues():
     r = NonMinimalRealization.from_plant(PAPER, PAPER_POLES, np.reshape(PRINTED_THETA[:6], (2, 3)).T)
     np.testing.assert_allclose(r.T_, PRINTED_T, atol=2e-4)
@@ -133,8 +111,31 @@ def test_the_pole_printed_as_45_is_a_misprint():
     assert abs(r.T_ - PRINTED_T).max() > 0.1
 
 
-def test_printed_rank_and_response():
-    design = paper_design().fit(paper_log())
+def test_lemma_4_the_refined_controller_is_the_filter_with_a_gain(case):
+    plant, poles, log, _ = case
+    n = plant.nstates
+    design = DataDrivenStabilizer(n, filter=KreisselmeierFilter(poles=poles), objective="stabilize").fit(log)
+    exact, fitted = NonMinimalRealization.from_plant(plant, poles), design.realization_
+    assert not design.gain_[:, :n].any()
+    assert np.linalg.eigvals(exact.A_xi_ + exact.B_xi_ @ design.gain_[:, n:]).real.max() < 0
+    assert np.linalg.eigvals(fitted.A_e_ + fitted.B_e_ @ design.gain_).real.max() < 0
+    assert ct.feedback(plant, design.to_statespace(1, form="filter"), sign=1).poles().real.max() < 0
+
+
+def test_the_refined_gain_is_one_of_the_solutions_of_the_lmi_on_exact_data():
+    design = paper_design().fit(log := steps_log(PAPER, samples=300, step=0.005))
+    parts = design.decomposer_.transform(design.filter_.transform(log))
+    Z, slopes, U = parts.z_a.T, parts.z_a_dot.T, parts.u.T
+    K, r = design.gain_ @ design.decomposer_.T_a_.T, design.realization_
+    P = sl.solve_continuous_lyapunov(r.A_a_ + r.B_a_ @ K, -np.eye(12))
+    Q = np.linalg.lstsq(np.vstack([Z, U]), np.vstack([P, K @ P]))[0]
+    assert np.linalg.eigvalsh(Z @ Q).min() > 0
+    assert np.linalg.eigvalsh(slopes @ Q + Q.T @ slopes.T).max() < 0
+
+
+@pytest.mark.parametrize("method", ["refined", "direct"])
+def test_printed_rank_and_response(method):
+    design = paper_design(method=method).fit(paper_log())
     assert StabilizableDecomposer().fit(design.filter_.transform(paper_log())).rank_ == 12
     assert (design.decomposer_.rank_, design.gain_.shape) == (12, (2, 39))
     loop = ct.feedback(PAPER, design.to_statespace(form="filter"))
@@ -145,7 +146,8 @@ def test_printed_rank_and_response():
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_the_example_is_stabilised_from_any_phases_and_state(seed):
-    design = paper_design().fit(paper_log(seed))
+@pytest.mark.parametrize("method", ["refined", "direct"])
+def test_the_example_is_stabilised_from_any_phases_and_state(method, seed):
+    design = paper_design(method=method).fit(paper_log(seed))
     assert stabilises(design, PAPER)
     assert design.report_.trusted
