@@ -8,7 +8,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from kreisfilter.data.record import Record
-from kreisfilter.identification.disturbance import Separation, separate
+from kreisfilter.identification.noise_modes import PlantPart, plant_part
 from kreisfilter.identification.predictor import Predictor, mirroring_gain, slowest_pole
 from kreisfilter.model.consistent_set import ConsistentSet
 from kreisfilter.numerics.cascade import at_midpoints, cascade, expand_continuous
@@ -23,7 +23,7 @@ UNDO = 0.95  # 1 would undo the averaging exactly, with a pole on the unit circl
 
 def consistent_set(predictor: Predictor, poles: np.ndarray) -> ConsistentSet:
     """Filter the log, and a noise-free replay of it."""
-    record, parts, (F, g) = predictor.record, separate(predictor), cascade(poles)
+    record, parts, (F, g) = predictor.record, plant_part(predictor), cascade(poles)
     m, p = record.inputs, record.outputs
     size, eye = len(g) * (m + p), np.eye(m + p)
     rows = _regressors(record, poles)
@@ -63,7 +63,7 @@ def _regressors(record: Record, poles: np.ndarray) -> np.ndarray:
     return np.vstack(rows)
 
 
-def _replay(parts: Separation) -> Record:
+def _replay(parts: PlantPart) -> Record:
     """An exact trajectory of the fitted plant, which a little feedback keeps near the logged one."""
     model, record, runs = parts.model, parts.model.record, []
     A, B, C, D = parts.strip(System(model.A, parts.B, model.C, model.D))

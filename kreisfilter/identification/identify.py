@@ -1,29 +1,26 @@
-"""Everything that synthesis and the verdict need from a log, so that neither goes back to it."""
+"""From a log to everything that synthesis and the verdict need of it, so that neither goes back to the log."""
 
 from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from kreisfilter.data.record import Record
 from kreisfilter.data.richness import check_richness, largest_order
-from kreisfilter.identification.diagnosis import diagnose
-from kreisfilter.identification.disturbance import separate
-from kreisfilter.identification.predictor import Guess, Predictor
-from kreisfilter.identification.residuals import misfit
-from kreisfilter.identification.search import Search
-from kreisfilter.identification.uncertainty import draw, draw_larger, widening, with_misfit
+from kreisfilter.identification import tuning
+from kreisfilter.identification.covariance import draw_plants, draw_width
+from kreisfilter.identification.diagnose import diagnose
+from kreisfilter.identification.noise_modes import PlantPart, plant_part
+from kreisfilter.identification.order_selection import OrderSelection
+from kreisfilter.identification.predictor import Dynamics, Predictor
+from kreisfilter.identification.residual_tests import ResidualTests
+from kreisfilter.identification.rivals import draw_with_spare_modes, plant_with_model_error
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.recursion import respond
-
-AUTO_LIMIT = 40  # the highest order that a search reaches unasked
-LOOK_BEYOND = 4  # states past a given order, when the errors show structure
-TOO_LOW = 0.2  # the order is too low if more states lower the log-determinant of the error covariance by this
-HYPOTHETICAL = 0.4  # of the spread of spare modes, when no given order says that some modes are missing
-DISCOUNT = 10.0  # over the length of a run: the slowest rate at which a response counts towards an output's size
 
 
 @dataclass(frozen=True)
@@ -39,60 +36,123 @@ class FirstModel:
 
 @dataclass(frozen=True)
 class Identification:
-    """The plant, and the predictor that it was taken from, which holds the log."""
+    """The plant, and the part of the predictor that it was taken from."""
 
     model: PlantModel
-    predictor: Predictor
+    part: PlantPart
+
+    @property
+    def predictor(self) -> Predictor:
+        """It holds the log."""
+        return self.part.model
+
+
+@dataclass(frozen=True)
+class _Selected:
+    part: PlantPart
+    tests: ResidualTests
+    larger: PlantPart | None = None  # a plant above the stated order that the search would have preferred
+
+
+class _OperatingPoint(NamedTuple):
+    u: np.ndarray
+    y: np.ndarray
 
 
 def identify(
     records: Sequence[Record], order: int | None, first: FirstModel, rng: np.random.Generator
 ) -> Identification:
     """Search for the model, of at most this order if one is given, and measure how well it is known."""
-    affordable = largest_order(records[0])
-    search = Search(records, order or min(AUTO_LIMIT, affordable), order is not None)
-    record = next((record for record in records if record.hold == first.hold), records[0])
-    model = search.run(record, Guess(first.A, first.C), first.noise, first.evident)
-    if order is None and model.order > 2 * records[0].outputs:
-        check_richness(records[0], model.order)
-    parts, tests, rivals, needed = separate(model), misfit(model), [], 0
-    if order and model.order >= order - 1 and not model.exact and (tests.significant or model.coloured):
-        larger = separate(search.beyond(model, min(order + LOOK_BEYOND + model.record.outputs, affordable)))
-        if larger.order <= order:  # any further states only shape the noise
-            parts, model, tests = larger, larger.model, misfit(larger.model)
-        else:
-            rivals.append(larger.plant())
-            needed = larger.order if model.cost - larger.model.cost > TOO_LOW * model.record.samples else 0
+    selected = _select(records, order, first)
+    logging.getLogger(__name__).info("Measuring the uncertainty of a model of order %d", selected.part.order)
+    return Identification(_plant_model(selected, order, rng), selected.part)
+
+
+def _select(records: Sequence[Record], order: int | None, first: FirstModel) -> _Selected:
+    likeliest = records[0]
+    affordable = largest_order(likeliest)
+    search = OrderSelection(records, order or min(tuning.MAX_AUTO_ORDER, affordable), stated=order is not None)
+    record = next((record for record in records if record.hold == first.hold), likeliest)
+    model = search.select(record, Dynamics(first.A, first.C), first.noise, first.evident)
+    if order is None and model.order > 2 * likeliest.outputs:  # the inputs were only checked for a low order
+        check_richness(likeliest, model.order)
+    tests = search.tests_of(model)
+    if order is None or not _may_need_more_states(model, tests, order):
+        return _Selected(plant_part(model), tests)
+
+    max_order = min(order + tuning.STATES_BEYOND + likeliest.outputs, affordable)
+    larger = plant_part(search.continue_to(model, max_order))
+    if larger.order <= order:  # any further states only shape the noise
+        return _Selected(larger, search.tests_of(larger.model))
+    return _Selected(plant_part(model), tests, larger)
+
+
+def _may_need_more_states(model: Predictor, tests: ResidualTests, stated_order: int) -> bool:
+    no_room_for_a_pair = model.order + 2 > stated_order
+    return no_room_for_a_pair and not model.exact and (tests.significant or model.coloured)
+
+
+def _needed_order(selected: _Selected) -> int:
+    """The larger plant's order if it fits far better than the stated one, and otherwise 0."""
+    if selected.larger is None:
+        return 0
+    model = selected.part.model
+    gain = model.cost - selected.larger.model.cost
+    return selected.larger.order if gain > tuning.ORDER_TOO_LOW * model.record.samples else 0
+
+
+def _plant_model(selected: _Selected, stated_order: int | None, rng: np.random.Generator) -> PlantModel:
+    part, tests = selected.part, selected.tests
+    record = part.model.record
+    diagnosis = diagnose(part, tests, _needed_order(selected), stated_order)
+    width = draw_width(tests.drift, diagnosis.excess)
+    draws = draw_plants(part, width, rng)
+
+    rivals = []
+    if selected.larger is not None:
+        rivals.append(selected.larger.plant())
     if tests.dynamics.significant:
-        rivals.append(with_misfit(parts, tests))
-    logging.getLogger(__name__).info("Measuring the uncertainty of a model of order %d", parts.order)
-    diagnosis = diagnose(parts, tests, needed, order)
-    width = widening(tests.drift, diagnosis.excess)
-    draws = draw(parts, width, rng)
-    spare_width = width if order else HYPOTHETICAL * width
-    if parts.order != order and (larger_draws := draw_larger(parts, spare_width, rng)):
-        rivals.append(larger_draws)
-    units, slowest = model.record.units, 1 / model.record.longest
-    plant = PlantModel(units, parts.plant(), draws, rivals, _sizes(model), slowest, *_equilibrium(model), diagnosis)
-    return Identification(plant, model)
+        rivals.append(plant_with_model_error(part, tests.model_error))
+    if part.order != stated_order:
+        spare_width = tuning.SPARE_WIDTH_SHARE * width if stated_order is None else width
+        with_spare_modes = draw_with_spare_modes(part, spare_width, rng)
+        if with_spare_modes is not None:
+            rivals.append(with_spare_modes)
+
+    operating_point = _operating_point(part.model)
+    return PlantModel(
+        units=record.units,
+        nominal=part.plant(),
+        draws=draws,
+        rivals=rivals,
+        output_sizes=_output_sizes(part.model),
+        slowest_rate=1 / record.longest,
+        operating_input=operating_point.u,
+        operating_output=operating_point.y,
+        diagnosis=diagnosis,
+    )
 
 
-def _sizes(model: Predictor) -> np.ndarray:
+def _output_sizes(model: Predictor) -> np.ndarray:
     """The rms response of each output, with the plant's poles moved left until all of them decay, plus its noise."""
     record = model.record
     growth = np.log(max(abs(np.linalg.eigvals(model.A)).max(), 1))
-    shrink = np.exp(-max(2 * growth, min(growth + DISCOUNT / record.longest, 0.1)))
-    seen = record.sensors @ model.C
-    energy = sum((respond(shrink * model.A, model.B, seen, run.u) ** 2).sum(axis=1) for run in record.runs)
-    sizes = np.sqrt(energy / record.samples + ((record.sensors @ model.noise) ** 2).sum(axis=1))
-    return np.where(abs(record.sensors).max(axis=1) > 1e-9, sizes, 1.0)
+    least_shift = min(growth + tuning.SIZE_DISCOUNT / record.longest, tuning.MAX_SIZE_DISCOUNT)
+    shift = max(2 * growth, least_shift)  # twice the growth mirrors the fastest unstable pole
+    A = np.exp(-shift) * model.A
+    C = record.sensors @ model.C
+    energy = sum((respond(A, model.B, C, run.u) ** 2).sum(axis=1) for run in record.runs)
+    noise_variance = ((record.sensors @ model.noise) ** 2).sum(axis=1)
+    alive = abs(record.sensors).max(axis=1) > tuning.DEAD_SENSOR
+    return np.where(alive, np.sqrt(energy / record.samples + noise_variance), 1.0)
 
 
-def _equilibrium(model: Predictor) -> tuple[np.ndarray, np.ndarray]:
-    """The constant (u, y) nearest to the log's means at which the predictor makes no error."""
-    record, units = model.record, model.record.units
-    steady = model.C @ np.linalg.inv(np.eye(model.order) - model.F)
-    balance = np.hstack([-steady @ (model.B - model.K @ model.D) - model.D, np.eye(len(steady)) - steady @ model.K])
-    point = np.linalg.lstsq(balance, model.offsets.mean(axis=0))[0]
-    u, y = np.split(point, [record.inputs])
-    return units.inputs.user(u), units.outputs.user(record.sensors @ y)
+def _operating_point(model: Predictor) -> _OperatingPoint:
+    """The constant (u, y) nearest to the log's means at which the predictor makes no error, in the user's units."""
+    record = model.record
+    # With G = C (I − F)⁻¹, constant signals give e = (I − G K) y − (G (B − K D) + D) u − offset.
+    G = model.C @ np.linalg.inv(np.eye(model.order) - model.F)
+    error_gain = np.hstack([-G @ model.input_gain - model.D, np.eye(record.outputs) - G @ model.K])
+    nearest = np.linalg.lstsq(error_gain, model.offsets.mean(axis=0))[0]
+    u, y = np.split(nearest, [record.inputs])
+    return _OperatingPoint(record.units.inputs.user(u), record.units.outputs.user(record.sensors @ y))

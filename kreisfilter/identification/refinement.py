@@ -1,92 +1,136 @@
-"""Move the filter's poles to the maximum of the likelihood: trust-region Gauss–Newton with variable projection."""
+"""Move A, C and K to the maximum of the likelihood, by Gauss–Newton steps in a trust region.
+
+The linear parameters are solved for again after each step, and are projected out of the Jacobian, as in Kaufman,
+BIT 15, 1975. A step is the Levenberg–Marquardt one whose length fits the region, and the region follows the ratio of
+the achieved gain to the predicted one, as in Moré, The Levenberg–Marquardt algorithm: implementation and theory,
+Lecture Notes in Mathematics 630. Here the damping is picked from a grid.
+"""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kreisfilter.data.record import ROUNDING, Record
-from kreisfilter.identification.predictor import Guess, Predictor, predict
-from kreisfilter.identification.sensitivity import linearise
+from kreisfilter.data.record import ROUNDING
+from kreisfilter.identification import tuning
+from kreisfilter.identification.jacobian import jacobian
+from kreisfilter.identification.predictor import Predictor
+from kreisfilter.identification.variable_projection import fit_if_stable
 
-CONVERGED = 1.0  # a gain in the cost below one standard deviation changes nothing that matters
-MAX_STEPS = 25
-MAX_TRIALS = 6  # shorter and shorter steps from one linearisation
-DAMPINGS = np.geomspace(1e-15, 1e2, 171)  # of the largest singular value
-FAR_BELOW = 1e-3  # of the floor: no error of interpolation is left to refine
-POLISH_STEPS = 2
-NEARLY_QUADRATIC = 30.0  # after a full step that gains less than this, and as predicted, nothing is left
+DAMPINGS = np.geomspace(tuning.MIN_DAMPING, tuning.MAX_DAMPING, tuning.DAMPING_COUNT)
 
 
-def attempt(record: Record, guess: Guess, noise: np.ndarray) -> Predictor | None:
-    """`predict`, or None for a guess so wild that it has no stable predictor."""
-    try:
-        with np.errstate(over="raise", invalid="raise", divide="raise"):
-            model = predict(record, guess, noise)
-            return model if np.isfinite(model.cost) else None
-    except (np.linalg.LinAlgError, FloatingPointError, ValueError):
-        return None
-
-
-class _Steps:
-    """The damped Gauss–Newton steps from one linearisation, longest first."""
+class _DampedSteps:
+    """The steps (J'J + λ² I)⁻¹ J'e from one Jacobian, for each damping λ, the longest first."""
 
     def __init__(self, model: Predictor) -> None:
-        self._model, self._local = model, linearise(model)
-        nonlinear = slice(self._local.linear, -1)
-        U, sizes, Vt = np.linalg.svd(self._local.R[nonlinear, nonlinear])
-        pull = U.T @ self._local.R[nonlinear, -1]
-        damped = sizes / (sizes**2 + (sizes[0] * DAMPINGS[:, None]) ** 2 + 1e-300)
-        self._steps = (damped * pull) @ Vt
+        linearised = jacobian(model)
+        self.model = model
+        self._coordinates = linearised.coordinates
+        nonlinear = slice(self._coordinates.linear, -1)  # this corner of R has B and D projected out
+        U, sizes, Vt = np.linalg.svd(linearised.R[nonlinear, nonlinear])
+        errors = U.T @ linearised.R[nonlinear, -1]
+        inverses = sizes / (sizes**2 + (sizes[0] * DAMPINGS[:, None]) ** 2 + tuning.TINY)  # (damping, direction)
+        self._steps = (inverses * errors) @ Vt
         self.lengths = np.linalg.norm(self._steps, axis=1)
-        self.gains = (pull**2 * (1 - (1 - damped * sizes) ** 2)).sum(axis=1)
+        self.predicted_gains = (errors**2 * (1 - (1 - inverses * sizes) ** 2)).sum(axis=1)
 
-    def within(self, radius: float) -> int:
+    def longest_within(self, radius: float) -> int:
         return min(int(np.searchsorted(-self.lengths, -radius)), len(self.lengths) - 1)
 
     def take(self, index: int) -> Predictor | None:
-        model, (n, p) = self._model, self._model.K.shape
-        change = np.tensordot(self._steps[index], self._local.directions[self._local.linear :], 1)
-        K = model.K + change[:n, -p:] if model.coloured else None
-        guess = replace(model.guess, A=model.A + change[:n, :n], C=model.C + change[n:, :n], K=K)
-        return attempt(model.record, guess, model.noise)
+        model = self.model
+        change = self._coordinates.change(self._steps[index], first=self._coordinates.linear)
+        K = model.K + change.K if model.coloured else None
+        dynamics = replace(model.dynamics, A=model.A + change.A, C=model.C + change.C, K=K)
+        return fit_if_stable(model.record, dynamics, model.noise)
 
 
-def refine(model: Predictor, target: float = np.inf, steps: int = MAX_STEPS) -> Predictor:
+@dataclass(frozen=True)
+class _Step:
+    """A step that lowered the cost."""
+
+    model: Predictor
+    gain: float
+    agreement: float  # the gain over the predicted gain
+    undamped: bool
+    next_radius: float
+
+    @property
+    def converged(self) -> bool:
+        if self.gain < tuning.CONVERGED_GAIN:
+            return True
+        as_predicted = abs(self.agreement - 1) < tuning.QUADRATIC_AGREEMENT
+        return self.undamped and as_predicted and self.gain < tuning.QUADRATIC_GAIN
+
+
+def refine(model: Predictor, target: float = np.inf, max_steps: int = tuning.MAX_STEPS) -> Predictor:
     """The model after steps that lower its cost. Gives up early when the cost will not get below `target`."""
-    radius, samples = np.inf, model.record.samples
-    for done in range(steps):
+    radius = np.inf
+    for done in range(max_steps):
         if model.exact:
             break
-        options = _Steps(model)
-        hope = -samples * np.log(max(1 - options.gains[0] / samples, 1e-300))
-        if options.gains[0] < CONVERGED or model.cost - 2 * hope > target:
+        steps = _DampedSteps(model)
+        if not _worth_a_step(model, steps.predicted_gains[0], target):
             break
-        for _ in range(MAX_TRIALS):
-            choice = options.within(radius)
-            trial, expected = options.take(choice), options.gains[choice]
-            achieved = (model.cost - trial.cost) / expected if trial else -1
-            radius = options.lengths[choice] * (3 if achieved > 0.6 else 1 if achieved > 0.2 else 0.25)
-            if achieved > 0 or expected < CONVERGED:
-                break
-        if trial is None or achieved <= 0:
+        step = _step_within(steps, radius)
+        if step is None:
             break
-        gain, model = model.cost - trial.cost, trial
-        if gain < CONVERGED or (choice == 0 and gain < NEARLY_QUADRATIC and abs(achieved - 1) < 0.1):
+        model = step.model
+        radius = step.next_radius
+        if step.converged:
             break
-        if done >= 2 and model.cost - gain * (steps - done) > target:
+        extrapolated_cost = model.cost - step.gain * (max_steps - done)
+        if done + 1 >= tuning.STEPS_BEFORE_EXTRAPOLATING and extrapolated_cost > target:
             break
     return model
 
 
-def polish(model: Predictor) -> Predictor:
-    """A model that is down at a floor of interpolation errors, refined below it now that its structure is settled."""
+def _worth_a_step(model: Predictor, predicted_gain: float, target: float) -> bool:
+    if predicted_gain < tuning.CONVERGED_GAIN:
+        return False
+    # The prediction is of the sum of squares, and the cost goes with its logarithm.
+    samples = model.record.samples
+    gain_in_cost = -samples * np.log(max(1 - predicted_gain / samples, tuning.TINY))
+    return bool(model.cost - tuning.GAIN_OPTIMISM * gain_in_cost <= target)
+
+
+def _step_within(steps: _DampedSteps, radius: float) -> _Step | None:
+    """Shrink the trust region until a step lowers the cost. None if no step that matters does."""
+    for _ in range(tuning.MAX_TRIALS):
+        index = steps.longest_within(radius)
+        predicted_gain = steps.predicted_gains[index]
+        trial = steps.take(index)
+        if trial is not None and trial.cost < steps.model.cost:
+            gain = steps.model.cost - trial.cost
+            agreement = gain / predicted_gain
+            return _Step(trial, gain, agreement, index == 0, _next_radius(steps.lengths[index], agreement))
+        if predicted_gain < tuning.CONVERGED_GAIN:
+            break
+        radius = tuning.REGION_SHRINKAGE * steps.lengths[index]
+    return None
+
+
+def _next_radius(length: float, agreement: float) -> float:
+    if agreement > tuning.GOOD_AGREEMENT:
+        return tuning.REGION_GROWTH * length
+    if agreement > tuning.POOR_AGREEMENT:
+        return length
+    return tuning.REGION_SHRINKAGE * length
+
+
+def refine_below_floor(model: Predictor) -> Predictor:
+    """A model that is down at a floor of interpolation errors, refined further now that its structure is settled.
+
+    The floor keeps the search from spending states on those errors, but it also stops the refinement early.
+    """
     record = model.record
-    if not model.exact or record.floor.max() < 2 * ROUNDING:
+    if not model.exact or record.floor.max() < tuning.POLISH_FLOOR * ROUNDING:
         return model
-    sharp = attempt(replace(record, floor=np.full_like(record.floor, ROUNDING)), model.guess, model.noise)
-    if sharp and (sharp.exact or np.linalg.norm(sharp.noise / record.floor[:, None], 2) < FAR_BELOW):
+    without_floor = replace(record, floor=np.full_like(record.floor, ROUNDING))
+    start = fit_if_stable(without_floor, model.dynamics, model.noise)
+    if start is None or start.exact or start.noise_over(record.floor) < tuning.POLISHED:
         return model
-    polished = sharp and attempt(record, refine(sharp, steps=POLISH_STEPS).guess, model.noise)
-    return polished if polished and polished.exact else model
+    refined = fit_if_stable(record, refine(start, max_steps=tuning.POLISH_STEPS).dynamics, model.noise)
+    return refined if refined is not None and refined.exact else model

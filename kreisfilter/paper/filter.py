@@ -11,7 +11,7 @@ from sklearn.base import clone
 from kreisfilter.arguments import checked_order
 from kreisfilter.data.dataset import as_dataset
 from kreisfilter.errors import DataError, ParameterError
-from kreisfilter.identification.placement import survey_poles
+from kreisfilter.identification.subspace_poles import band_poles
 from kreisfilter.numerics.cascade import sections, with_conjugates
 from kreisfilter.paper.estimator import Estimator
 from kreisfilter.paper.filter_form import FilterForm
@@ -61,7 +61,7 @@ class KreisselmeierFilter(Estimator[FilterForm]):
         given, dataset = self.given_poles(), as_dataset(X, y, t, dt)
         if given is None:
             record = dataset.records[0]
-            poles = record.units.per_second(survey_poles(record, self.order or DEFAULT_ORDER))
+            poles = record.units.per_second(band_poles(record, self.order or DEFAULT_ORDER))
             self._state = FilterForm.orthonormal(poles, dataset.inputs, dataset.outputs)
         else:
             self._state = FilterForm.of_given(given, dataset.inputs, dataset.outputs)

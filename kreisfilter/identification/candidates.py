@@ -1,0 +1,168 @@
+"""The changes of structure that order selection tries on a model: its order, noise model, hold and offsets.
+
+Candidates come fitted but not refined, and one at a time, so that none is computed after one has been accepted.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from kreisfilter.data.record import Record
+from kreisfilter.identification import tuning
+from kreisfilter.identification.criterion import Criterion
+from kreisfilter.identification.missing_mode import strongest_missing_mode
+from kreisfilter.identification.noise_modes import clearly_reached_order
+from kreisfilter.identification.order_changes import extensions, reductions, with_mode
+from kreisfilter.identification.predictor import Dynamics, Predictor
+from kreisfilter.identification.refinement import refine
+from kreisfilter.identification.residual_tests import ResidualTests, whitened_errors
+from kreisfilter.identification.subspace import SubspaceEstimate
+from kreisfilter.identification.subspace_starts import SubspaceStarts
+from kreisfilter.identification.variable_projection import fit_each, fit_if_stable
+
+
+class Candidates:
+    """For one log, whose `records` read it under each hold. No candidate has more states than `max_order`."""
+
+    def __init__(self, records: Sequence[Record], subspace: SubspaceStarts, max_order: int) -> None:
+        self.max_order = max_order
+        self._records = records
+        self._subspace = subspace
+        self._best_with_feedthrough: Predictor | None = None
+
+    def simpler(self, model: Predictor, criterion: Criterion) -> Iterator[Predictor]:
+        """Other offsets, fewer states, white noise, and other holds, where they start near enough to win."""
+        if len(model.record.runs) > 1:
+            yield from self._fitted(model, [replace(model.dynamics, one_offset=not model.one_offset)])
+
+        starts = reductions(model)
+        if model.coloured:
+            starts.append(replace(model.dynamics, K=None))
+        for candidate in sorted(self._fitted(model, starts), key=criterion)[: tuning.SIMPLER_CANDIDATES]:
+            saving = criterion.penalty(model) - criterion.penalty(candidate)
+            if candidate.cost - model.cost < tuning.REFINEMENT_REACH * saving:
+                yield candidate
+
+        if model.exact and not model.feedthrough:
+            return
+        for candidate in sorted(self.other_holds(model, criterion), key=criterion)[: tuning.SIMPLER_CANDIDATES]:
+            within_reach = criterion(candidate) - criterion(model) < tuning.REFINEMENT_REACH * criterion.price
+            if within_reach or model.feedthrough:
+                yield candidate
+
+    def richer(
+        self, model: Predictor, tests: ResidualTests, criterion: Criterion, allow_colour: bool
+    ) -> Iterator[Predictor]:
+        """Those that the model's errors call for, the cheapest to find first.
+
+        `allow_colour` lets a model with white noise take on a noise model.
+        """
+        record = model.record
+        rival = self._best_with_feedthrough
+        if rival is not None and criterion(rival) < criterion(model) and _suggests_feedthrough(model, tests):
+            yield rival
+
+        mode = strongest_missing_mode(model)
+        if allow_colour and not model.coloured:
+            # A noise model goes first where it explains more, or states would be spent on what is noise.
+            if tests.colour.excess > max(tests.dynamics.excess, mode.energy):
+                yield from self._with_noise_model(model, [model.order], criterion)
+            # Modes that the inputs hardly reach have been spent on it already.
+            reached = clearly_reached_order(model)
+            if reached < model.order:
+                orders = range(max(reached - tuning.ORDERS_BELOW, 1), reached + 1)
+                yield from self._with_noise_model(model, orders, criterion)
+
+        mode_price = criterion.price * (record.inputs + record.outputs + tuning.POLE_PARAMETERS)
+        if tests.dynamics.significant or mode.energy > mode_price:
+            yield from self._fitted(model, [with_mode(model, mode.pole, mode.direction)])
+        if tests.significant:
+            yield from self._restarted(model, criterion, add_colour=allow_colour and tests.colour.significant)
+        if record.longest <= tuning.SHORT_RUN:
+            yield from self._fitted(model, extensions(model))
+
+    def other_holds(self, model: Predictor, criterion: Criterion) -> list[Predictor]:
+        """The same dynamics under each other hold, without a feedthrough.
+
+        A free feedthrough can mimic either hold. So when it fits better, the holds start from that model, whose
+        dynamics the wrong hold has not biased.
+        """
+        source = self._with_free_feedthrough(model, criterion) or model
+        dynamics = replace(source.dynamics, feedthrough=False)
+        candidates = []
+        for record in self._records:
+            if record is not model.record or source.feedthrough:
+                candidates += fit_each(record, [dynamics], source.noise)
+        return candidates
+
+    def _with_free_feedthrough(self, model: Predictor, criterion: Criterion) -> Predictor | None:
+        """The model refined with D estimated, if that fits clearly better. The best such is kept for `richer`."""
+        if criterion.closed_loop:  # D would fit the controller's inverse
+            return None
+        free = fit_if_stable(model.record, replace(model.dynamics, feedthrough=True), model.noise)
+        if free is None or free.cost >= model.cost - criterion.price * (model.D.size + tuning.FEEDTHROUGH_MARGIN):
+            return None
+        free = refine(free)
+        if self._best_with_feedthrough is None or criterion(free) <= criterion(self._best_with_feedthrough):
+            self._best_with_feedthrough = free
+        return free
+
+    def _with_noise_model(self, model: Predictor, orders: Sequence[int], criterion: Criterion) -> list[Predictor]:
+        """The best start with coloured noise and one of these orders, if there is any."""
+        starts = self._subspace_starts(model, self._subspace.estimates_so_far(), orders, coloured=True)
+        return _best_of_each_structure(self._fitted(model, starts), criterion)[:1]
+
+    def _restarted(self, model: Predictor, criterion: Criterion, add_colour: bool) -> list[Predictor]:
+        """The best starts from every subspace filter, at the model's order and a little above it."""
+        estimates = [*self._subspace.all_estimates(), self._subspace.adapted_estimate(model)]
+        orders = range(model.order, model.order + tuning.ORDERS_ABOVE + 1)
+        starts = self._subspace_starts(model, estimates, orders, model.coloured)
+        if add_colour and not model.coloured:
+            starts += self._subspace_starts(model, estimates, orders, coloured=True)
+        return _best_of_each_structure(self._fitted(model, starts), criterion)[: tuning.SUBSPACE_CANDIDATES]
+
+    def _subspace_starts(
+        self, model: Predictor, estimates: list[SubspaceEstimate], orders: Sequence[int], coloured: bool
+    ) -> list[Dynamics]:
+        """Untried dynamics of these orders, with the model's choice of feedthrough and offsets."""
+        starts = []
+        if coloured and not model.coloured and model.order in orders:
+            starts.append(replace(model.dynamics, K=model.K))  # the model itself, with K set free
+        for estimate in estimates:
+            wanted = {order for order in orders if order <= self.max_order}
+            if not coloured:
+                wanted.add(min(estimate.order, self.max_order))
+            for start in self._subspace.untried(estimate, wanted, coloured):
+                starts.append(replace(model.dynamics, A=start.A, C=start.C, K=start.K))
+        return starts
+
+    def _fitted(self, model: Predictor, starts: list[Dynamics]) -> list[Predictor]:
+        """On the model's record, those that add no state beyond the limit."""
+        limit = max(self.max_order, model.order)
+        return fit_each(model.record, [start for start in starts if start.order <= limit], model.noise)
+
+
+def _best_of_each_structure(models: list[Predictor], criterion: Criterion) -> list[Predictor]:
+    """One model for each order and kind of noise, the best first."""
+    best = {}
+    for model in sorted(models, key=criterion, reverse=True):  # so that a better one overwrites a worse
+        best[model.order, model.coloured] = model
+    return sorted(best.values(), key=criterion)
+
+
+def _suggests_feedthrough(model: Predictor, tests: ResidualTests) -> bool:
+    """Whether the model shows more signs of a missing feedthrough than feedback alone would give.
+
+    Under a running controller the present input carries the present noise, and a feedthrough would fit the
+    controller's inverse. A true one also leaves gross errors or a pole near a plain delay, unless the input is white.
+    """
+    samples = model.record.samples
+    if tests.dynamics.excess > tuning.GROSS_MODEL_ERROR * samples:
+        return True
+    if abs(np.linalg.eigvals(model.A)).min() < tuning.DELAY_LIKE_RADIUS:
+        return True
+    correlation = sum(e @ run.u.T for run, e in zip(model.record.runs, whitened_errors(model), strict=True))
+    return bool(np.linalg.norm(correlation, 2) > tuning.WHITE_INPUT_CORRELATION * samples)

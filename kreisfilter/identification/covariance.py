@@ -1,0 +1,75 @@
+"""Draw plants from the covariance of the estimate.
+
+A prediction-error estimate is asymptotically Gaussian, with the covariance (J'J)⁻¹ for the Jacobian J of the
+whitened errors (Ljung, System Identification: Theory for the User, 2nd edition, 1999).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg as sl
+
+from kreisfilter.identification import tuning
+from kreisfilter.identification.jacobian import jacobian
+from kreisfilter.identification.modes import Modes
+from kreisfilter.identification.noise_modes import PlantPart
+from kreisfilter.identification.predictor import Predictor
+from kreisfilter.model.plant_model import DRAW_WIDTH
+from kreisfilter.numerics.inverse_holds import to_bilinear
+from kreisfilter.numerics.regression import triangle
+from kreisfilter.numerics.systems import System
+
+
+def draw_width(drift: float, excess: float) -> float:
+    """How many standard errors the draws spread.
+
+    Errors with `drift` times the power of white noise in some band have that much more variance. A regression
+    cannot see bias, but errors that hold `excess` energy of structure can have moved the estimate by about its
+    square root, in standard errors, so that much is added.
+    """
+    return float(np.sqrt(DRAW_WIDTH**2 * drift + excess))
+
+
+def gaussian_draws(R: np.ndarray, width: float, rng: np.random.Generator) -> np.ndarray:
+    """(draw, parameter), with zero mean and the covariance width² (R'R)⁻¹ for an upper triangular R."""
+    white = width * rng.standard_normal((len(R), tuning.DRAWS // 2))
+    invertible = R + np.diag(np.copysign(tuning.DRAW_RIDGE, np.diag(R)))
+    return sl.solve_triangular(invertible, np.hstack([white, -white])).T
+
+
+def draw_plants(part: PlantPart, width: float, rng: np.random.Generator) -> System:
+    """A stack of continuous-time plants, spread about the estimate by `width` standard errors."""
+    model = part.model
+    record = model.record
+    linearised = jacobian(model)
+    prior = _stable_pole_prior(model, linearised.coordinates.directions.A)
+    R = triangle(np.vstack([linearised.R[:-1, :-1], width * prior]))  # so that the prior does not widen with the draws
+    change = linearised.coordinates.change(gaussian_draws(R, width, rng))
+
+    # The exact map to continuous time is slow for a stack. The bilinear one is accurate enough for the differences.
+    nominal = part.plant()
+    centre = to_bilinear(part.sampled_plant(), record.held)
+    moved = to_bilinear(part.strip(System(model.A + change.A, part.B + change.B, change.C, change.D)), record.held)
+    dD = change.D if model.plant_has_feedthrough else np.zeros_like(change.D)
+    return System(
+        A=nominal.A + moved.A - centre.A,
+        B=nominal.B + moved.B - centre.B,
+        C=nominal.C + record.sensors @ moved.C,  # which holds the change of C alone
+        D=nominal.D + record.sensors @ dD,
+    )
+
+
+def _stable_pole_prior(model: Predictor, dA: np.ndarray) -> np.ndarray:
+    """Rows to add to the Jacobian, which keep clearly decaying modes from being drawn as growing.
+
+    The Gaussian is symmetric about a weak mode's pole, and the likelihood is not: had the mode grown at such a
+    rate, it would dominate the log. `dA` is the change of A for each parameter.
+    """
+    modes = Modes(model.A)
+    decay = 1 - abs(modes.poles)
+    stable = decay * model.record.longest > tuning.CLEAR_DECAY
+    # To first order a pole moves by (its left eigenvector) dA (its right one). k: pole, d: parameter, i: state.
+    shifts = np.einsum("ki,dik->kd", modes.left[stable], dA @ modes.right[:, stable])
+    relative_real = shifts.real / decay[stable, None]
+    relative_imaginary = shifts.imag / abs(1 - modes.poles[stable, None])
+    return np.vstack([relative_real, relative_imaginary]) / tuning.POLE_SPREAD

@@ -1,0 +1,124 @@
+"""Gather the facts about a fit that bear on trust into a `Diagnosis`, in the user's units."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.fft
+
+from kreisfilter.data.record import Record
+from kreisfilter.identification import tuning
+from kreisfilter.identification.noise_modes import PlantPart
+from kreisfilter.identification.predictor import Predictor
+from kreisfilter.identification.residual_tests import (
+    Outliers,
+    ResidualTests,
+    input_tests,
+    outliers,
+    spectral_line,
+    whitened_errors,
+)
+from kreisfilter.model.diagnosis import Diagnosis
+from kreisfilter.numerics.recursion import respond
+from kreisfilter.numerics.systems import System
+
+
+def diagnose(part: PlantPart, tests: ResidualTests, needed_order: int, stated_order: int | None) -> Diagnosis:
+    """Examine the errors of the chosen model. `stated_order` is the one that the user gave."""
+    model = part.model
+    record = model.record
+    units = record.units
+    errors = whitened_errors(model)
+    of_inputs = input_tests(record, errors)
+    found_outliers = outliers(errors)
+    input_energies = _input_energies(model)
+
+    nonlinear_energies = [test.excess for test in of_inputs.nonlinearity]
+    structure_energy = tests.dynamics.excess + sum(nonlinear_energies)
+    outlier_energy = found_outliers.energy if found_outliers else 0.0
+    return Diagnosis(
+        samples=record.samples,
+        unused=record.unused,
+        duration=units.seconds(record.samples - len(record.runs)),
+        hold="zoh" if record.held else "linear",
+        noise=units.outputs.user_size(_rms_errors(model)).tolist(),
+        exact=model.exact,
+        coloured=model.coloured,
+        feedthrough=model.plant_has_feedthrough or _is_high_pass(model),
+        bands=units.per_second(_input_bands(record)).tolist(),
+        signal_to_noise=np.sqrt(input_energies / record.samples).tolist(),
+        lack_of_fit=tests.dynamics.excess / (record.samples * record.outputs),
+        excess=structure_energy + outlier_energy + _energy_below_floor(model, errors),
+        distortion=np.sqrt(np.array(nonlinear_energies) / (input_energies + 1)).tolist(),  # an input may do nothing
+        feedback=of_inputs.feedback,
+        outlier=_place_of_worst(model, found_outliers) if found_outliers else "",
+        outlier_energy=outlier_energy,
+        ringing=units.per_second(_ringing(part, errors, stated_order)).tolist(),
+        order_known=part.order == stated_order,
+        needed_order=needed_order,
+    )
+
+
+def _rms_errors(model: Predictor) -> np.ndarray:
+    """Of each sensor."""
+    energy = sum(((model.record.sensors @ errors) ** 2).sum(axis=1) for errors in model.residuals)
+    return np.sqrt(energy / model.record.samples)
+
+
+def _energy_below_floor(model: Predictor, above_floor: list[np.ndarray]) -> float:
+    """Errors below the floor are systematic, so the whole of them may have gone into the model as bias."""
+    whiten = np.linalg.inv(model.noise)
+    pairs = zip(model.residuals, above_floor, strict=True)
+    return float(sum(((whiten @ errors - above) ** 2).sum() for errors, above in pairs))
+
+
+def _input_energies(model: Predictor) -> np.ndarray:
+    """The energy of each input's effect on the prediction, in units of the noise variance."""
+    C = np.linalg.solve(model.noise, model.C)
+    D = np.linalg.solve(model.noise, model.D)
+    energies = np.zeros(model.record.inputs)
+    for run in model.record.runs:
+        for channel, u in enumerate(run.u):
+            effect = respond(model.F, model.input_gain[:, [channel]], C, u[None]) + D[:, [channel]] * u
+            energies[channel] += effect.var(axis=1).sum() * run.samples
+    return energies
+
+
+def _input_bands(record: Record) -> np.ndarray:
+    """(input, 2): the frequencies between which most of each input's power lies."""
+    size = scipy.fft.next_fast_len(min(record.longest, tuning.SPECTRUM_SAMPLES), real=True)
+    spectra = [abs(scipy.fft.rfft(run.u - run.u.mean(axis=1, keepdims=True), size)) ** 2 for run in record.runs]
+    cumulative = np.cumsum(np.sum(spectra, axis=0)[:, 1:], axis=1)  # from the first frequency above zero
+    shares = np.array([tuning.BAND_TAIL, 1 - tuning.BAND_TAIL])
+    edges = np.array([np.searchsorted(power, power[-1] * shares) for power in cumulative])
+    return 2 * np.pi * (edges + 1) / size
+
+
+def _is_high_pass(model: Predictor) -> bool:
+    """Whether the gain near the Nyquist frequency exceeds the log's mean gain, as a controller's inverse's does."""
+    gains = System(model.A, model.B, model.C, model.D).response(np.exp(1j * np.array(tuning.NEAR_NYQUIST)))
+    return bool(np.linalg.norm(model.record.sensors @ gains, axis=2).max() > 1)  # the signals are normalised
+
+
+def _ringing(part: PlantPart, errors: list[np.ndarray], stated_order: int | None) -> np.ndarray:
+    """The frequencies of sustained motions, which may be modes of the plant that the inputs do not reach."""
+    longest = part.model.record.longest
+    undamped = abs(part.noise_poles) > np.exp(-tuning.UNDAMPED_DECAY / longest)
+    frequencies = np.angle(part.noise_poles[undamped])
+    if part.model.coloured:  # then less than a cycle a run is a random drift
+        frequencies = frequencies[frequencies * longest > 2 * np.pi]
+    if stated_order is not None and part.order < stated_order:  # a line in the errors may be the missing mode
+        line = spectral_line(errors)
+        if line is not None:
+            frequencies = np.append(frequencies, line)
+    return frequencies
+
+
+def _place_of_worst(model: Predictor, found: Outliers) -> str:
+    record = model.record
+    run = record.runs[found.run]
+    errors = record.sensors @ model.residuals[found.run]
+    sizes = abs(errors[:, found.sample]) / (errors.std(axis=1) + tuning.ZERO_SPREAD)
+    name = record.units.outputs.names[int(sizes.argmax())]
+    place = f"output {name!r} at t = {record.time_at(run, found.sample):.12g}"
+    several_experiments = record.runs[-1].experiment > 0
+    return f"{place} of experiment {run.experiment}" if several_experiments else place

@@ -1,0 +1,169 @@
+"""Choose the order, and with it the hold, the noise model and the feedthrough.
+
+A local search: from the best start, try one change of structure at a time, refine it, and keep it when the
+likelihood gains more than the extra parameters cost.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from kreisfilter.data.record import Record
+from kreisfilter.identification import tuning
+from kreisfilter.identification.candidates import Candidates
+from kreisfilter.identification.criterion import Criterion
+from kreisfilter.identification.noise_modes import plant_part
+from kreisfilter.identification.predictor import Dynamics, Predictor
+from kreisfilter.identification.refinement import refine, refine_below_floor
+from kreisfilter.identification.residual_tests import ResidualTests, residual_tests
+from kreisfilter.identification.subspace_starts import SubspaceStarts
+from kreisfilter.identification.variable_projection import fit_each
+
+
+class OrderSelection:
+    """The search on one log, up to `max_order`, which the user may have `stated`.
+
+    `records` read the log under each hold, the likeliest first.
+    """
+
+    def __init__(self, records: Sequence[Record], max_order: int, stated: bool) -> None:
+        self._likeliest = records[0]
+        self._stated = stated
+        self._criterion = Criterion(self._likeliest)
+        self._subspace = SubspaceStarts(self._likeliest, max_order)
+        self._candidates = Candidates(records, self._subspace, max_order)
+        self._tests: dict[Predictor, ResidualTests] = {}
+
+    def select(self, record: Record, first: Dynamics, noise: np.ndarray, evident: bool) -> Predictor:
+        """The best model, from the first dynamics on this record and from the subspace starts.
+
+        Those are not needed if `first` leads to an exact fit, and no pruning either if all its modes are `evident`.
+        """
+        models = fit_each(record, [first], noise)
+        if models and models[0].noise_over(record.floor) < tuning.NEARLY_EXACT:
+            refined = refine(self._under_best_hold(models[0]))
+            if refined.exact:
+                return refine_below_floor(refined) if evident else self._search_from(refined)
+        if record is not self._likeliest:
+            models = fit_each(self._likeliest, [first], noise)
+        models += self._subspace_models(must_find_one=not models)
+        self._criterion = Criterion(self._likeliest, self._subspace.closed_loop)
+        return self._search_from(self._best_start(models))
+
+    def continue_to(self, model: Predictor, max_order: int) -> Predictor:
+        """The search continued past the stated order."""
+        self._candidates.max_order = max_order
+        self._stated = False
+        return self._search_from(model)
+
+    def tests_of(self, model: Predictor) -> ResidualTests:
+        """The model's residual tests, which the search has usually run already."""
+        if model not in self._tests:
+            self._tests[model] = residual_tests(model)
+        return self._tests[model]
+
+    def _subspace_models(self, must_find_one: bool) -> list[Predictor]:
+        """Each first estimate at its own order. If none has a stable predictor, every order with a noise model."""
+        max_order = self._candidates.max_order
+        estimates = self._subspace.estimates_so_far()
+        noise = min((estimate.noise for estimate in estimates), key=np.linalg.det)
+        models = []
+        for estimate in estimates:
+            starts = self._subspace.untried(estimate, [min(estimate.order, max_order)], coloured=False)
+            models += fit_each(self._likeliest, starts, noise)
+        if models or not must_find_one:
+            return models
+        for estimate in self._subspace.all_estimates():
+            starts = self._subspace.untried(estimate, range(1, max_order + 1), coloured=True)
+            models += fit_each(self._likeliest, starts, noise)
+        if not models:
+            raise np.linalg.LinAlgError("no guess has a stable predictor")
+        return models
+
+    def _best_start(self, models: list[Predictor]) -> Predictor:
+        """Refine the best model and the best of clearly lower orders, the lowest order first, and keep the winner.
+
+        A start of too high an order can have the lower cost before refinement, and is then hard to prune.
+        """
+        criterion = self._criterion
+        starts = []
+        while models:
+            starts.append(min(models, key=criterion))
+            models = [model for model in models if model.order < starts[-1].order - tuning.START_ORDER_GAP]
+        best = refine(self._under_best_hold(starts.pop()))
+        for start in reversed(starts):
+            if best.exact:
+                break
+            # In closed loop, many states and a linear hold together would fit the controller.
+            model = start if criterion.closed_loop else self._under_best_hold(start)
+            model = refine(model, target=criterion(best) - criterion.penalty(model))
+            best = min(best, model, key=criterion)
+        return best
+
+    def _under_best_hold(self, model: Predictor) -> Predictor:
+        if model.exact:
+            return model
+        return min([model, *self._candidates.other_holds(model, self._criterion)], key=self._criterion)
+
+    def _search_from(self, start: Predictor) -> Predictor:
+        """Accept changes until none pays."""
+        path = [start, *self._improvements(start, allow_colour=True)]
+        best = path[-1]
+        white = [model for model in path if not model.coloured]
+        if best.coloured and white:
+            best = self._white_if_it_catches_up(white[-1], best)
+        return refine_below_floor(best)
+
+    def _white_if_it_catches_up(self, white: Predictor, coloured: Predictor) -> Predictor:
+        """The coloured model, unless further modes do as well without a noise model.
+
+        A noise model also absorbs missing modes, and then hides them. So the search goes back to the last model with
+        white noise, and follows it for as long as its gap in the criterion keeps closing.
+        """
+        best = coloured
+        gaps = [self._criterion(white) - self._criterion(coloured)]
+        for model in self._improvements(white, allow_colour=False):
+            gaps.append(self._criterion(model) - self._criterion(coloured))
+            if self._white_wins(model, gaps[-1], first_gap=gaps[0]):
+                best = model
+            if best is coloured and len(gaps) > tuning.CATCH_UP_CHANGES:
+                earlier_gap = gaps[-1 - tuning.CATCH_UP_CHANGES]
+                if gaps[-1] > tuning.CATCH_UP_SHARE * earlier_gap:
+                    break
+        return best
+
+    def _white_wins(self, model: Predictor, gap: float, first_gap: float) -> bool:
+        if self._stated:
+            # The user vouches for this many states, so nearly closing a wide gap is enough. A gap is wide by what it
+            # has beyond 1 a sample, which is a factor e in the error variance.
+            return gap < max(tuning.CLOSED_GAP_SHARE * (first_gap - model.record.samples), 0)
+        # Enough modes that no input reaches can mimic any smooth disturbance, so all must be the plant's.
+        return gap < 0 and plant_part(model).order == model.order
+
+    def _improvements(self, model: Predictor, allow_colour: bool) -> Iterator[Predictor]:
+        """Each model that improves on the last. `allow_colour` lets one with white noise take on a noise model."""
+        for _ in range(tuning.MAX_ROUNDS):
+            logging.getLogger(__name__).info("Fitting: order %d so far", model.order)
+            better = self._first_improvement(model, allow_colour)
+            if better is None:
+                return
+            model = better
+            yield model
+
+    def _first_improvement(self, model: Predictor, allow_colour: bool) -> Predictor | None:
+        criterion = replace(self._criterion, coloured_order=model.order)
+        for candidate in self._candidates_for(model, criterion, allow_colour):
+            break_even = criterion(model) - criterion.penalty(candidate)
+            refined = refine(candidate, target=break_even)
+            if refined.cost < break_even - tuning.MIN_GAIN:
+                return refined
+        return None
+
+    def _candidates_for(self, model: Predictor, criterion: Criterion, allow_colour: bool) -> Iterator[Predictor]:
+        yield from self._candidates.simpler(model, self._criterion)
+        if not model.exact:
+            yield from self._candidates.richer(model, self.tests_of(model), criterion, allow_colour)

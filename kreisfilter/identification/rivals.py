@@ -1,0 +1,65 @@
+"""Plants of higher order that the log allows or its errors point to. The covariance covers one order only."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg as sl
+
+from kreisfilter.identification import tuning
+from kreisfilter.identification.covariance import gaussian_draws
+from kreisfilter.identification.modes import pole_rates
+from kreisfilter.identification.noise_modes import PlantPart
+from kreisfilter.identification.order_changes import with_states
+from kreisfilter.identification.predictor import Dynamics, Predictor
+from kreisfilter.identification.residual_tests import ModelError
+from kreisfilter.identification.variable_projection import fit_if_stable
+from kreisfilter.numerics.cascade import cascade, midpoint
+from kreisfilter.numerics.regression import triangle
+from kreisfilter.numerics.systems import System
+
+
+def plant_with_model_error(part: PlantPart, error: ModelError) -> System:
+    """The plant with the dynamics that are left in the errors added, through the noise model as they were seen."""
+    model = part.model
+    n, m, p = model.order, model.record.inputs, model.record.outputs
+    F, g = midpoint(*cascade(error.poles))
+    to_errors = tuning.MODEL_ERROR_FACTOR * model.noise @ error.coefficients.reshape(p, -1)  # (p, input and state)
+    A = sl.block_diag(model.A, np.kron(np.eye(m), F))
+    A[:n, n:] = model.K @ to_errors
+    B = np.vstack([model.B, np.kron(np.eye(m), g[:, None])])
+    return part.plant(System(A, B, np.hstack([model.C, to_errors]), model.D))
+
+
+def draw_with_spare_modes(part: PlantPart, width: float, rng: np.random.Generator) -> System | None:
+    """Plants with slow spare modes of any size that fits the data, as one A and C with a stack of B.
+
+    In a short log the fitted modes can stand in for others, with the right fit and the wrong gain at low frequencies.
+    """
+    model = part.model
+    larger = fit_if_stable(model.record, _with_spare_modes(model), model.noise)
+    if larger is None:
+        return None
+    # The entries of B and of a free D are basis @ θ, so that no input reaches the noise's modes.
+    reached_states = sl.block_diag(part.right, np.eye(larger.order - model.order))
+    B_basis = np.kron(reached_states, np.eye(model.record.inputs))
+    D_entries = len(larger.information) - larger.B.size
+    basis = sl.block_diag(B_basis, np.eye(D_entries))
+
+    # Least squares in θ for |information (basis θ − fitted)|, and draws about its solution.
+    fitted = np.append(larger.B.ravel(), np.zeros(D_entries))
+    R = triangle(larger.information @ np.column_stack([basis, fitted]))
+    theta = sl.solve_triangular(R[:-1, :-1], R[:-1, -1]) + gaussian_draws(R[:-1, :-1], width, rng)
+    B = (theta @ basis[: larger.B.size].T).reshape(-1, *larger.B.shape)
+    return part.plant(System(larger.A, B, larger.C, larger.D))._replace(D=part.plant().D)
+
+
+def _with_spare_modes(model: Predictor) -> Dynamics:
+    """The model with a slow mode on each output; with two where they hide more easily.
+
+    They do behind a single output, and when the log is not long even for the model's fastest mode.
+    """
+    record = model.record
+    brief = pole_rates(model.A).max() * record.samples < tuning.BRIEF_LOG
+    rates_per_run = tuning.TWO_SPARE_RATES if record.outputs == 1 or brief else tuning.ONE_SPARE_RATE
+    poles = np.exp(-np.array(rates_per_run) / record.longest)
+    return with_states(model, np.kron(np.diag(poles), np.eye(record.outputs)), np.tile(model.noise, len(poles)))
