@@ -53,7 +53,9 @@ class Predictor:
     starts: np.ndarray  # (run, n): the initial states
     offsets: np.ndarray  # (run, p)
     noise: np.ndarray  # the lower Cholesky factor of Σ
-    information: np.ndarray  # R'R is the inverse covariance of B, then D if it is estimated, for this A, C and K
+    # R'R is the inverse covariance of B, then D if it is estimated, for this A, C and K, under the estimate of the
+    # noise that weighted their regression.
+    information: np.ndarray
 
     @property
     def order(self) -> int:

@@ -162,7 +162,7 @@ BALANCING_FASTEST = 0.5  # ... that the log resolves
 
 # Residual tests
 
-FALSE_ALARM = 1e-3  # of each chi-square test, when the model is right
+FALSE_ALARM = 1e-3  # the nominal rate of each chi-square test, when the model is right
 MAX_TEST_STATES = 8  # of the filter that the errors are regressed on; more would dilute the tests' power
 TEST_SAMPLES_PER_COEFFICIENT = 8  # in a run, so that the statistics are still near chi-square
 TEST_SLOWEST = 20  # per run: the slowest pole of that filter ...
