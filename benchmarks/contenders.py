@@ -58,8 +58,12 @@ def _order_given(plant: Plant, log: Experiment) -> list[Attempt]:
     return [partial(fit_lqg, log, plant.order)]
 
 
-def _paper_lmi(plant: Plant, log: Experiment) -> list[Attempt]:
-    return [partial(fit, log, order=plant.order, objective="stabilize")]
+def _direct(plant: Plant, log: Experiment) -> list[Attempt]:
+    return [partial(fit, log, order=plant.order, method="direct", output_weight=1.0, input_weight=1.0)]
+
+
+def _direct_feasible(plant: Plant, log: Experiment) -> list[Attempt]:
+    return [partial(fit, log, order=plant.order, method="direct", objective="stabilize")]
 
 
 def _literal(plant: Plant, log: Experiment) -> list[Attempt]:
@@ -90,7 +94,8 @@ def _on_true_model(design: Callable[[Plant], ct.StateSpace], plant: Plant, log: 
 CONTENDERS = (
     Contender("kreisfilter", _default),
     Contender("kreisfilter, order given", _order_given),
-    Contender("paper's LMI", _paper_lmi),
+    Contender("direct", _direct),
+    Contender("direct, any feasible gain", _direct_feasible, largest=LITERAL_SIZE),
     Contender("literal recipe", _literal, largest=LITERAL_SIZE),
     Contender("N4SID + LQG", _n4sid, needs="sippy_unipi"),
     Contender("N4SID + LQG, best decimation", _n4sid_decimated, needs="sippy_unipi"),

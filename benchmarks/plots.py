@@ -24,7 +24,7 @@ NAME_LENGTH = 40  # characters of a plant's name beside its row
 DARKEST = 30  # the cost ratio at which the colour scale ends
 STYLES: dict[str, dict[str, Any]] = {
     contender.name: {"color": f"C{index}", "marker": marker, "linestyle": ":" if contender.knows_model else "-"}
-    for index, (contender, marker) in enumerate(zip(CONTENDERS, "osv^DPx+*", strict=True))
+    for index, (contender, marker) in enumerate(zip(CONTENDERS, "osv<^DPx+*", strict=True))
 }
 LABELS = {
     "stable": "Stable, %",

@@ -31,6 +31,7 @@ from kreisfilter import (
     multisine,
     plants,
     run_experiment,
+    solve_lmi,
 )
 
 PAPER_POLES = -20.0, -36.0, -40.0
@@ -100,13 +101,15 @@ def lmi(sizes: Sizes) -> Iterator[Figure]:
     """The paper's problem with the paper's filter."""
 
     def fit(log: Experiment) -> DataDrivenStabilizer:
-        return DataDrivenStabilizer(3, filter=KreisselmeierFilter(poles=PAPER_POLES), objective="stabilize").fit(log)
+        filter = KreisselmeierFilter(poles=PAPER_POLES)
+        return DataDrivenStabilizer(3, method="direct", filter=filter, objective="stabilize").fit(log)
 
     log = paper_log(PAPER_SAMPLES)
     literal = partial(_even_if_it_fails, literal_recipe, log, np.array(PAPER_POLES), sizes.literal_columns)
     ours, theirs = median_seconds(partial(fit, log), literal, repeats=sizes.repeats)
-    yield Figure(f"Whole fit with the paper's LMI / literal recipe, N = {sizes.literal_columns}", ours, theirs, 1 / 5)
-    jobs = [partial(fit(paper_log(samples)).redesign, objective="stabilize") for samples in sizes.lmi_samples]
+    yield Figure(f"Whole direct fit / literal recipe, N = {sizes.literal_columns}", ours, theirs, 1 / 5)
+    batches = [fit(paper_log(samples)).data_matrices() for samples in sizes.lmi_samples]
+    jobs = [partial(solve_lmi, data.Z_a, data.Z_a_dot, data.U) for data in batches]
     first, *rest = median_seconds(*jobs, repeats=3 * sizes.repeats)
     for samples, seconds in zip(sizes.lmi_samples[1:], rest, strict=True):
         # The goal is no growth. A fifth is left for the jitter of so short a time.

@@ -143,8 +143,7 @@ def _output_sizes(model: Predictor) -> np.ndarray:
     C = record.sensors @ model.C
     energy = sum((respond(A, model.B, C, run.u) ** 2).sum(axis=1) for run in record.runs)
     noise_variance = ((record.sensors @ model.noise) ** 2).sum(axis=1)
-    alive = abs(record.sensors).max(axis=1) > tuning.DEAD_SENSOR
-    return np.where(alive, np.sqrt(energy / record.samples + noise_variance), 1.0)
+    return np.where(record.dead_sensors, 1.0, np.sqrt(energy / record.samples + noise_variance))
 
 
 def _operating_point(model: Predictor) -> _OperatingPoint:

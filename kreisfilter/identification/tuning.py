@@ -181,7 +181,6 @@ SPECTRUM_SAMPLES = 1 << 17  # of a run; bounds the time of a periodogram
 BAND_TAIL = 0.05  # of an input's power lies below its band, and as much above
 NEAR_NYQUIST = (2.0, 2.5, 3.0)  # frequencies at which a plant without feedthrough has rolled off
 ZERO_SPREAD = 1e-12  # keeps the errors of a constant output from being divided by zero
-DEAD_SENSOR = 1e-9  # a sensor with no larger share in any independent output never moves
 SIZE_DISCOUNT = 10.0  # per run: the slowest rate at which a response counts towards an output's size ...
 MAX_SIZE_DISCOUNT = 0.1  # ... but no faster than this, or a short log would leave no response
 

@@ -1,1 +1,1 @@
-"""From a model and a specification to a controller, in normalised units."""
+"""From a model or the data matrices, and a specification, to a controller in normalised units."""

@@ -15,7 +15,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg as sl
 from numpy.typing import ArrayLike
 
 from kreisfilter.errors import DataError, InfeasibleError
@@ -62,7 +61,7 @@ def solve_lmi(
     Y : (p, N), optional
         With it, the solution is the one of least ∫|y|² + |u|². Without, it is any: the paper's feasibility problem.
     decay_rate, min_damping, solver : optional
-        As for `DataDrivenStabilizer`.
+        As for `DataDrivenStabilizer`. No gain moves the modes of χ, so the filter's poles must lie in the region.
 
     Returns
     -------
@@ -89,12 +88,12 @@ def data_gain(data: DataMatrices, region: Region, solver: str | None, optimal: b
             f"The LMI would have l = {l} states, past the limit of {MAX_LMI_STATES}. Give the filter fewer poles, use "
             'objective="lqg" with no region and no solver, which needs only a Riccati equation, or method="refined".'
         )
-    R = triangle(np.vstack(data).T[:, np.r_[:l, 2 * l : 2 * l + m, l : 2 * l, 2 * l + m : 2 * l + m + len(data.Y)]])
+    R = triangle(np.vstack([data.Z_a, data.U, data.Z_a_dot, data.Y]).T)
     Z_a, U, Z_a_dot, Y = np.split(R, [l, l + m, 2 * l + m], axis=1)  # the same inner products, one row an observation
     _check_rank(np.hstack([Z_a, U]))
-    # The filter's states differ in size by many decades. The LMI is posed on states that the data make orthonormal.
-    whiten = np.linalg.norm(U) * sl.solve_triangular(Z_a[:l], np.eye(l))
-    Z_a, Z_a_dot = Z_a @ whiten, Z_a_dot @ whiten
+    # z_a keeps its axes. Whitening would shrink B along a growing mode until a solver calls that mode out of reach.
+    scale = np.linalg.norm(U) / np.median(np.linalg.norm(Z_a, axis=0))
+    Z_a, Z_a_dot = scale * Z_a, scale * Z_a_dot
     A, B = np.split(regress(np.hstack([Z_a, U]), Z_a_dot).coefficients.T, [l], axis=1)  # Ż_a Q = A P + B W
     if optimal:
         C = regress(Z_a, Y).coefficients.T  # Y Q = C P
@@ -102,7 +101,7 @@ def data_gain(data: DataMatrices, region: Region, solver: str | None, optimal: b
     else:
         margin = MARGIN * geometric_mean(np.linalg.eigvals(A) + 1e-300)
         K, route = feasible_gain(System(A, B, np.eye(l), np.zeros((l, m))), region, solver, margin)
-    return Gain(-K @ whiten.T, route)
+    return Gain(-scale * K, route)
 
 
 def _check_rank(batch: np.ndarray) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -75,10 +76,11 @@ def infeasible(cause: str) -> InfeasibleError:
 
 
 def _riccati(problem: System, shift: float = 0.0) -> np.ndarray:
-    try:
-        return quadratic_gain(problem, shift)
-    except np.linalg.LinAlgError:
-        raise infeasible("its Riccati equation has no stabilising solution") from None
+    with suppress(np.linalg.LinAlgError):
+        K = quadratic_gain(problem, shift)
+        if _meets(problem, K, Region()):
+            return K
+    raise infeasible("its Riccati equation has no stabilising solution")
 
 
 def _meets(problem: System, K: np.ndarray, region: Region) -> bool:

@@ -47,6 +47,12 @@ def test_design_prints_the_report_and_saves(capsys):
     assert (loadmat("K.mat")["Ts"], loadmat("K.mat")["A"].shape) == (0.004, (6, 6))
 
 
+def test_the_direct_method(capsys):
+    assert main(["design", "log.csv", *SIGNALS, "--method", "direct", "--save", "K.json"]) == 0
+    assert load("K.json").gain_[:, 0].any()  # only the direct method has a gain on χ
+    assert stabilises(load("K.json"), REACTOR)
+
+
 def test_a_design_that_is_not_trusted_exits_with_3(capsys):
     assert main(["design", "log.csv", *SIGNALS, "--order", "2"]) == 3
     output = capsys.readouterr()

@@ -49,7 +49,7 @@ def test_the_order_and_a_short_filter_come_from_the_data(indices, inputs, known)
     plant = random_plant(indices, inputs, seed=7)
     design = direct(plant.nstates if known else "auto", output_weight=1, input_weight=1)
     design.fit(steps_log(plant, step=0.005))
-    assert cost_ratio(plant, design) < 2
+    assert cost_ratio(plant, design) < 3  # real poles are not the optimal observer's
     assert (design.order_, design.report_.trusted) == (plant.nstates, True)
     assert max(indices) <= design.filter_.order_ <= max(indices) + 1
     assert design.to_statespace().nstates == design.filter_.order_ * inputs
@@ -178,6 +178,7 @@ def test_it_is_saved_and_pickled_whole(design):
 
 
 def test_a_gain_that_is_handed_back_is_exported_and_judged(design):
+    design = design.redesign(filter__poles=[-4, -7, -12])
     Z_a, Z_a_dot, U, _ = design.data_matrices()
     K, before = solve_lmi(Z_a, Z_a_dot, U, decay_rate=2), design.gain_
     own = design.with_gain(K)
