@@ -62,6 +62,7 @@ def _notes(loop: Loop, stated_order: int | None, region: Region | None, margin: 
     order, facts = loop.model.order, loop.model.diagnosis
     if stated_order and order < stated_order:
         yield f"The data resolve {order} of the {stated_order} states that were given; the model has those."
+    yield from facts.findings
     if facts.unused:
         yield f"The last {facts.unused} samples are left out: by then the outputs had grown about a million times."
     if facts.outlier:

@@ -13,6 +13,8 @@ from kreisfilter.text import format_poles
 
 FEEDBACK = 0.75  # share of an input that the plant's noise explains, beyond which little else moved it
 DISTORTION = 0.15  # rms effect of an input's square and cube over its own, beyond which no one gain describes it
+VISIBLE = 25.0  # noise variances for each state: an input whose effect has less energy is within five standard errors
+CLOSED_LOOP_SIGNAL = 3.0  # rms effect of an input over the noise, about 10 dB, below which feedback can bias the fit
 MISFIT = 0.02  # share of the errors that is worth naming when a design fails
 CYCLES = 2  # of the lowest frequency that matters, in the length of log to advise
 SETTLES = 2.3  # time constants, in which a mode falls to a tenth
@@ -42,11 +44,7 @@ def _outside_the_theory(model: PlantModel) -> Iterator[str]:
             f"The order is too low: a model of order {facts.needed_order} fits the log far better than the one of "
             f'order {model.order}. A delay also takes states. Pass order="auto" or a higher order.'
         )
-    if facts.feedback > FEEDBACK:
-        yield (
-            "The inputs follow from the outputs through feedback alone, so the log shows the running controller and "
-            "not the plant. Add outside excitation to every input or reference, well above the noise."
-        )
+    yield from _too_little_excitation(model)
     if facts.feedthrough:
         yield (
             "The outputs follow the inputs within one sample. That may be a direct feedthrough, which the controller "
@@ -67,6 +65,35 @@ def _outside_the_theory(model: PlantModel) -> Iterator[str]:
                 f"The response to input {name!r} is not linear ({distortion:.0%} distortion), as with saturation or a "
                 "dead zone. Repeat the experiment with a smaller amplitude about the operating point."
             )
+
+
+def _too_little_excitation(model: PlantModel) -> Iterator[str]:
+    """Only the part of an input that the noise does not explain is evidence about the plant."""
+    facts = model.diagnosis
+    ratios = dict(zip(model.units.inputs.names, facts.signal_to_noise, strict=True))
+    weak = [name for name, ratio in ratios.items() if ratio < CLOSED_LOOP_SIGNAL]
+    unseen = [name for name, ratio in ratios.items() if ratio**2 * facts.samples < VISIBLE * model.order]
+    if facts.feedback > FEEDBACK:
+        yield (
+            "The inputs follow from the outputs through feedback alone, so the log shows the running controller and "
+            "not the plant. Add outside excitation to every input or reference, well above the noise."
+        )
+    elif facts.closed_loop and facts.coloured and weak:
+        # Any error of the noise model then biases the plant, by an amount that no length of log reduces.
+        yield (
+            f"The log is from a closed loop, in which disturbances move the outputs about as much as {_inputs(weak)}, "
+            "so the fit may show the running controller and not the plant. Add outside excitation to every input or "
+            "reference, well above the disturbances, and log at the controller's own rate."
+        )
+    elif unseen:
+        yield (
+            f"No effect of {_inputs(unseen)} on the outputs stands out of the noise. Check that the signal is the "
+            "right one and that the actuator works, add outside excitation, or leave it out."
+        )
+
+
+def _inputs(names: list[str]) -> str:
+    return " and ".join(f"input {name!r}" for name in names)
 
 
 def _beyond_the_samples(loop: Loop) -> Iterator[str]:

@@ -10,8 +10,10 @@ import numpy as np
 
 from kreisfilter.data.experiment import Experiment
 from kreisfilter.data.grid import MIN_STRETCH, common_step, resample, stretches
+from kreisfilter.data.screening.screen import screen
 from kreisfilter.data.smooth_inputs import SMOOTH, sharpen, top_frequency
 from kreisfilter.data.units import Number, Scaling, Units
+from kreisfilter.errors import DataError
 from kreisfilter.numerics.regression import triangle
 
 ROUNDING = 1e-10  # of an output's spread: what double precision leaves after filtering and regression
@@ -28,10 +30,32 @@ class Run:
     y: np.ndarray
     start: float  # the time of its first sample, in the user's units
     experiment: int
+    missing: np.ndarray  # for each value of y, whether it is a guess in place of a bad reading
+    spikes: np.ndarray  # those of them that only a model's errors have shown
 
     @property
     def samples(self) -> int:
         return int(self.u.shape[1])
+
+
+@dataclass(frozen=True)
+class History:
+    """What was done to the log on its way to a record."""
+
+    logged: int  # rows
+    unused: int  # those left out after an unstable plant had grown too far
+    findings: list[str]  # readings that were set aside or unwrapped
+    interpolated: bool = False  # to an even grid
+
+
+@dataclass(frozen=True)
+class _Prepared:
+    """An experiment's rows that are fit to use, in the user's units."""
+
+    t: np.ndarray
+    u: np.ndarray
+    y: np.ndarray
+    missing: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -44,7 +68,7 @@ class Record:
     sensors: np.ndarray  # the normalised outputs are sensors @ y: dead and duplicated sensors are not in y
     floor: np.ndarray  # for each row of y, an error below this says nothing about the plant
     band: float  # the highest frequency in the input, in radians a sample, and at most 1
-    unused: int  # samples left out after an unstable plant had grown too far
+    history: History
 
     @property
     def held(self) -> bool:
@@ -95,10 +119,9 @@ def mean_and_spread(tables: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarra
 
 def make_records(experiments: Sequence[Experiment]) -> list[Record]:
     """One record for each way in which the input may have moved between samples, the likeliest first."""
-    kept = [_before_blowup(experiment) for experiment in experiments]
-    units = _units(kept)
-    unused = _rows(experiments) - _rows(kept)
-    records = _records(kept, units, _sensors(kept, units), unused, smooth=None)
+    prepared, history = _prepare(experiments)
+    units = _units(experiments[0], prepared)
+    records = _records(prepared, units, _sensors(prepared, units), history, smooth=None)
     stated = {experiment.hold for experiment in experiments} - {"auto"}
     if not stated:
         return records
@@ -107,14 +130,13 @@ def make_records(experiments: Sequence[Experiment]) -> list[Record]:
 
 def record_like(like: Record, experiments: Sequence[Experiment]) -> Record:
     """Other experiments with the grid, the units and the hold of a record."""
-    kept = [_before_blowup(experiment) for experiment in experiments]
-    unused = _rows(experiments) - _rows(kept)
-    records = _records(kept, like.units, like.sensors, unused, smooth=like.hold == "smooth")
+    prepared, history = _prepare(experiments)
+    records = _records(prepared, like.units, like.sensors, history, smooth=like.hold == "smooth")
     return next(record for record in records if record.hold == like.hold)
 
 
 def _records(
-    experiments: Sequence[Experiment], units: Units, sensors: np.ndarray, unused: int, smooth: bool | None
+    experiments: list[_Prepared], units: Units, sensors: np.ndarray, history: History, smooth: bool | None
 ) -> list[Record]:
     """`smooth` says whether the input is a smooth curve; with None its spectrum decides."""
     held, joined, interpolated = [], [], False
@@ -125,8 +147,10 @@ def _records(
             start = experiment.t[part.start]
             grid = resample(experiment.t[part], u[:, part], y[:, part], units.step)
             interpolated |= grid.interpolated
-            held.append(Run(grid.held_u, grid.held_y, start, index))
-            joined.append(Run(grid.joined_u, grid.joined_y, start, index))
+            missing = _on_grid(experiment, part, sensors, units, grid.held_y.shape[1])
+            run = Run(grid.held_u, grid.held_y, start, index, missing, spikes=np.zeros_like(missing))
+            held.append(run)
+            joined.append(replace(run, u=grid.joined_u, y=grid.joined_y))
     enough = min(MIN_STRETCH, max(run.samples for run in held))
     held = [run for run in held if run.samples >= enough]
     joined = [run for run in joined if run.samples >= enough]
@@ -136,7 +160,7 @@ def _records(
     floor = np.full(sensors.shape[1], ROUNDING)
     if interpolated or smooth:
         floor += _interpolation_error(held)
-    zoh = Record(held, "zoh", units, sensors, floor, min(1.5 * top, 1.0), unused)
+    zoh = Record(held, "zoh", units, sensors, floor, min(1.5 * top, 1.0), replace(history, interpolated=interpolated))
     linear = replace(zoh, runs=joined, hold="linear")
     if not smooth:
         return [zoh, linear]
@@ -149,25 +173,43 @@ def _interpolation_error(runs: list[Run]) -> np.ndarray:
     return INTERPOLATION * np.sqrt((roughness**2).sum(axis=1) / max(roughness.shape[1], 1))
 
 
-def _rows(experiments: Sequence[Experiment]) -> int:
-    return sum(len(experiment.t) for experiment in experiments)
+def _on_grid(log: _Prepared, part: slice, sensors: np.ndarray, units: Units, count: int) -> np.ndarray:
+    """Which of a run's independent outputs rest on a missing reading, at each point of the grid."""
+    missing = np.zeros((sensors.shape[1], count), bool)
+    rows, channels = np.nonzero(log.missing[part])
+    points = np.minimum(np.rint(units.samples(log.t[part][rows] - log.t[part.start])).astype(int), count - 1)
+    np.logical_or.at(missing.T, points, abs(sensors[channels]) > 10 * ROUNDING)
+    return missing
 
 
-def _before_blowup(log: Experiment) -> Experiment:
-    """The part of an unstable plant's log that comes before steady growth drowns the input's effect."""
-    count = len(log.t)
-    ranges = np.array([np.ptp(log.y[: max(count * quarters // 4, 1)], axis=0) for quarters in (2, 3, 4)])
+def _prepare(experiments: Sequence[Experiment]) -> tuple[list[_Prepared], History]:
+    prepared, findings, unused = [], [], 0
+    for index, log in enumerate(experiments):
+        screened = screen(log)
+        rows = np.flatnonzero(screened.kept)
+        if len(rows) < min(MIN_STRETCH, len(log.t)):
+            raise DataError(f"Too few sound readings are left. {'. '.join(screened.findings)}. Check the sensors.")
+        usable = _before_blowup(screened.y[rows])
+        unused += len(rows) - usable
+        kept = rows[:usable] if len(rows) < len(log.t) else slice(usable)  # a slice copies nothing
+        prepared.append(_Prepared(log.t[kept], log.u[kept], screened.y[kept], screened.missing[kept]))
+        where = f" of experiment {index}" if len(experiments) > 1 else ""
+        findings += [f"{finding}{where}." for finding in screened.findings]
+    return prepared, History(sum(len(log.t) for log in experiments), unused, findings)
+
+
+def _before_blowup(y: np.ndarray) -> int:
+    """How many rows of an unstable plant's log come before steady growth drowns the input's effect."""
+    count = len(y)
+    ranges = np.array([np.ptp(y[: max(count * quarters // 4, 1)], axis=0) for quarters in (2, 3, 4)])
     per_quarter = np.diff(np.log(ranges + 1e-300), axis=0).min(axis=0)  # the smaller of two, so it must be steady
     growth = 4 * per_quarter.max()  # e-foldings over the whole log
-    if growth <= MAX_GROWTH:
-        return log
-    rows = max(int(count * MAX_GROWTH / growth), MIN_STRETCH)
-    return Experiment(log.u[:rows], log.y[:rows], log.t[:rows], None, log.hold, log.input_names, log.output_names)
+    return count if growth <= MAX_GROWTH else min(max(int(count * MAX_GROWTH / growth), MIN_STRETCH), count)
 
 
-def _units(experiments: Sequence[Experiment]) -> Units:
-    inputs = _scaling(experiments[0].input_names, [experiment.u for experiment in experiments])
-    outputs = _scaling(experiments[0].output_names, [experiment.y for experiment in experiments])
+def _units(named: Experiment, experiments: list[_Prepared]) -> Units:
+    inputs = _scaling(named.input_names, [experiment.u for experiment in experiments])
+    outputs = _scaling(named.output_names, [experiment.y for experiment in experiments])
     return Units(common_step([experiment.t for experiment in experiments]), inputs, outputs)
 
 
@@ -176,9 +218,11 @@ def _scaling(names: tuple[str, ...], tables: list[np.ndarray]) -> Scaling:
     return Scaling(names, mean, np.where(spread > 0, spread, 1.0))
 
 
-def _sensors(experiments: Sequence[Experiment], units: Units) -> np.ndarray:
-    """An orthonormal basis of the directions in which the outputs move; the identity if they move in all."""
+def _sensors(experiments: list[_Prepared], units: Units) -> np.ndarray:
+    """An orthonormal basis of the directions in which the outputs move: the live outputs, unless some are copies."""
     y = np.vstack([units.outputs.normalised(experiment.y) for experiment in experiments])
-    _, sizes, directions = np.linalg.svd(triangle(y) / np.sqrt(len(y)))
+    R = triangle(y) / np.sqrt(len(y))
+    _, sizes, directions = np.linalg.svd(R)
     rank = max(int((sizes > ROUNDING).sum()), 1)
-    return np.eye(rank) if rank == len(sizes) else directions[:rank].T
+    live = np.linalg.norm(R, axis=0) > ROUNDING
+    return np.eye(len(live))[:, live] if rank == live.sum() else directions[:rank].T

@@ -29,7 +29,8 @@ class Candidates:
 
     def __init__(self, records: Sequence[Record], subspace: SubspaceStarts, max_order: int) -> None:
         self.max_order = max_order
-        self._records = records
+        self.records = records
+        self.allow_feedthrough = True
         self._subspace = subspace
         self._best_with_feedthrough: Predictor | None = None
 
@@ -62,7 +63,12 @@ class Candidates:
         """
         record = model.record
         rival = self._best_with_feedthrough
-        if rival is not None and criterion(rival) < criterion(model) and _suggests_feedthrough(model, tests):
+        if (
+            self.allow_feedthrough
+            and rival is not None
+            and criterion(rival) < criterion(model)
+            and _suggests_feedthrough(model, tests)
+        ):
             yield rival
 
         mode = strongest_missing_mode(model)
@@ -93,14 +99,14 @@ class Candidates:
         source = self._with_free_feedthrough(model, criterion) or model
         dynamics = replace(source.dynamics, feedthrough=False)
         candidates = []
-        for record in self._records:
+        for record in self.records:
             if record is not model.record or source.feedthrough:
                 candidates += fit_each(record, [dynamics], source.noise)
         return candidates
 
     def _with_free_feedthrough(self, model: Predictor, criterion: Criterion) -> Predictor | None:
         """The model refined with D estimated, if that fits clearly better. The best such is kept for `richer`."""
-        if criterion.closed_loop:  # D would fit the controller's inverse
+        if not self.allow_feedthrough:
             return None
         free = fit_if_stable(model.record, replace(model.dynamics, feedthrough=True), model.noise)
         if free is None or free.cost >= model.cost - criterion.price * (model.D.size + tuning.FEEDTHROUGH_MARGIN):

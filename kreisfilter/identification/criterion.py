@@ -16,7 +16,6 @@ class Criterion:
     """Lower is better."""
 
     likeliest: Record  # the log under its likeliest hold
-    closed_loop: bool = False
     coloured_order: float = np.inf  # a coloured model pays extra for each state beyond this
 
     def __call__(self, model: Predictor) -> float:
@@ -29,13 +28,12 @@ class Criterion:
 
     def penalty(self, model: Predictor) -> float:
         samples = self.likeliest.samples
-        halved_variance = tuning.HALVED_VARIANCE * samples
         # A pole counts twice, since the search picks the best of many places for it.
         penalty = self.price * (model.parameter_count + model.order)
         if model.feedthrough:
-            penalty += halved_variance
+            penalty += tuning.HALVED_VARIANCE * samples
         if model.record is not self.likeliest:
-            penalty += halved_variance if self.closed_loop else tuning.HOLD_PRICE
+            penalty += tuning.HOLD_PRICE
         if model.coloured:
             penalty += tuning.COLOURED_STATE_SHARE * samples * max(model.order - self.coloured_order, 0)
         return float(penalty)

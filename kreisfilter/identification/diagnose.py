@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.fft
 
 from kreisfilter.data.record import Record
+from kreisfilter.data.screening.screen import set_aside
 from kreisfilter.identification import tuning
+from kreisfilter.identification.feedback import feedback_is_evident, outside_inputs
 from kreisfilter.identification.noise_modes import PlantPart
 from kreisfilter.identification.predictor import Predictor
 from kreisfilter.identification.residual_tests import (
@@ -30,21 +34,22 @@ def diagnose(part: PlantPart, tests: ResidualTests, needed_order: int, stated_or
     errors = whitened_errors(model)
     of_inputs = input_tests(record, errors)
     found_outliers = outliers(errors)
-    input_energies = _input_energies(model)
+    outside = outside_inputs(record, errors)
+    input_energies = _input_energies(model, outside)
 
     nonlinear_energies = [test.excess for test in of_inputs.nonlinearity]
     structure_energy = tests.dynamics.excess + sum(nonlinear_energies)
     outlier_energy = found_outliers.energy if found_outliers else 0.0
     return Diagnosis(
         samples=record.samples,
-        unused=record.unused,
+        unused=record.history.unused,
         duration=units.seconds(record.samples - len(record.runs)),
         hold="zoh" if record.held else "linear",
         noise=units.outputs.user_size(_rms_errors(model)).tolist(),
         exact=model.exact,
         coloured=model.coloured,
         feedthrough=model.plant_has_feedthrough or _is_high_pass(model),
-        bands=units.per_second(_input_bands(record)).tolist(),
+        bands=units.per_second(_input_bands(record, outside)).tolist(),
         signal_to_noise=np.sqrt(input_energies / record.samples).tolist(),
         lack_of_fit=tests.dynamics.excess / (record.samples * record.outputs),
         excess=structure_energy + outlier_energy + _energy_below_floor(model, errors),
@@ -55,7 +60,20 @@ def diagnose(part: PlantPart, tests: ResidualTests, needed_order: int, stated_or
         ringing=units.per_second(_ringing(part, errors, stated_order)).tolist(),
         order_known=part.order == stated_order,
         needed_order=needed_order,
+        closed_loop=feedback_is_evident(record, of_inputs.feedback),
+        findings=record.history.findings + list(_spike_findings(record)),
     )
+
+
+def _spike_findings(record: Record) -> Iterator[str]:
+    for channel in range(record.outputs):
+        runs = [run for run in record.runs if run.spikes[channel].any()]
+        if runs:
+            name = record.units.outputs.names[int(abs(record.sensors[:, channel]).argmax())]
+            count = sum(run.spikes[channel].sum() for run in runs)
+            time = record.time_at(runs[0], float(runs[0].spikes[channel].argmax()))
+            where = f" of experiment {runs[0].experiment}" if record.runs[-1].experiment else ""
+            yield f"{set_aside(count, 'stray', f'output {name!r}', time)}{where}."
 
 
 def _rms_errors(model: Predictor) -> np.ndarray:
@@ -71,22 +89,22 @@ def _energy_below_floor(model: Predictor, above_floor: list[np.ndarray]) -> floa
     return float(sum(((whiten @ errors - above) ** 2).sum() for errors, above in pairs))
 
 
-def _input_energies(model: Predictor) -> np.ndarray:
+def _input_energies(model: Predictor, inputs: list[np.ndarray]) -> np.ndarray:
     """The energy of each input's effect on the prediction, in units of the noise variance."""
     C = np.linalg.solve(model.noise, model.C)
     D = np.linalg.solve(model.noise, model.D)
     energies = np.zeros(model.record.inputs)
-    for run in model.record.runs:
-        for channel, u in enumerate(run.u):
+    for run_inputs in inputs:
+        for channel, u in enumerate(run_inputs):
             effect = respond(model.F, model.input_gain[:, [channel]], C, u[None]) + D[:, [channel]] * u
-            energies[channel] += effect.var(axis=1).sum() * run.samples
+            energies[channel] += effect.var(axis=1).sum() * len(u)
     return energies
 
 
-def _input_bands(record: Record) -> np.ndarray:
+def _input_bands(record: Record, inputs: list[np.ndarray]) -> np.ndarray:
     """(input, 2): the frequencies between which most of each input's power lies."""
     size = scipy.fft.next_fast_len(min(record.longest, tuning.SPECTRUM_SAMPLES), real=True)
-    spectra = [abs(scipy.fft.rfft(run.u - run.u.mean(axis=1, keepdims=True), size)) ** 2 for run in record.runs]
+    spectra = [abs(scipy.fft.rfft(u - u.mean(axis=1, keepdims=True), size)) ** 2 for u in inputs]
     cumulative = np.cumsum(np.sum(spectra, axis=0)[:, 1:], axis=1)  # from the first frequency above zero
     shares = np.array([tuning.BAND_TAIL, 1 - tuning.BAND_TAIL])
     edges = np.array([np.searchsorted(power, power[-1] * shares) for power in cumulative])

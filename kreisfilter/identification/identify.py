@@ -14,6 +14,12 @@ from kreisfilter.data.richness import check_richness, largest_order
 from kreisfilter.identification import tuning
 from kreisfilter.identification.covariance import draw_plants, draw_width
 from kreisfilter.identification.diagnose import diagnose
+from kreisfilter.identification.missing_readings import (
+    completed,
+    lost_information,
+    with_readings_of,
+    with_rough_guesses,
+)
 from kreisfilter.identification.noise_modes import PlantPart, plant_part
 from kreisfilter.identification.order_selection import OrderSelection
 from kreisfilter.identification.predictor import Dynamics, Predictor
@@ -63,9 +69,23 @@ def identify(
     records: Sequence[Record], order: int | None, first: FirstModel, rng: np.random.Generator
 ) -> Identification:
     """Search for the model, of at most this order if one is given, and measure how well it is known."""
+    records = [with_rough_guesses(record) for record in records]
     selected = _select(records, order, first)
+    for _ in range(tuning.MAX_SEARCHES):
+        model = selected.part.model
+        filled = completed(model)
+        if filled is None:
+            break
+        records = [with_readings_of(filled.record, model.record, record) for record in records]
+        selected = _select(records, order, FirstModel(filled.A, filled.C, filled.noise, filled.record.hold, False))
+        if _same_structure(selected.part.model, model):
+            break
     logging.getLogger(__name__).info("Measuring the uncertainty of a model of order %d", selected.part.order)
     return Identification(_plant_model(selected, order, rng), selected.part)
+
+
+def _same_structure(one: Predictor, other: Predictor) -> bool:
+    return (one.order, one.coloured, one.record.hold) == (other.order, other.coloured, other.record.hold)
 
 
 def _select(records: Sequence[Record], order: int | None, first: FirstModel) -> _Selected:
@@ -105,7 +125,7 @@ def _plant_model(selected: _Selected, stated_order: int | None, rng: np.random.G
     part, tests = selected.part, selected.tests
     record = part.model.record
     diagnosis = diagnose(part, tests, _needed_order(selected), stated_order)
-    width = draw_width(tests.drift, diagnosis.excess)
+    width = draw_width(tests.drift, diagnosis.excess) * np.sqrt(lost_information(record))
     draws = draw_plants(part, width, rng)
 
     rivals = []

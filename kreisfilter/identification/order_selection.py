@@ -16,6 +16,7 @@ from kreisfilter.data.record import Record
 from kreisfilter.identification import tuning
 from kreisfilter.identification.candidates import Candidates
 from kreisfilter.identification.criterion import Criterion
+from kreisfilter.identification.feedback import feedback_is_possible, under_linear_hold
 from kreisfilter.identification.noise_modes import plant_part
 from kreisfilter.identification.predictor import Dynamics, Predictor
 from kreisfilter.identification.refinement import refine, refine_below_floor
@@ -51,7 +52,8 @@ class OrderSelection:
         if record is not self._likeliest:
             models = fit_each(self._likeliest, [first], noise)
         models += self._subspace_models(must_find_one=not models)
-        self._criterion = Criterion(self._likeliest, self._subspace.closed_loop)
+        if feedback_is_possible(self._likeliest):
+            return self._select_under_feedback(models)
         return self._search_from(self._best_start(models))
 
     def continue_to(self, model: Predictor, max_order: int) -> Predictor:
@@ -65,6 +67,18 @@ class OrderSelection:
         if model not in self._tests:
             self._tests[model] = residual_tests(model)
         return self._tests[model]
+
+    def _select_under_feedback(self, starts: list[Predictor]) -> Predictor:
+        """The search without the present input. A linear hold is taken only if the model so found bears it out."""
+        others = self._candidates.records[1:]
+        self._candidates.records = [self._likeliest]
+        self._candidates.allow_feedthrough = False
+        held = self._search_from(self._best_start(starts))
+        linear = under_linear_hold(held, others[0]) if others and not held.exact else None
+        if linear is None:
+            return held
+        self._candidates.records = others
+        return self._search_from(refine(linear))
 
     def _subspace_models(self, must_find_one: bool) -> list[Predictor]:
         """Each first estimate at its own order. If none has a stable predictor, every order with a noise model."""
@@ -98,8 +112,7 @@ class OrderSelection:
         for start in reversed(starts):
             if best.exact:
                 break
-            # In closed loop, many states and a linear hold together would fit the controller.
-            model = start if criterion.closed_loop else self._under_best_hold(start)
+            model = self._under_best_hold(start)
             model = refine(model, target=criterion(best) - criterion.penalty(model))
             best = min(best, model, key=criterion)
         return best

@@ -53,8 +53,7 @@ class Predictor:
     starts: np.ndarray  # (run, n): the initial states
     offsets: np.ndarray  # (run, p)
     noise: np.ndarray  # the lower Cholesky factor of Σ
-    # R'R is the inverse covariance of B, then D if it is estimated, for this A, C and K, under the estimate of the
-    # noise that weighted their regression.
+    # R'R is the inverse covariance of B, then D if it is estimated, for this A, C and K.
     information: np.ndarray
 
     @property

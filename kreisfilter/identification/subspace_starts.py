@@ -21,7 +21,6 @@ class SubspaceStarts:
         self._bands_run = 0
         self._estimates: list[SubspaceEstimate] = []
         self._tried: set[tuple[SubspaceEstimate, int, bool]] = set()
-        self.closed_loop = False  # known once a filter has run
 
     def estimates_so_far(self) -> list[SubspaceEstimate]:
         """Those of the filters that have run, and at least of the first bands."""
@@ -57,9 +56,6 @@ class SubspaceStarts:
         lengthened = self._observability_index * band.order // tuning.NOMINAL_INDEX + tuning.EXTRA_FILTER_STATES
         order = affordable_filter_order(record, max(band.order, lengthened))
         data = PastAndPresent.of(record, band_poles(record, order, band))
-        # Only a held input is tested: past outputs help to predict smooth sinusoids even in open loop.
-        if self._bands_run == 0 and record.held:
-            self.closed_loop = data.feedback_share() > tuning.CLOSED_LOOP_SHARE
         excited = data.excited_order()
         if excited < data.order:
             self._estimates.append(SubspaceEstimate(data.truncated(excited)))

@@ -48,9 +48,19 @@ FASTEST_SPEED_UP = 1.5  # no pole is moved on from here; the midpoint rule maps 
 MAX_INPUT_CONDITION = 1e3  # of the filtered inputs; beyond it, further filter states are not excited
 MIN_EXCITED_STATES = 2  # a single sinusoid excites this many
 NOISE_LEVEL = 3.0  # a singular value above this belongs to the plant; those of pure noise stay near 1
+
+# Feedback
+
+SAME_LEVEL = 1e-9  # of an input's spread: a smaller change is rounding
+STEP_LEVELS = 16  # a sum of a few binary signals has no more, and a controller's output has far more
+CONSECUTIVE_STEPS = 0.25  # of an input's changes may follow another at once. Noise gives a half, even when quantised
 CLOSED_LOOP_SHARE = 0.05  # of an input's prediction error: if past outputs explain more, there is feedback
 CHANCE_MARGIN = 2  # times the share that as many unrelated regressors would explain, taken off before that test
-
+NOISE_DRIVEN = 0.1  # of an input: the errors explain no more of it by chance, even in a short log
+RESOLVED_RATE = 0.5  # a faster mode is over within a sample or two, and so can stand in for any feedthrough
+OUTSIDE_STATES = 12  # of the filter that takes the noise's part out of the inputs; it must resolve the loop's modes
+OUTSIDE_SLOWEST = 50  # per run: its slowest pole. With slower ones, chance would explain the slow excitation
+OUTSIDE_SAMPLES_PER_COEFFICIENT = 100  # so that chance explains only a hundredth of a white input
 
 # Predictor and variable projection
 
@@ -95,7 +105,7 @@ HOLD_PRICE = 12.0  # in the cost: the likeliest hold stands unless another beats
 # must lower the error variance by this share.
 COLOURED_STATE_SHARE = 0.05
 # Feedback puts the present noise into the present input, which mimics a feedthrough or a linear hold. So the one
-# always, and the other in closed loop, must halve the error variance. This is the cost of that, for each sample.
+# always, and the other where feedback is possible, must halve the error variance: this cost, a sample.
 HALVED_VARIANCE = math.log(2)
 
 
@@ -146,6 +156,20 @@ SCAN_MIN_POINTS = 32  # around the unit circle, for the shortest windows
 SCAN_POWER_FLOOR = 1e-6  # of an input's peak power: keeps frequencies that it does not excite from winning
 SCAN_MAX_ANGLE = 3  # a pole nearer to the Nyquist frequency has no usable continuous-time counterpart
 
+
+# Missing readings and spikes
+
+SLOW_SENSOR_SHARE = 0.1  # of an output is missing: then its first guesses would shape the first model
+MAX_SEARCHES = 3  # of the structure, each on the log as the last one's model has completed it
+MAX_FILL_ROUNDS = 30  # each closes the gap by the share of the readings that is there, a fifth for a slow sensor
+FILL_STEPS = 1  # of refinement in a round; the next round moves the optimum anyway
+FILL_SETTLED = 1.0  # a change of the cost below this moves the estimate by less than a standard error
+FILL_TOLERANCE = 1e-4  # of the least squares for the missing readings; what is left is taken up in the next round
+FILL_ITERATIONS = 50
+SPIKE_SIZE = 6.0  # standard deviations: Gaussian noise gets there once in five hundred million readings
+SPIKE_WINDOW = 21  # readings around a spike, whose errors must be ordinary
+SPIKE_ISOLATION = 5.0  # times the size of those errors
+MAX_SPIKE_SHARE = 0.03  # of the readings. More are the noise's own heavy tail, or the model's fault
 
 # Noise modes
 

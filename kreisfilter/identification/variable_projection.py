@@ -22,6 +22,7 @@ from kreisfilter.identification.predictor import Dynamics, Predictor, filter_pol
 from kreisfilter.numerics.cascade import expand
 from kreisfilter.numerics.filter_pass import FilterPass, Signals, filter_pass
 from kreisfilter.numerics.inverse_holds import ramp
+from kreisfilter.numerics.matrices import geometric_mean
 from kreisfilter.numerics.recursion import respond
 from kreisfilter.numerics.regression import covariance_root, regress, triangle
 
@@ -121,10 +122,12 @@ def _reweighted_regression(tables: list[np.ndarray], per_run: int, noise: np.nda
     """Alternate between the parameters and the noise covariance that weighs the outputs."""
     for _ in range(tuning.MAX_REWEIGHTS):
         solution = _weighted_regression(tables, per_run, noise, record)
-        if np.linalg.cond(np.linalg.solve(noise, solution.noise)) < tuning.WEIGHTS_SETTLED:
+        change = np.linalg.solve(noise, solution.noise)
+        if np.linalg.cond(change) < tuning.WEIGHTS_SETTLED:
             break
         noise = solution.noise
-    return solution
+    # The parameters depend only on the ratios of the weights, but their information on the noise's size too.
+    return solution._replace(information=solution.information / geometric_mean(np.diag(change)))
 
 
 def _weighted_regression(tables: list[np.ndarray], per_run: int, noise: np.ndarray, record: Record) -> _Solution:

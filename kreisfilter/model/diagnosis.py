@@ -17,7 +17,9 @@ class Diagnosis:
     exact: bool  # no error is left but rounding and interpolation
     coloured: bool
     feedthrough: bool  # or anything else that passes the inputs on within a sample
-    bands: list[list[float]]  # of each input, in rad/s
+    bands: list[
+        list[float]
+    ]  # of each input, in rad/s. This and the next are of the part that the noise does not explain
     signal_to_noise: list[float]  # rms effect of each input on the outputs, over the noise
     lack_of_fit: float  # the share of the errors' energy that past inputs explain, beyond chance
     excess: float  # all the energy that the noise model does not account for
@@ -28,3 +30,5 @@ class Diagnosis:
     ringing: list[float]  # in rad/s, sustained motions that may be modes out of reach; 0 for a drift
     order_known: bool  # the model has as many states as the user gave
     needed_order: int  # more than the given one if that is too low, and otherwise 0
+    closed_loop: bool  # the log shows feedback
+    findings: list[str]  # readings that were set aside or unwrapped

@@ -11,6 +11,7 @@ import numpy as np
 from kreisfilter.arguments import checked_generator, is_integer
 from kreisfilter.data.dataset import Dataset, check_channels, whole_experiments
 from kreisfilter.data.experiment import Experiment
+from kreisfilter.data.screening.screen import screen
 from kreisfilter.data.statespace import statespace
 from kreisfilter.data.units import Units
 from kreisfilter.errors import ParameterError
@@ -106,7 +107,7 @@ class PlantModel:
     def _simulate(self, log: Experiment) -> np.ndarray:
         hold = self.diagnosis.hold if log.hold == "auto" else log.hold
         t = self.units.samples(log.t - log.t[0])
-        u, y = self.units.inputs.normalised(log.u), self.units.outputs.normalised(log.y)
+        u, y = self.units.inputs.normalised(log.u), self.units.outputs.normalised(screen(log).y)
         return self.units.outputs.user(free_run(self.nominal, t, u, y, held=hold == "zoh"))
 
     def _statespace(self, plant: System) -> control.StateSpace:

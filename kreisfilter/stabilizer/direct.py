@@ -22,9 +22,9 @@ from kreisfilter.synthesis.robust import RobustProblem
 from kreisfilter.synthesis.specification import Specification, check_filter_poles
 from kreisfilter.synthesis.weights import Weights
 
-IF_UNSTABLE = (
-    'The noise has misled the data matrices. Try method="refined", other poles for the filter, or a stronger signal.'
-)
+GIVEN = "Given gain"  # in place of a solver
+MISLED = 'The noise has misled the data matrices. Try method="refined", other poles for the filter, or more signal.'
+CHECK_SIGN = "Check that the gain is for u = K z_a, with this sign."
 
 
 def check_options(spec: Specification) -> None:
@@ -64,7 +64,8 @@ def design_with_gain(
     """For u = K z_a. The verdict may find the loop unstable on the model, and even so leaves the gain as it is."""
     order, form = data.decomposition.order, data.filtered.form
     law = ControlLaw(filter_controller(data, K), form, model.units, on_filter_states=True, K_e=K @ data.T_a)
-    report = assess(law.loop(model), data.decomposition.stated, IF_UNSTABLE, spec.region, certified)
+    if_unstable = CHECK_SIGN if route == GIVEN else MISLED
+    report = assess(law.loop(model), data.decomposition.stated, if_unstable, spec.region, certified)
     notes = list(report.notes)
     if order != model.order:
         notes.append(f"The gain is for a plant of order {order}, and the verdict's model has the order {model.order}.")

@@ -30,7 +30,7 @@ from kreisfilter.paper.estimator import Estimator
 from kreisfilter.paper.filter import KreisselmeierFilter
 from kreisfilter.paper.pipeline_data import earlier_output, filtered_in
 from kreisfilter.paper.realization import NonMinimalRealization
-from kreisfilter.stabilizer.direct import check_options, design_with_gain, direct_design
+from kreisfilter.stabilizer.direct import GIVEN, check_options, design_with_gain, direct_design
 from kreisfilter.stabilizer.refined import refined_design
 from kreisfilter.stabilizer.source import DataNotKept, Source
 from kreisfilter.stabilizer.stages import STAGES, Stages, with_upstream
@@ -234,7 +234,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
                 'with_gain is for a design by the direct method. Call redesign(method="direct") first.'
             )
         model, data = old.design.model, old.decomposed
-        design = design_with_gain(model, data, checked_gain(K, data), specify(old.params, model.units), "Given gain")
+        design = design_with_gain(model, data, checked_gain(K, data), specify(old.params, model.units), GIVEN)
         return self._as_fitted()._adopt(FittedState(design, old.params, old.source, data))
 
     def _as_fitted(self) -> Self:

@@ -114,6 +114,8 @@ def _diagnosis(values: Any) -> Diagnosis:
         ringing=read_floats(values["ringing"]),
         order_known=expect(bool, values["order_known"]),
         needed_order=expect(int, values["needed_order"]),
+        closed_loop=False,
+        findings=[],
     )
 
 

@@ -14,7 +14,15 @@ from kreisfilter.design import Design
 from kreisfilter.model.diagnosis import Diagnosis
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.storage import version1
-from kreisfilter.storage.values import expect, read_array, read_float, write_array, write_poles, write_system
+from kreisfilter.storage.values import (
+    expect,
+    read_array,
+    read_float,
+    read_texts,
+    write_array,
+    write_poles,
+    write_system,
+)
 
 
 def read_parameters(values: Any) -> dict[str, Any]:
@@ -37,7 +45,13 @@ def read_design(values: Any) -> Design:
     if values["K_e"] is not None:
         form = replace(law.form, sizes=read_array(values["form"]["sizes"]))
         law = replace(law, form=form, on_filter_states=True, K_e=read_array(values["K_e"]))
-    return replace(design, law=law, report=margins)
+    facts = values["estimate"]["diagnosis"]
+    diagnosis = replace(
+        design.model.diagnosis,
+        closed_loop=expect(bool, facts["closed_loop"]),
+        findings=list(read_texts(facts["findings"])),
+    )
+    return replace(design, model=replace(design.model, diagnosis=diagnosis), law=law, report=margins)
 
 
 def write_parameters(params: dict[str, Any]) -> dict[str, Any]:
@@ -137,6 +151,8 @@ def _diagnosis(facts: Diagnosis) -> dict[str, Any]:
         "ringing": facts.ringing,
         "order_known": facts.order_known,
         "needed_order": facts.needed_order,
+        "closed_loop": facts.closed_loop,
+        "findings": facts.findings,
     }
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg as sl
 from scipy.signal import lfilter
 
-from kreisfilter.data.record import ROUNDING, Record, Run
+from kreisfilter.data.record import ROUNDING, History, Record, Run
 from kreisfilter.data.units import Scaling, Units
 from kreisfilter.identification.predictor import Dynamics
 from kreisfilter.identification.refinement import refine
@@ -54,7 +54,7 @@ def simulate(plant, u, e, K=None, start=None, feedback=None):
         if feedback is not None:
             u[:, t] -= feedback @ y[:, t]
         x = plant.A @ x + plant.B @ u[:, t] + process[:, t]
-    return Run(u, y, 0.0, 0)
+    return Run(u, y, 0.0, 0, np.zeros(y.shape, bool), np.zeros(y.shape, bool))
 
 
 def noisy_run(plant, rng, samples=1000, noise=0.05, **options):
@@ -70,7 +70,7 @@ def record_of(*runs, hold="zoh"):
 
     m, p = len(runs[0].u), len(runs[0].y)
     units = Units(1.0, unscaled("u", m), unscaled("y", p))
-    return Record(list(runs), hold, units, np.eye(p), np.full(p, ROUNDING), band=1.0, unused=0)
+    return Record(list(runs), hold, units, np.eye(p), np.full(p, ROUNDING), band=1.0, history=History(0, 0, []))
 
 
 def fit_at(record, plant, K=None, **structure):

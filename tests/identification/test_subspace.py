@@ -11,7 +11,6 @@ from tests.identification.support import (
     MIMO,
     MIMO_K,
     SISO,
-    SISO_K,
     UNSTABLE,
     noisy_run,
     pole_error,
@@ -46,27 +45,6 @@ def test_coloured_noise_and_feedback_leave_no_bias(plant, feedback):
     assert pole_error(dynamics.A, plant.A) < 0.01
     assert pole_error(dynamics.A - dynamics.K @ dynamics.C, plant.A - MIMO_K @ plant.C) < 0.06
     np.testing.assert_allclose(estimate.noise, 0.3 * np.eye(2), atol=0.01)
-
-
-@pytest.mark.parametrize(
-    ("plant", "K", "feedback"),
-    [
-        pytest.param(MIMO, MIMO_K, None, id="open"),
-        pytest.param(UNSTABLE, MIMO_K, FEEDBACK, id="closed"),
-        pytest.param(
-            SISO,
-            SISO_K,
-            np.array([[0.8]]),
-            id="closed, stable plant",
-            marks=pytest.mark.xfail(strict=True, reason="past outputs add little to what past inputs tell"),
-        ),
-    ],
-)
-def test_feedback_is_noticed(plant, K, feedback):
-    run = noisy_run(plant, np.random.default_rng(0), noise=1, K=K, feedback=feedback)
-    starts = SubspaceStarts(record_of(run), max_order=4)
-    starts.estimates_so_far()
-    assert starts.closed_loop == (feedback is not None)
 
 
 def test_sinusoids_excite_two_directions_each():

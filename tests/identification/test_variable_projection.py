@@ -48,7 +48,6 @@ def test_a_precise_sensor_outweighs_a_noisy_one():
     assert abs(model.B - MIMO.B).max() < 1e-4
 
 
-@pytest.mark.xfail(strict=True, reason="it is in units of the earlier estimate of the noise, not of the fitted one")
 def test_the_information_does_not_depend_on_the_earlier_noise():
     record = record_of(noisy_run(SISO, np.random.default_rng(0), 100))
     one, other = (fit_predictor(record, Dynamics(SISO.A, SISO.C), size * np.eye(1)) for size in (0.05, 1))

@@ -1,0 +1,90 @@
+"""Logs under a running controller.
+
+A PID makes u[k] depend on y[k], and so on the present noise. A model that uses the present input, through a
+feedthrough or a linear hold, can then explain that noise, and the likelihood rewards it for becoming the controller's
+inverse. No second-order statistic tells this from a plant that answers within the sample. So where feedback is
+possible, the model predicts from the past alone, and the log counts only for what the noise does not explain of u.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from kreisfilter.data.record import Record
+from kreisfilter.identification import tuning
+from kreisfilter.identification.modes import Modes
+from kreisfilter.identification.predictor import Predictor
+from kreisfilter.identification.subspace import PastAndPresent
+from kreisfilter.identification.subspace_poles import affordable_filter_order, band_poles
+from kreisfilter.identification.variable_projection import fit_if_stable
+from kreisfilter.numerics.cascade import spread
+from kreisfilter.numerics.filter_pass import Signals, filter_pass
+from kreisfilter.numerics.recursion import respond
+from kreisfilter.numerics.regression import regress
+
+
+def feedback_is_possible(record: Record) -> bool:
+    """False for inputs that cannot carry the present noise: smooth ones, and steps that follow a schedule."""
+    if record.hold == "smooth":
+        return False
+    stepped = all(_is_stepped([run.u[channel] for run in record.runs]) for channel in range(record.inputs))
+    return not stepped or _past_outputs_move_inputs(record)
+
+
+def feedback_is_evident(record: Record, noise_share: float) -> bool:
+    """Whether the log shows it. `noise_share` is the largest share of an input that the model's errors explain."""
+    return feedback_is_possible(record) and (noise_share > tuning.NOISE_DRIVEN or _past_outputs_move_inputs(record))
+
+
+def _past_outputs_move_inputs(record: Record) -> bool:
+    """Granger's test. It misses much feedback, since past inputs tell nearly all that past outputs do."""
+    poles = band_poles(record, affordable_filter_order(record, tuning.FILTER_BANDS[0].order))
+    return PastAndPresent.of(record, poles).feedback_share() > tuning.CLOSED_LOOP_SHARE
+
+
+def _is_stepped(runs: list[np.ndarray]) -> bool:
+    """Whether an input moves between a few levels and rests on each. Noise would move it at every sample."""
+    changes = np.hstack([abs(np.diff(u)) > tuning.SAME_LEVEL for u in runs])
+    consecutive = (changes[1:] & changes[:-1]).sum()
+    levels = max(np.count_nonzero(np.diff(np.sort(u)) > tuning.SAME_LEVEL) + 1 for u in runs)
+    return bool(levels <= tuning.STEP_LEVELS and consecutive <= tuning.CONSECUTIVE_STEPS * changes.sum())
+
+
+def under_linear_hold(model: Predictor, linear: Record) -> Predictor | None:
+    """A held model's resolved modes under a linear hold, if that halves the error variance; otherwise None.
+
+    With these modes fixed, the hold's feedthrough C φ B is tied to the response at later samples. So it can explain
+    the errors only if the plant really answers that way, and not if the controller does.
+    """
+    modes = Modes(model.A)
+    unresolved = [mode for mode in modes.indices if abs(modes.poles[mode] - 1) > tuning.RESOLVED_RATE]
+    if len(unresolved) == len(modes.indices):
+        return None
+    kept = modes.without(unresolved)
+    dynamics = replace(model.dynamics, A=kept.state_matrix(model.A), C=model.C @ kept.right, K=None)
+    candidate = fit_if_stable(linear, dynamics, model.noise)
+    if candidate is None or candidate.cost > model.cost - tuning.HALVED_VARIANCE * linear.samples:
+        return None
+    return candidate
+
+
+def outside_inputs(record: Record, errors: list[np.ndarray]) -> list[np.ndarray]:
+    """Each run's inputs, less what the present and past errors explain of them. In open loop, that is the inputs."""
+    poles = spread(tuning.OUTSIDE_SLOWEST / record.longest, tuning.TEST_FASTEST, _outside_order(record))
+    pairs = list(zip(record.runs, errors, strict=True))
+    data = filter_pass(poles, (Signals(filtered=[e], plain=[e, run.u]) for run, e in pairs))
+    R = data.stacked()
+    e, u = np.split(data.plain(R), [record.outputs], axis=1)
+    past = data.states(R).reshape(len(R), -1)
+    gains = regress(np.hstack([past, e, data.constant(R)]), u).coefficients.T
+    on_past, on_present = gains[:, : past.shape[1]], gains[:, past.shape[1] : -1]
+    eye = np.eye(record.outputs)
+    F, G = np.kron(eye, data.F), np.kron(eye, data.g[:, None])
+    return [run.u - respond(F, G, on_past, e) - on_present @ e for run, e in pairs]
+
+
+def _outside_order(record: Record) -> int:
+    affordable = record.samples // (tuning.OUTSIDE_SAMPLES_PER_COEFFICIENT * record.outputs)
+    return int(np.clip(affordable, 1, tuning.OUTSIDE_STATES))
