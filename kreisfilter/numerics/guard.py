@@ -2,36 +2,30 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import wraps
 from typing import ParamSpec, TypeVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from kreisfilter.errors import InfeasibleError
+from kreisfilter.numerics.blas_threads import one_blas_thread
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 
-@cache
-def _pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 def numerical(function: Callable[P, R]) -> Callable[P, R]:
     """Run an entry point's numerics on one BLAS thread, quietly, and with a breakdown turned into a refusal.
 
-    On these small matrices more threads are slower. Warnings about conditioning would come from candidates that are
-    then discarded; what is kept gets checked.
+    On these small matrices more threads are slower. Floating-point warnings would come from candidates that are then
+    discarded; what is kept gets checked. numpy's error state is the thread's own, whereas warning filters belong to the
+    process and are never touched: code under this guard must avoid the routines that warn by other means.
     """
 
     @wraps(function)
     def guarded(*args: P.args, **kwargs: P.kwargs) -> R:
-        with _pools().limit(limits=1, user_api="blas"), warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
+        with one_blas_thread(), np.errstate(all="ignore"):
             try:
                 return function(*args, **kwargs)
             except np.linalg.LinAlgError as error:

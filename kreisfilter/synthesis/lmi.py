@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg as sl
 
 from kreisfilter.model.consistent_set import NormBounded
 from kreisfilter.numerics.gramians import balancing
+from kreisfilter.numerics.lyapunov import solve_lyapunov
 from kreisfilter.numerics.matrices import geometric_mean, is_positive, symmetric_power
 from kreisfilter.numerics.region import Region
 from kreisfilter.numerics.systems import System
@@ -153,11 +153,11 @@ def solver_coordinates(problem: System, K: np.ndarray) -> Coordinates:
     inverse, balanced = balancing(reached, seen)
     loop = inverse @ loop @ balanced
     speeds = np.diag(np.maximum(abs(np.diag(loop)), 1e-3))
-    half = symmetric_power(sl.solve_continuous_lyapunov(loop, -speeds), 0.5)
+    half = symmetric_power(solve_lyapunov(loop, speeds), 0.5)
     return Coordinates(balanced @ half, rate, np.linalg.solve(half, np.linalg.solve(half, speeds).T))
 
 
 def _lyapunov_root(A: np.ndarray, B: np.ndarray) -> np.ndarray:
     drive = B @ B.T
     drive = drive + REGULAR * (np.trace(drive) or 1) * np.eye(len(A))
-    return symmetric_power(sl.solve_continuous_lyapunov(A, -drive), 0.5)
+    return symmetric_power(solve_lyapunov(A, drive), 0.5)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import threading
-import warnings
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
@@ -70,24 +69,34 @@ def solve(cost: np.ndarray, inequalities: list[Inequality], solver: str) -> tupl
 
     The caller checks the solution whatever the status says.
     """
-    import cvxpy
-
     coefficients = [each.terms.reshape(len(cost), -1).T for each in inequalities]
     bounds = [each.bound for each in inequalities]
     values = [cost, *coefficients, *bounds]
-    with _LOCK, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with _LOCK:
         if sum(value.size for value in values) <= SMALL:
             problem, parameters = _compiled(len(cost), tuple(len(bound) for bound in bounds))
             for parameter, value in zip(parameters, values, strict=True):
                 parameter.value = value
         else:
             problem = _problem(cost, [sparse.csc_array(matrix) for matrix in coefficients], bounds)
-        try:
-            problem.solve(solver=solver, warm_start=False)  # a warm start would make a result depend on the last one
-        except cvxpy.SolverError:
-            return None, "solver_error"
-        return problem.variables()[0].value, str(problem.status)
+        return _solution(problem, solver)
+
+
+def _solution(problem: Any, solver: str) -> tuple[np.ndarray | None, str]:
+    """The steps of `Problem.solve`, without its warning about an inaccurate solution."""
+    import cvxpy
+
+    try:
+        data, chain, inverse_data = problem.get_problem_data(solver, solver_opts={})
+        # A warm start would make a result depend on the last one.
+        raw = chain.solve_via_data(problem, data, warm_start=False, solver_opts={})
+    except cvxpy.SolverError:
+        return None, "solver_error"
+    solution = chain.invert(raw, inverse_data)
+    if solution.status not in cvxpy.settings.SOLUTION_PRESENT:
+        return None, str(solution.status)
+    problem.unpack(solution)
+    return problem.variables()[0].value, str(solution.status)
 
 
 @lru_cache(maxsize=32)

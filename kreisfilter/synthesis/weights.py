@@ -8,6 +8,7 @@ import numpy as np
 import scipy.linalg as sl
 
 from kreisfilter.numerics.loops import input_sensitivity
+from kreisfilter.numerics.lyapunov import solve_lyapunov
 from kreisfilter.numerics.matrices import symmetric_power
 from kreisfilter.numerics.systems import System
 from kreisfilter.synthesis.controller import InternalModel
@@ -55,7 +56,7 @@ class Weights:
         loop = input_sensitivity(plant, controller).A
         drive = sl.block_diag(plant.B @ self.disturbance, controller.B @ np.linalg.pinv(self.sensor))
         seen = sl.block_diag(self.output @ plant.C, np.linalg.solve(self.input, controller.C))
-        covariance = sl.solve_continuous_lyapunov(loop, -drive @ drive.T)
+        covariance = solve_lyapunov(loop, drive @ drive.T)
         return float(np.trace(seen @ covariance @ seen.T))
 
 

@@ -2,6 +2,7 @@
 
 import sys
 
+import numpy as np
 import pytest
 
 from kreisfilter import KreisfilterError
@@ -51,3 +52,16 @@ def test_a_wrong_solution_called_optimal_is_not_accepted(monkeypatch):
     monkeypatch.setattr(lmi, "solve", careless)
     with pytest.raises(KreisfilterError, match="optimal, but its solution fails the check"):
         paper_design().fit(paper_log())
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("status", "solved"), [("optimal_inaccurate", True), ("infeasible_inaccurate", False), ("solver_error", False)]
+)
+def test_a_doubtful_status_is_handed_on_without_a_warning(monkeypatch, status, solved):
+    from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
+
+    monkeypatch.setitem(CLARABEL.STATUS_MAP, CLARABEL.SOLVED, status)
+    x, reported = solvers.solve(np.ones(1), [solvers.Inequality(np.eye(2)[None], np.eye(2))], "CLARABEL")
+    assert reported == status
+    assert x == (pytest.approx([1]) if solved else None)
