@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from kreisfilter.files.signals import Log
 from kreisfilter.files.tree import read_tree
 
 VERSION_4, VERSION_7_3 = 0, 2  # as scipy numbers them; 1 stands for versions 5 to 7
+OBJECT_NAME = "None"  # scipy's name for every object
 _OBJECT = (
     "is a MATLAB object, such as a timeseries, table or Dataset, which only MATLAB can read. "
     "Save its numbers as arrays, or set Simulink's save format to 'Structure With Time' or 'Array'."
@@ -27,9 +27,7 @@ def read_mat(path: Path) -> Log:
     """The signals among a file's variables, at any depth of structures and cells."""
     from scipy.io import matlab  # slow to import, and only this format needs it
 
-    with refusing_damage(".mat"), warnings.catch_warnings():
-        warnings.simplefilter("error", matlab.MatReadWarning)
-        warnings.filterwarnings("ignore", 'Duplicate variable name "None"')  # scipy's name for every object
+    with refusing_damage(".mat"):
         with path.open("rb") as stream:
             version, _ = matlab.matfile_version(stream)
         if version == VERSION_7_3:
@@ -40,10 +38,25 @@ def read_mat(path: Path) -> Log:
         data = path.read_bytes()
         if version == VERSION_4:
             check_v4(memoryview(data))
+            variables = matlab.loadmat(BytesIO(data))
         else:
             check_v5(memoryview(data))
-        variables = matlab.loadmat(BytesIO(data))
+            variables = _one_by_one(data)
         return read_tree({name: _node(value) for name, value in variables.items() if not name.startswith("__")})
+
+
+def _one_by_one(data: bytes) -> dict[str, Any]:
+    """The variables of a version 5 to 7 file. Read together, a repeated name would only draw a warning from scipy."""
+    from scipy.io import matlab
+
+    variables: dict[str, Any] = {}
+    for name, stream in matlab.varmats_from_mat(BytesIO(data)):
+        if not name or name.startswith("__"):  # MATLAB's own workspace for objects and functions
+            continue
+        if name in variables and name != OBJECT_NAME:
+            raise ValueError(f'Duplicate variable name "{name}"')
+        variables[name] = matlab.loadmat(stream)[name]
+    return variables
 
 
 def _node(value: Any) -> Any:

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import datetime
-import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -29,19 +27,18 @@ _NOT_HELD = ("xl/worksheets/sheet", "xl/media/", "xl/calcChain", "xl/charts/")  
 def read_xlsx(path: Path, archive: zipfile.ZipFile, options: ReadingOptions) -> Log:
     """The columns of one worksheet: the chosen one, or the only one that holds a table."""
     try:
-        import openpyxl
+        import openpyxl  # noqa: F401
     except ImportError:
         raise DataError(
             "Reading .xlsx needs openpyxl. Run: pip install 'kreisfilter[xlsx]', or save the sheet as CSV."
         ) from None
+    from kreisfilter.files.workbook import open_worksheets
+
     shared = sum(member.file_size for member in archive.infolist() if not member.filename.startswith(_NOT_HELD))
     check_bytes(shared, "The workbook's styles and text unpack to", MAX_SHARED_BYTES)
-    with refusing_damage(".xlsx"), path.open("rb") as stream, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions that it drops
-        with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)) as book:
-            sheets = book.worksheets
-            sheet = _only_table(sheets) if options.sheet is None else _chosen_sheet(sheets, options.sheet)
-            return read_table(_rows(sheet, options.decimal or "."), options, sheet=True)
+    with refusing_damage(".xlsx"), open_worksheets(path) as sheets:
+        sheet = _only_table(sheets) if options.sheet is None else _chosen_sheet(sheets, options.sheet)
+        return read_table(_rows(sheet, options.decimal or "."), options, sheet=True)
 
 
 def _only_table(sheets: list[Any]) -> Any:
@@ -72,8 +69,7 @@ def _titles(sheets: list[Any]) -> str:
 
 
 def _rows(sheet: Any, mark: str = ".") -> Iterator[Row]:
-    sheet.reset_dimensions()  # some programs state a wrong size, and openpyxl would cut the table to it
-    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+    for number, values in sheet.rows():
         if number > SHEET_ROWS:
             raise ValueError("a row lies outside the sheet")
         cells = ["" if value is None else _text(value, mark) for value in values]

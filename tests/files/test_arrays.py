@@ -3,6 +3,7 @@
 import io
 import os
 import struct
+import warnings
 import zipfile
 import zlib
 
@@ -201,3 +202,18 @@ def test_npz_files_that_would_take_the_memory(tmp_path, method, stated, message)
         archive.infolist()[0].file_size = stated or header.tell()
     with pytest.raises(DataError, match=message):
         describe_signals(tmp_path / "log.npz")
+
+
+@pytest.mark.filterwarnings("error")
+def test_several_objects_need_no_warning_filter(tmp_path, monkeypatch):
+    flags = element(6, struct.pack("<II", 17, 0))
+    inner = matrix(b"", 6, (1, 1), element(9, bytes(8)))
+    objects = [
+        element(14, flags + element(1, name) + element(1, b"MCOS") + element(1, b"table") + inner)
+        for name in (b"a", b"b")
+    ]
+    signals = [matrix(name, 6, (2, 1), element(9, np.array([1.0, 2.0]).tobytes())) for name in (b"u", b"y")]
+    (tmp_path / "log.mat").write_bytes(mat_file(b"".join(objects + signals)))
+    with monkeypatch.context() as patch:
+        patch.delattr(warnings, "catch_warnings")
+        assert read_experiment(tmp_path / "log.mat", "u", "y", dt=1).y.ravel().tolist() == [1, 2]

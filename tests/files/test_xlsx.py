@@ -1,5 +1,6 @@
 import datetime
 import sys
+import warnings
 import zipfile
 
 import numpy as np
@@ -94,3 +95,19 @@ def test_without_openpyxl_the_extra_is_named(save, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(DataError, match=r"kreisfilter\[xlsx\]"):
         read_experiment(path, "u", "y")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (b"</sheetData>", b'</sheetData><extLst><ext uri="{CCE6A557-97BC-4b89-ADB6-D9C93CAAB3DF}"/></extLst>'),
+        (b'<cellStyle name="Normal" xfId="0" builtinId="0" hidden="0" />', b""),
+    ],
+)
+def test_what_openpyxl_would_drop_needs_no_warning_filter(save, monkeypatch, old, new):
+    path = save(Data=ROWS)
+    rewrite(path, old, new)
+    with monkeypatch.context() as patch:
+        patch.delattr(warnings, "catch_warnings")
+        assert read_experiment(path, "u", "y").t.tolist() == [0, 1]
