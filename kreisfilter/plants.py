@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import control as ct
 
 __all__ = ["batch_reactor", "cart_pendulum", "paper_example"]
@@ -21,7 +23,7 @@ def paper_example() -> ct.StateSpace:
     A = [[1, 2, 0], [0, 2, 1], [3, 0, 1]]
     B = [[1, 0], [0, 1], [1, 2]]
     C = [[1, 0, 2], [0, 1, 1]]
-    return ct.ss(A, B, C, 0, name="paper_example")
+    return _continuous(A, B, C, name="paper_example")
 
 
 def batch_reactor() -> ct.StateSpace:
@@ -37,7 +39,7 @@ def batch_reactor() -> ct.StateSpace:
     ]
     B = [[0, 0], [5.679, 0], [1.136, -3.146], [1.136, 0]]
     C = [[1, 0, 1, -1], [0, 1, 0, 0]]
-    return ct.ss(A, B, C, 0, name="batch_reactor")
+    return _continuous(A, B, C, name="batch_reactor")
 
 
 def cart_pendulum() -> ct.StateSpace:
@@ -63,4 +65,9 @@ def cart_pendulum() -> ct.StateSpace:
     B = [[0], [inertia / det], [0], [m * l / det]]
     C = [[1, 0, 0, 0], [0, 0, 1, 0]]
     states = ["position", "velocity", "angle", "angular_velocity"]
-    return ct.ss(A, B, C, 0, inputs="force", outputs=["position", "angle"], states=states, name="cart_pendulum")
+    return _continuous(A, B, C, inputs="force", outputs=["position", "angle"], states=states, name="cart_pendulum")
+
+
+def _continuous(A: Any, B: Any, C: Any, **names: Any) -> ct.StateSpace:
+    """Whatever python-control's defaults are."""
+    return ct.ss(A, B, C, 0, dt=0, remove_useless_states=False, **names)

@@ -27,7 +27,7 @@ def checked_plant(plant: Any) -> ct.NonlinearIOSystem:
 def checked_controller(controller: Any, m: int, p: int, t: np.ndarray) -> ct.StateSpace:
     """A controller for a plant with m inputs and p outputs that is logged at the times t. None is a gain of zero."""
     if controller is None:
-        K = ct.ss([], [], [], np.zeros((m, p)))
+        K = ct.ss([], [], [], np.zeros((m, p)), dt=0)
     else:
         K = _statespace(controller, "controller", "StateSpace or TransferFunction")
     if (K.ninputs, K.noutputs) != (p, m):
@@ -50,6 +50,6 @@ def _statespace(system: Any, label: str, kinds: str) -> ct.StateSpace:
     if not isinstance(system, ct.StateSpace | ct.TransferFunction):
         raise ParameterError(f"The {label} must be a python-control {kinds}; got {type(system).__name__}.")
     try:
-        return ct.ss(system)
+        return ct.ss(system, remove_useless_states=False)
     except (ValueError, NotImplementedError) as error:
         raise ParameterError(f"The {label} has no state-space form here ({error}). Pass a StateSpace.") from None
