@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import datetime
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,28 @@ from kreisfilter.errors import ParameterError
 from kreisfilter.limits import MAX_FILTER_STATES, MAX_ORDER
 
 FORMS = ("minimal", "filter")
+Duration = float | datetime.timedelta | np.timedelta64  # a number counts seconds
 
 
 def is_integer(value: Any) -> bool:
-    """Whether the value is a whole number, and not True or False."""
-    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+    """Whether the value is a whole number, and not True, False or a duration."""
+    return is_real(value) and isinstance(value, int | np.integer)
+
+
+def is_real(value: Any) -> bool:
+    """Whether the value is a real number. Python counts True and False among those, and numpy its durations."""
+    return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
+
+
+def positive_seconds(value: Any) -> float | None:
+    """A number of seconds or a duration as a float, or None unless it is one of those, positive and finite."""
+    if hasattr(value, "to_timedelta64"):  # pandas keeps nanoseconds
+        value = value.to_timedelta64()
+    if isinstance(value, datetime.timedelta):
+        value = value.total_seconds()
+    if isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] not in ("Y", "M", "generic"):
+        value = value / np.timedelta64(1, "s")
+    return float(value) if is_real(value) and 0 < value < np.inf else None
 
 
 def checked_order(order: Any, automatic: str | None) -> int | None:

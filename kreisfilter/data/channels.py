@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from kreisfilter.data.clocks import holds_clock
 from kreisfilter.errors import DataError, ParameterError
 from kreisfilter.limits import MAX_CHANNELS
 
@@ -29,12 +30,39 @@ def checked_table(values: Any, label: str) -> np.ndarray:
     """A copy with the shape (samples, channels)."""
     if values is None:
         raise DataError(f"{label} is missing. Pass the inputs and the outputs, one row a sample.")
+    check_no_clock(values, label)
     table = real_numbers(values, label)
     if table.ndim == 1:
         table = table[:, None].copy()
     if table.ndim != 2 or not table.size:
         raise DataError(f"{label} must have the shape (samples, channels) and not be empty; got {table.shape}.")
     return table
+
+
+def check_no_clock(values: Any, label: str) -> None:
+    """Refuse dates and durations among the signals, which would convert to counts of ticks."""
+    for name, column in _columns(values):
+        if holds_clock(column):
+            raise DataError(
+                f"{label} holds dates or durations in column {name!r}. Leave that column out, and pass it as t= if "
+                "it is the time. If it is a signal, convert it to numbers."
+            )
+
+
+def _columns(values: Any) -> list[tuple[Any, np.ndarray]]:
+    """Those that may hold something other than numbers, each with its name or its index."""
+    if hasattr(values, "get_columns"):  # polars, which casts a whole table to one type
+        return [(column.name, np.asarray(column)) for column in values.get_columns()]
+    if hasattr(values, "column_names"):  # pyarrow
+        return list(zip(values.column_names, map(np.asarray, values.columns), strict=True))
+    try:
+        table = np.asarray(values)
+    except (TypeError, ValueError):
+        return []
+    if table.dtype.kind not in "OmM" or table.ndim not in (1, 2):
+        return []
+    columns = np.atleast_2d(table.T)
+    return list(zip(getattr(values, "columns", range(len(columns))), columns, strict=False))
 
 
 def check_shapes(u: np.ndarray, y: np.ndarray) -> None:
@@ -71,7 +99,7 @@ def default_names(prefix: str, count: int) -> tuple[str, ...]:
 
 
 def channel_names(given: Sequence[str] | None, source: Any, count: int, prefix: str, label: str) -> tuple[str, ...]:
-    """The given names, else those of a pandas `source`, else the default ones. `label` is the argument's name."""
+    """The given names, else those of a pandas or polars `source`, else the default ones. `label` names `given`."""
     if given is None:
         labels = list(source.columns) if hasattr(source, "columns") else [getattr(source, "name", None)]
         return tuple(map(str, labels)) if _are_names(labels, count) else default_names(prefix, count)

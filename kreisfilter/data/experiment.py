@@ -8,6 +8,8 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kreisfilter.arguments import Duration
+from kreisfilter.data.alignment import aligned
 from kreisfilter.data.channels import channel_names, check_distinct, check_finite, check_shapes, checked_table
 from kreisfilter.data.sample_times import sample_times, time_index
 from kreisfilter.errors import DataError, ParameterError
@@ -21,11 +23,12 @@ class Experiment:
     Parameters
     ----------
     u, y : array or DataFrame, shape (N, m) and (N, p)
-        Inputs and outputs; a 1-D array is one channel. They are copied.
+        Inputs and outputs; a 1-D array is one channel. They are copied. pandas indexes must have the same labels,
+        by which the rows are paired.
     t : array, shape (N,), optional
-        Increasing times, with any origin and any spacing. Dates and time spans count in seconds.
-        A DataFrame's index serves when it holds dates, time spans or floats.
-    dt : float, optional
+        Increasing times in seconds, with any origin and any spacing. Dates, durations and times of day count from
+        the first. A DataFrame's index serves when it holds those or floats.
+    dt : float or duration, optional
         The step between samples, instead of `t`.
     hold : {"auto", "zoh", "linear"}
         What the input did between samples: stayed at its last value, or moved smoothly to the next.
@@ -52,17 +55,18 @@ class Experiment:
         u: ArrayLike,
         y: ArrayLike,
         t: ArrayLike | None = None,
-        dt: float | None = None,
+        dt: Duration | None = None,
         hold: str = "auto",
         input_names: Sequence[str] | None = None,
         output_names: Sequence[str] | None = None,
     ) -> None:
         if not isinstance(hold, str) or hold not in HOLDS:
             raise ParameterError(f"hold must be one of {HOLDS}; got {hold!r}.")
+        u, y, t = aligned(u=u, y=y, t=t)
         inputs = checked_table(u, "u")
         outputs = checked_table(y, "y")
         if t is None and dt is None:
-            t = time_index(u)
+            t = time_index(u, y)
         check_shapes(inputs, outputs)
         input_names = channel_names(input_names, u, inputs.shape[1], "u", "input_names")
         output_names = channel_names(output_names, y, outputs.shape[1], "y", "output_names")

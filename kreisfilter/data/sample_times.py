@@ -6,43 +6,41 @@ from typing import Any
 
 import numpy as np
 
-from kreisfilter.arguments import is_integer
+from kreisfilter.arguments import Duration, positive_seconds
+from kreisfilter.data.alignment import holds_times, index_of
 from kreisfilter.data.channels import check_finite, real_numbers
+from kreisfilter.data.clocks import elapsed_seconds
 from kreisfilter.errors import DataError, ParameterError
 
-CLOCK_KINDS = ("m", "M")  # numpy's time spans and dates
+
+def time_index(u: Any, y: Any) -> Any:
+    """The index of the inputs or else of the outputs, if it holds times."""
+    for index in (index_of(u), index_of(y)):
+        if index is not None and holds_times(index):
+            return index
+    raise DataError("No time was given. Pass t= with the time of each sample, or dt= with the step in seconds.")
 
 
-def time_index(u: Any) -> Any:
-    """The index of a DataFrame or Series, if it holds times. Whole numbers only count the rows."""
-    index = getattr(u, "index", None)
-    if _kind(index) not in ("f", *CLOCK_KINDS):
-        raise DataError("No time was given. Pass t= with the time of each sample, or dt= with the step in seconds.")
-    return index
-
-
-def sample_times(t: Any, dt: float | None, count: int) -> np.ndarray:
+def sample_times(t: Any, dt: Duration | None, count: int) -> np.ndarray:
     """`count` increasing times in seconds, from either `t` or `dt`."""
     if dt is None:
         return _given_times(t, count)
     if t is not None:
         raise ParameterError("Both t and dt were given. Pass only one of them.")
-    is_number = is_integer(dt) or isinstance(dt, float | np.floating)
-    if not is_number or not 0 < dt < np.inf:
-        raise ParameterError(f"dt must be a positive number of seconds; got {dt!r}.")
-    return float(dt) * np.arange(count)
+    step = positive_seconds(dt)
+    if step is None:
+        raise ParameterError(f"dt must be a positive number of seconds, or a duration of fixed length; got {dt!r}.")
+    return step * np.arange(count)
 
 
-def _kind(values: Any) -> str:
-    dtype = getattr(values, "dtype", None)
-    return getattr(dtype, "kind", "")
+def in_seconds(t: Any) -> np.ndarray:
+    """Numbers as they are, and dates, durations or times of day as the seconds since the first."""
+    elapsed = elapsed_seconds(t)
+    return real_numbers(t, "t") if elapsed is None else elapsed
 
 
 def _given_times(t: Any, count: int) -> np.ndarray:
-    if _kind(t) in CLOCK_KINDS:
-        stamps = np.asarray(getattr(t, "values", t))
-        t = (stamps - stamps.flat[0]) / np.timedelta64(1, "s")
-    times = real_numbers(t, "t")
+    times = in_seconds(t)
     if times.size != count or times.squeeze().ndim != 1:
         raise DataError(
             f"The lengths differ: t has the shape {times.shape} and the log has {count} rows. "

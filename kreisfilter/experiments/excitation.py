@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.signal import max_len_seq
 
 from kreisfilter.arguments import checked_generator, is_integer
+from kreisfilter.data.by_name import reordered_if_named
+from kreisfilter.data.channels import default_names
 from kreisfilter.errors import ParameterError
 from kreisfilter.experiments.signal_checks import per_channel, time_axis
 from kreisfilter.limits import MAX_CHANNELS, MAX_ORDER
@@ -38,7 +40,7 @@ def multisine(
     Parameters
     ----------
     t : array, shape (N,)
-        Increasing times in seconds.
+        Increasing times: seconds, dates or durations.
     inputs : int
         The number of channels.
     order : int
@@ -103,7 +105,7 @@ def prbs(
     Parameters
     ----------
     t : array, shape (N,)
-        Increasing times in seconds. The signal switches only at these.
+        Increasing times: seconds, dates or durations. The signal switches only at these.
     inputs : int
         The number of channels.
     order : int
@@ -193,7 +195,10 @@ def _check_sizes(inputs: int, order: int) -> None:
 
 
 def _peaks(amplitude: ArrayLike, inputs: int) -> np.ndarray:
-    peaks = per_channel(amplitude, inputs, "amplitude")
+    """The channels have only python-control's names, so a Series with other names gives them in its own order."""
+    names = default_names("u", inputs)
+    sizes = np.asarray(reordered_if_named(amplitude, names)) if hasattr(amplitude, "shape") else amplitude
+    peaks = per_channel(sizes, names, "amplitude")
     if not peaks.all():
         raise ParameterError(f"An amplitude of 0 excites nothing; got {amplitude!r}. Give every input a positive one.")
     return peaks

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import control as ct
@@ -9,6 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kreisfilter.arguments import checked_generator
+from kreisfilter.data.alignment import aligned
+from kreisfilter.data.by_name import reordered_if_named
+from kreisfilter.data.channels import check_no_clock
 from kreisfilter.data.experiment import Experiment
 from kreisfilter.errors import DataError, ParameterError
 from kreisfilter.experiments.external_signals import ExternalSignals
@@ -25,8 +29,8 @@ def run_experiment(
     *,
     x0: ArrayLike | None = None,
     controller: Any = None,
-    noise: ArrayLike = 0.0,
-    disturbance: ArrayLike = 0.0,
+    noise: ArrayLike | Mapping[str, float] = 0.0,
+    disturbance: ArrayLike | Mapping[str, float] = 0.0,
     hold: str = "zoh",
     random_state: int | np.random.Generator | None = 0,
 ) -> Experiment:
@@ -37,15 +41,16 @@ def run_experiment(
     plant : StateSpace, TransferFunction or NonlinearIOSystem
         In continuous time. Its signal names become the experiment's.
     t : array, shape (N,)
-        Increasing times in seconds, evenly spaced or not.
+        Increasing times as seconds, dates or durations, evenly spaced or not.
     u : array, shape (N, m)
-        The input; with a controller, the excitation that is added to the controller's output.
+        The input; with a controller, the excitation that is added to the controller's output. A DataFrame's
+        columns go by name if they have the plant's names, and otherwise by position.
     x0 : array, optional
         The plant's first state; zero by default. The controller starts at rest.
     controller : StateSpace or TransferFunction, optional
         As for ``control.feedback(plant, controller)``: negative feedback, here of the noisy measurement. Continuous,
         or sampled at the step of `t`. The experiment logs the plant's whole input, feedback included.
-    noise, disturbance : float or array
+    noise, disturbance : float, array, or a dict or Series by signal name
         Standard deviations, for all channels or for each, of white sensor noise and of a white disturbance that is
         added to the plant's input and not logged. Both are drawn once a sample.
     hold : {"zoh", "linear"}
@@ -67,17 +72,21 @@ def run_experiment(
     """
     if not isinstance(hold, str) or hold not in ("zoh", "linear"):
         raise ParameterError(f'hold must be "zoh" or "linear"; got {hold!r}.')
+    u, t = aligned(u=u, t=t)
     times = time_axis(t)
     model = checked_plant(plant)
     n, m, p = model.nstates, model.ninputs, model.noutputs
     K = checked_controller(controller, m, p, times)
+    check_no_clock(u, "u")
+    u = reordered_if_named(u, plant.input_labels)
     excitation = checked_array(u, (len(times), m), "u", "one row a sample and one column an input")
     start = np.zeros(n + K.nstates)
     if x0 is not None:
+        x0 = reordered_if_named(x0, model.state_labels)
         start[:n] = checked_array(x0, (n, 1), "x0", "one number a state").ravel()
     rng = checked_generator(random_state)
-    v = rng.standard_normal((len(times), p)) * per_channel(noise, p, "noise")
-    d = rng.standard_normal((len(times), m)) * per_channel(disturbance, m, "disturbance")
+    v = rng.standard_normal((len(times), p)) * per_channel(noise, plant.output_labels, "noise")
+    d = rng.standard_normal((len(times), m)) * per_channel(disturbance, plant.input_labels, "disturbance")
     external = ExternalSignals(times, excitation, d, v, hold)
     run = linear_run if isinstance(model, ct.StateSpace) else nonlinear_run
     with np.errstate(over="ignore", invalid="ignore"):

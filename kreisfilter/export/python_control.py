@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from numbers import Real
 from typing import Any
 
 import control
-import numpy as np
 
-from kreisfilter.arguments import check_form, check_sign
+from kreisfilter.arguments import check_form, check_sign, positive_seconds
 from kreisfilter.data.statespace import error_names, statespace
 from kreisfilter.design import Design
 from kreisfilter.errors import ParameterError
@@ -30,6 +28,9 @@ def controller_statespace(design: Design, sign: Any = -1, dt: Any = None, form: 
 
 
 def _checked_period(dt: Any) -> float:
-    if isinstance(dt, bool) or not isinstance(dt, Real) or not 0 < float(dt) < np.inf:
-        raise ParameterError(f"dt must be a positive period in seconds, or None for continuous time; got {dt!r}.")
-    return float(dt)
+    period = positive_seconds(dt)
+    if period is None:
+        raise ParameterError(
+            f"dt must be a positive period, in seconds or as a duration, or None for continuous time; got {dt!r}."
+        )
+    return period

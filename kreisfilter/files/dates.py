@@ -14,13 +14,13 @@ from datetime import date
 
 import numpy as np
 
+from kreisfilter.data.clocks import MIDNIGHT_DROP
 from kreisfilter.errors import DataError
 from kreisfilter.files.header_words import seconds_in
 from kreisfilter.files.quoting import quoted
 
 DATE_ORDERS = ("ymd", "dmy", "mdy")
 MINUTE, HOUR, DAY = 60, 3600, 86400
-MIDNIGHT_DROP = 20 * HOUR  # a clock that falls this far has passed midnight; a 12-hour clock falls less, at noon
 STEPS_IN_AN_HOUR = 4  # with at least this many, a step longer by just an hour is summer time, not one lost sample
 CENTURY_PIVOT = 69  # two-digit years from here on are of the 1900s, as in POSIX
 NO_DAY = 0  # the ordinals of dates start at 1

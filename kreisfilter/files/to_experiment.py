@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from kreisfilter.arguments import Duration
 from kreisfilter.data.channels import default_names
 from kreisfilter.data.experiment import Experiment
 from kreisfilter.errors import DataError, ParameterError
@@ -23,7 +24,7 @@ def read_experiment(
     inputs: str | int | Sequence[str | int],
     outputs: str | int | Sequence[str | int],
     time: str | int | None = None,
-    dt: float | None = None,
+    dt: Duration | None = None,
     *,
     hold: str = "auto",
     time_unit: str | None = None,
@@ -45,13 +46,14 @@ def read_experiment(
         and a unit in brackets may be left out of a name. ``kreisfilter inspect`` lists a file's signals.
     time : str or int, optional
         The signal that holds the time: numbers, dates or clock times.
-    dt : float, optional
+    dt : float or duration, optional
         The step in seconds, instead of `time`. With neither, the file must state its step or mark one signal as
         the time.
     hold : {"auto", "zoh", "linear"}
         As for `Experiment`.
     time_unit : {"ns", "us", "ms", "s", "min", "h", "d"}, optional
-        The unit of `time`. By default the one in the header, or else seconds.
+        The unit of `time`. By default the one in the header, or else seconds, unless the numbers look like the
+        ticks of a faster clock.
     header : int, optional
         The line that holds the names, counting from 1; 0 if there is none.
     decimal : {".", ","}, optional

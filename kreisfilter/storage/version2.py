@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,12 +10,14 @@ import numpy as np
 
 from kreisfilter.analysis.report import Report
 from kreisfilter.arguments import is_integer
+from kreisfilter.data.by_name import named_values
 from kreisfilter.data.units import Units
 from kreisfilter.design import Design
 from kreisfilter.model.diagnosis import Diagnosis
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.storage import version1
 from kreisfilter.storage.values import expect, read_array, read_float, write_array, write_poles, write_system
+from kreisfilter.synthesis.specification import BY_SIGNAL
 
 
 def read_parameters(values: Any) -> dict[str, Any]:
@@ -42,6 +45,8 @@ def read_design(values: Any) -> Design:
 def write_parameters(params: dict[str, Any]) -> dict[str, Any]:
     """A subclass of a stage is kept as the stage with the same order and poles."""
     values = {name: _plain(params[name]) for name in version1.PLAIN_PARAMETERS if name != "random_state"}
+    for name in BY_SIGNAL:
+        values[name] = _plain(named_values(params[name], name) or params[name])
     values["method"] = params["method"]
     # A generator's state is not worth keeping: its draws are in the file.
     values["random_state"] = int(params["random_state"]) if is_integer(params["random_state"]) else None
@@ -80,7 +85,9 @@ def write_design(design: Design) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """A parameter as numbers, text and lists."""
+    """A parameter as numbers, text, lists and dicts."""
+    if isinstance(value, Mapping) and all(isinstance(name, str) for name in value):
+        return {name: _plain(item) for name, item in value.items()}
     if hasattr(value, "shape"):
         value = np.asarray(value).tolist()
     if np.iterable(value) and not isinstance(value, str):

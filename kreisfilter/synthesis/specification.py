@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from kreisfilter.arguments import is_integer
+from kreisfilter.arguments import is_integer, is_real
+from kreisfilter.data.by_name import in_signal_order
 from kreisfilter.data.units import Scaling, Units
 from kreisfilter.errors import InfeasibleError, ParameterError
 from kreisfilter.numerics.region import Region
 from kreisfilter.synthesis.solvers import check_solver
 
 OBJECTIVES = ("lqg", "stabilize")
+BY_SIGNAL = ("output_weight", "input_weight", "disturbance_intensity", "noise_intensity", "noise_bound")
 SYMMETRY = 1e-9  # asymmetry, or a negative eigenvalue, that rounding explains in a weight with a unit diagonal
 
 
@@ -95,7 +96,7 @@ def check_filter_poles(poles: np.ndarray, region: Region, units: Units) -> None:
 def _number(value: Any, name: str, limit: float, wanted: str) -> float:
     if value is None:
         return 0.0
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < limit:
+    if not is_real(value) or not 0 <= float(value) < limit:
         raise ParameterError(f"{name} must be {wanted}; got {value!r}.")
     return float(value)
 
@@ -111,8 +112,8 @@ def _array(value: Any, name: str) -> np.ndarray:
 
 
 def _matrix(value: Any, name: str, signals: Scaling, definite: bool) -> np.ndarray:
-    """A number, a diagonal or a matrix, as a symmetric matrix."""
-    given, size = _array(value, name), len(signals.names)
+    """A number, a diagonal or a matrix, by position or by name, as a symmetric matrix."""
+    given, size = _array(in_signal_order(value, signals.names, name), name), len(signals.names)
     if given.shape not in ((), (size,), (size, size)):
         raise ParameterError(
             f"{name} must be a number, {size} numbers or a {size}×{size} matrix; got the shape {given.shape}."
@@ -131,7 +132,7 @@ def _matrix(value: Any, name: str, signals: Scaling, definite: bool) -> np.ndarr
 def _noise_bound(value: Any, outputs: Scaling) -> np.ndarray | None:
     if value is None:
         return None
-    bound, count = _array(value, "noise_bound"), len(outputs.names)
+    bound, count = _array(in_signal_order(value, outputs.names, "noise_bound"), "noise_bound"), len(outputs.names)
     if bound.shape not in ((), (count,)) or (bound <= 0).any():
         raise ParameterError(
             f"noise_bound must be the sensors' rms error: one positive number, or {count}; got {value!r}."
