@@ -13,6 +13,12 @@ from kreisfilter.files.signals import Log, Signal
 
 DAY_NUMBERS = ((32_874, 54_789), (726_834, 748_749))  # the years 1990 to 2050, as spreadsheets and MATLAB count days
 LARGEST_EPOCH_SECONDS = 1e11  # the year 5138: a larger stamp counts something finer than seconds
+EPOCH_SECONDS = (6.3e8, 2.53e9)  # the years 1990 to 2050. Microseconds since boot pass through here in their first hour
+FASTEST_TICKS = 900  # a counter of microseconds moves at least this far in a step of a 1 kHz loop, jitter included
+SHORT_STEP = 12  # seconds; any whole step up to here is usual
+ROUND_STEPS = (15, 20, 45)  # seconds; the usual longer steps are these, whole days, and half minutes that divide a day
+DRIFT, MOST_DRIFT = 0.02, 2  # the share, and the seconds, by which a logger that sleeps between samples misses its step
+DAY = 86_400
 
 
 def marked_time(log: Log, used: Sequence[Signal] = ()) -> Signal:
@@ -84,6 +90,24 @@ def _check_looks_like_seconds(signal: Signal, values: np.ndarray) -> None:
         raise DataError(f"{start}, too large for seconds since 1970. Pass time_unit='ms', 'us', 'ns' or 's'.")
     if any(low <= values[0] and values[-1] <= high for low, high in DAY_NUMBERS):
         raise DataError(f"{start}, as a date counted in days does. Pass time_unit='d' if it is one, or time_unit='s'.")
+    if len(values) > 1 and (values == np.rint(values)).all():
+        with np.errstate(over="ignore"):
+            step = float(np.quantile(np.diff(values), 0.5, method="lower"))
+        since_1970 = EPOCH_SECONDS[0] <= values[0] <= EPOCH_SECONDS[1] and step < FASTEST_TICKS
+        if not since_1970 and not _is_usual_in_seconds(step):
+            raise DataError(
+                f"{start}, and rises in whole steps of about {step:.15g}, as a counter of milliseconds or "
+                "microseconds does. Pass time_unit='ms', 'us' or 'ns', or time_unit='s' if it does count seconds."
+            )
+
+
+def _is_usual_in_seconds(step: float) -> bool:
+    """Whether people log at this many seconds. They choose 30, 300 or 3600 of those, and 50, 100 or 4000 ticks."""
+    if step <= SHORT_STEP or step in ROUND_STEPS:
+        return True
+    nearest = 30 * float(np.rint(step / 30))
+    is_near = abs(step - nearest) <= min(DRIFT * step, MOST_DRIFT)
+    return is_near and (DAY % nearest == 0 or nearest % DAY == 0)
 
 
 def _same(first: Signal, second: Signal) -> bool:

@@ -120,3 +120,28 @@ def test_an_ambiguous_time_asks_for_the_option_that_settles_it(times, name, cell
 def test_a_broken_clock_is_refused_with_its_line(times, cells, message):
     with pytest.raises(DataError, match=message):
         times("time", cells)
+
+
+@pytest.mark.parametrize(
+    ("start", "step"),
+    [(0, 50), (1503, 100), (12, 250), (0, 1000), (73_000_000, 4000), (1_200_000_000, 2500), (9_000_000_000, 10**7)],
+)
+@pytest.mark.parametrize("jitter", [0, 1])
+def test_ticks_since_boot_are_not_taken_for_seconds(times, start, step, jitter):
+    cells = [start + step * k + jitter * (k % 3) for k in range(20)]
+    with pytest.raises(DataError, match=r"whole steps.*time_unit='ms', 'us'"):
+        times("timestamp", cells)
+    assert times("timestamp", cells, time_unit="s") == cells
+    np.testing.assert_allclose(times("timestamp", cells, time_unit="us"), np.divide(cells, 1e6))
+
+
+@pytest.mark.parametrize("start", [0, 7200, 1_709_553_595])
+@pytest.mark.parametrize("step", [1, 2, 4, 5, 10, 15, 20, 30, 60, 61, 300, 900, 3600, 86400, 604800])
+def test_whole_seconds_are_seconds(times, start, step):
+    cells = [start + step * k for k in (0, 1, 2, 3, 4, 1000, 1001)]
+    assert times("time", cells) == cells
+
+
+@pytest.mark.parametrize("cells", [[1_709_553_595, 1_709_553_695], [0.5, 100.5]])
+def test_an_odd_step_is_in_seconds_since_1970_or_with_fractions(times, cells):
+    assert times("time", cells) == cells
