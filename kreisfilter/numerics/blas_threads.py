@@ -1,44 +1,42 @@
 """One BLAS thread for the length of a call, however many calls overlap.
 
-Some builds of BLAS keep one limit for the process, and others one for each thread. The first kind is put back by the
-last call to return, and the second by the call that lowered it.
+Some builds of BLAS keep one limit for the process, which the last call to return puts back. From the moment that a
+thread sets such a limit until that thread ends, threadpoolctl may ignore all others, so short-lived threads set it.
+Where they have no effect, the limit is the calling thread's own, and the call that lowers it puts it back.
 """
 
 from __future__ import annotations
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 
 from threadpoolctl import LibController, ThreadpoolController
 
+Limits = dict[LibController, int]
+
 _LOCK = threading.Lock()
 _running: set[object] = set()  # a token for each call
-_process_limits: dict[LibController, int] = {}  # as they were before those calls
+_process_limits: Limits = {}  # as they were before those calls
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Limit BLAS to one thread, and leave its limit as it was."""
     call = object()
-    thread_limits: dict[LibController, int] = {}
+    thread_limits: Limits = {}
     try:
         with _LOCK:
             _running.add(call)
-            for library in _libraries():
-                limit = library.num_threads
-                if limit not in (None, 1):
-                    limits = _process_limits if _has_one_limit_for_the_process(library) else thread_limits
-                    limits.setdefault(library, limit)
-                    library.set_num_threads(1)
+            _lower(thread_limits)
         yield
     finally:
         with _LOCK:
             _running.discard(call)
-            _restore(thread_limits)
+            _set(thread_limits)
             if not _running:
-                _restore(_process_limits)
+                _restore_process_limits()
 
 
 @cache
@@ -46,16 +44,33 @@ def _libraries() -> list[LibController]:
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
-@cache
-def _has_one_limit_for_the_process(library: LibController) -> bool:
-    """Whether this thread's limit, which must be above 1, follows when another thread lowers its own."""
-    other = threading.Thread(target=library.set_num_threads, args=(1,))
-    other.start()
-    other.join()
-    return library.num_threads == 1
+def _lower(thread_limits: Limits) -> None:
+    """Set every limit to 1, and note each earlier one as the process's or as this thread's."""
+    earlier = {library: library.num_threads for library in _libraries() if library.num_threads not in (None, 1)}
+    _set_from_another_thread(dict.fromkeys(earlier, 1))
+    for library, limit in earlier.items():
+        if library.num_threads == 1:
+            _process_limits.setdefault(library, limit)
+            continue
+        library.set_num_threads(1)
+        if library.num_threads == 1:  # or else a third thread has control
+            thread_limits[library] = limit
 
 
-def _restore(limits: dict[LibController, int]) -> None:
+def _restore_process_limits() -> None:
+    _set_from_another_thread(_process_limits)
+    _set({library: limit for library, limit in _process_limits.items() if library.num_threads != limit})
+    _process_limits.clear()
+
+
+def _set_from_another_thread(limits: Limits) -> None:
+    if limits:
+        with suppress(RuntimeError):  # no thread can start while the interpreter shuts down
+            other = threading.Thread(target=_set, args=(limits,))
+            other.start()
+            other.join()
+
+
+def _set(limits: Limits) -> None:
     for library, limit in limits.items():
         library.set_num_threads(limit)
-    limits.clear()

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import scipy.linalg as sl
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from kreisfilter import DataDrivenStabilizer, UntrustedDesignWarning
 from kreisfilter.errors import InfeasibleError
@@ -76,9 +76,27 @@ def test_either_kind_of_limit_is_held_and_put_back(per_thread, monkeypatch):
 
 
 def test_the_installed_blas_has_its_limit_again():
-    with threadpool_limits(2, "blas"):
-        before = threadpool_info()
-        assert overlapping_calls(threadpool_info)["after both"] == before
+    def limits():
+        return {library.num_threads for library in blas.lib_controllers}
+
+    def set_from_another_thread(limit):
+        with ThreadPoolExecutor(1) as pool:
+            return pool.submit(blas.limit, limits=limit).result()
+
+    known = [library.filepath for library in blas_threads._libraries()]
+    blas = ThreadpoolController().select(filepath=known).select(threading_layer="pthreads")
+    if not blas.lib_controllers:
+        pytest.skip("No BLAS here has one limit for the process")
+    before = max(limits())
+    try:
+        set_from_another_thread(2)
+        assert overlapping_calls(limits) == {"within the second": {1}, "after the second": {2}, "after both": {2}}
+        set_from_another_thread(3)  # which threadpoolctl would ignore if a call's thread had kept control
+        with blas.limit(limits=2):
+            assert (numerical(limits)(), limits()) == ({1}, {2})
+        assert limits() == {3}
+    finally:
+        set_from_another_thread(before)
 
 
 def test_a_running_call_neither_changes_the_filters_nor_undoes_a_change():
