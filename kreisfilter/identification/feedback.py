@@ -26,11 +26,11 @@ from kreisfilter.numerics.regression import regress
 
 
 def feedback_is_possible(record: Record) -> bool:
-    """False for inputs that cannot carry the present noise: smooth ones, and steps that follow a schedule."""
+    """False for inputs that cannot carry the present noise: smooth ones, scheduled steps and random levels."""
     if record.hold == "smooth":
         return False
-    stepped = all(_is_stepped([run.u[channel] for run in record.runs]) for channel in range(record.inputs))
-    return not stepped or _past_outputs_move_inputs(record)
+    scheduled = all(_is_stepped(record, channel) or _is_random(record, channel) for channel in range(record.inputs))
+    return not scheduled or _past_outputs_move_inputs(record)
 
 
 def feedback_is_evident(record: Record, noise_share: float) -> bool:
@@ -44,12 +44,41 @@ def _past_outputs_move_inputs(record: Record) -> bool:
     return PastAndPresent.of(record, poles).feedback_share() > tuning.CLOSED_LOOP_SHARE
 
 
-def _is_stepped(runs: list[np.ndarray]) -> bool:
+def _is_stepped(record: Record, channel: int) -> bool:
     """Whether an input moves between a few levels and rests on each. Noise would move it at every sample."""
+    runs = [run.u[channel] for run in record.runs]
     changes = np.hstack([abs(np.diff(u)) > tuning.SAME_LEVEL for u in runs])
     consecutive = (changes[1:] & changes[:-1]).sum()
     levels = max(np.count_nonzero(np.diff(np.sort(u)) > tuning.SAME_LEVEL) + 1 for u in runs)
     return bool(levels <= tuning.STEP_LEVELS and consecutive <= tuning.CONSECUTIVE_STEPS * changes.sum())
+
+
+def _is_random(record: Record, channel: int) -> bool:
+    """Whether the past tells nothing of an input's new values, though it tells most of the outputs.
+
+    A controller that passed on the outputs' noise would pass on their predictable part too.
+    """
+    lags = tuning.RANDOM_LAGS
+    runs = [np.vstack([run.u[channel], run.y])[:, : tuning.RANDOM_SAMPLES].T for run in record.runs]
+    present = np.vstack([run[lags:] for run in runs])
+    past = np.vstack([np.hstack([run[lags - lag : -lag] for lag in range(1, lags + 1)]) for run in runs])
+    changed = abs(present[:, 0] - past[:, 0]) > tuning.SAME_LEVEL
+    if changed.sum() < tuning.MIN_RANDOM_VALUES * past.shape[1]:
+        return False
+
+    def by_chance(rows: np.ndarray) -> bool:
+        return bool(_explained(past[rows], present[rows, :1])[0] < tuning.RANDOM_MARGIN * past.shape[1] / rows.sum())
+
+    outputs_predictable = _explained(past, present[:, 1:]).min() > tuning.PREDICTABLE
+    # A held level is new only where it changes, and a binary one is new also where it happens to repeat.
+    return bool(outputs_predictable) and (by_chance(changed) or by_chance(np.ones_like(changed)))
+
+
+def _explained(regressors: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """The share of each target's variance."""
+    centred = targets - targets.mean(axis=0)
+    left = regress(regressors - regressors.mean(axis=0), centred).residual
+    return 1 - (left**2).sum(axis=0) / np.maximum((centred**2).sum(axis=0), tuning.TINY)
 
 
 def under_linear_hold(model: Predictor, linear: Record) -> Predictor | None:

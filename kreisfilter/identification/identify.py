@@ -77,11 +77,17 @@ def identify(
         if filled is None:
             break
         records = [with_readings_of(filled.record, model.record, record) for record in records]
-        selected = _select(records, order, FirstModel(filled.A, filled.C, filled.noise, filled.record.hold, False))
+        selected = _select(records, order, _restart_from(filled, selected.part, order))
         if _same_structure(selected.part.model, model):
             break
     logging.getLogger(__name__).info("Measuring the uncertainty of a model of order %d", selected.part.order)
     return Identification(_plant_model(selected, order, rng), selected.part)
+
+
+def _restart_from(filled: Predictor, part: PlantPart, order: int | None) -> FirstModel:
+    """The model of the filled log, or the plant alone if the noise's states take that beyond a stated order."""
+    start = filled if order is None or filled.order <= order else part.sampled_plant()
+    return FirstModel(start.A, start.C, filled.noise, filled.record.hold, evident=False)
 
 
 def _same_structure(one: Predictor, other: Predictor) -> bool:

@@ -30,19 +30,26 @@ class _Whitening:
 
     def __init__(self, model: Predictor) -> None:
         self._whiten = np.linalg.inv(model.noise)
+        self.noise_rms = np.linalg.norm(model.noise, axis=1, keepdims=True)
         later = gramian_root(model.F, self._whiten @ model.C) @ model.K
-        self.scale = 1 / np.linalg.norm(np.vstack([self._whiten, later]), axis=0)[:, None]
+        columns = np.vstack([self._whiten, later])  # with the inner products of T's columns for one sample
+        self.gains = 1 / np.linalg.norm(columns, axis=0)[:, None]
+        self._to_orthonormal = np.linalg.pinv(self.gains * columns.T)
         self._forwards = Recursion(model.F, model.K, model.C)
         self._backwards = Recursion(model.F.T, model.C.T, model.K.T)
         self._rest = np.zeros((1, model.order))
 
     def apply(self, delta: np.ndarray) -> np.ndarray:
-        change = self.scale * delta
+        change = self.gains * delta
         return self._whiten @ (change - self._forwards.run(change[None], self._rest)[0][0])
 
     def adjoint(self, errors: np.ndarray) -> np.ndarray:
         weighted = self._whiten.T @ errors
-        return self.scale * (weighted - self._backwards.run(weighted[None, :, ::-1], self._rest)[0][0, :, ::-1])
+        return self.gains * (weighted - self._backwards.run(weighted[None, :, ::-1], self._rest)[0][0, :, ::-1])
+
+    def joint_sizes(self, adjoint: np.ndarray) -> np.ndarray:
+        """The length of the errors' projection on the columns of all of one sample's readings."""
+        return np.linalg.norm(self._to_orthonormal @ adjoint, axis=0)
 
     def whitened(self, residuals: np.ndarray) -> np.ndarray:
         return self._whiten @ residuals
@@ -120,17 +127,20 @@ def _spikes(whitening: _Whitening, errors: np.ndarray, run: Run) -> np.ndarray:
 
     A misfit or a disturbance raises the errors over a stretch, and must stay in the log for the verdict to see it.
     """
-    sizes = abs(
-        whitening.adjoint(errors)
-    )  # the root of that gain in the cost: a standard Gaussian's size, if all is well
+    adjoint = whitening.adjoint(errors)
+    sizes = abs(adjoint)  # the root of that gain: a standard Gaussian's size, if all is well
     sizes[run.missing] = np.minimum(sizes[run.missing], MEDIAN_SIZE)
     usual = np.median(sizes, axis=1, keepdims=True) / MEDIAN_SIZE
     peaks = sizes.max(axis=0)
     suspects = (sizes > tuning.SPIKE_SIZE * usual) & (sizes == maximum_filter1d(peaks, 3)) & ~run.missing
+    suspects &= sizes * whitening.gains > whitening.noise_rms  # where sensors share their noise, far less shows
     if not suspects.any() or (run.spikes | suspects).mean() > tuning.MAX_SPIKE_SHARE:
         return np.zeros_like(suspects)
     nearby = np.array([median_filter(row, tuning.SPIKE_WINDOW, mode="mirror") for row in sizes]) / MEDIAN_SIZE
-    return suspects & (sizes > tuning.SPIKE_ISOLATION * nearby)
+    # A jump that stays is no spike. It also leaves one large error, but no single reading accounts for that.
+    largest_error = maximum_filter1d(np.linalg.norm(errors, axis=0), 2, origin=-1)  # here or at the next sample
+    accounts = whitening.joint_sizes(adjoint) > tuning.SPIKE_ACCOUNTS * largest_error
+    return suspects & accounts & (sizes > tuning.SPIKE_ISOLATION * nearby)
 
 
 def _filled(run: Run, whitening: _Whitening, errors: np.ndarray, rng: np.random.Generator) -> Run:
@@ -150,4 +160,4 @@ def _filled(run: Run, whitening: _Whitening, errors: np.ndarray, rng: np.random.
     wanted = rng.standard_normal(errors.shape) - errors
     tolerance = tuning.FILL_TOLERANCE
     unknowns = lsqr(operator, wanted.ravel(), atol=tolerance, btol=tolerance, iter_lim=tuning.FILL_ITERATIONS)[0]
-    return replace(run, y=run.y + whitening.scale * spread(unknowns))
+    return replace(run, y=run.y + whitening.gains * spread(unknowns))

@@ -54,6 +54,11 @@ NOISE_LEVEL = 3.0  # a singular value above this belongs to the plant; those of 
 SAME_LEVEL = 1e-9  # of an input's spread: a smaller change is rounding
 STEP_LEVELS = 16  # a sum of a few binary signals has no more, and a controller's output has far more
 CONSECUTIVE_STEPS = 0.25  # of an input's changes may follow another at once. Noise gives a half, even when quantised
+RANDOM_LAGS = 2  # of each signal, from which an input's new value is predicted. A PID needs no more
+RANDOM_MARGIN = 4  # times the share that chance would explain; with more, the values are not random
+RANDOM_SAMPLES = 20_000  # of a run are enough for that
+MIN_RANDOM_VALUES = 10  # for each regressor
+PREDICTABLE = 0.5  # of an output: if its past explains more, a controller's input is predictable too
 CLOSED_LOOP_SHARE = 0.05  # of an input's prediction error: if past outputs explain more, there is feedback
 CHANCE_MARGIN = 2  # times the share that as many unrelated regressors would explain, taken off before that test
 NOISE_DRIVEN = 0.1  # of an input: the errors explain no more of it by chance, even in a short log
@@ -169,6 +174,7 @@ FILL_ITERATIONS = 50
 SPIKE_SIZE = 6.0  # standard deviations: Gaussian noise gets there once in five hundred million readings
 SPIKE_WINDOW = 21  # readings around a spike, whose errors must be ordinary
 SPIKE_ISOLATION = 5.0  # times the size of those errors
+SPIKE_ACCOUNTS = 0.85  # of the largest error beside it. A spike accounts for all of that, and a jump for √½
 MAX_SPIKE_SHARE = 0.03  # of the readings. More are the noise's own heavy tail, or the model's fault
 
 # Noise modes
