@@ -9,6 +9,10 @@ from dataclasses import dataclass
 from kreisfilter.text import format_poles, printable
 
 WIDTH = 100  # characters of a line in a terminal
+ASSUMPTIONS = (
+    "a linear plant of this order, whose input followed the stated hold, and errors within noise_bound. The errors "
+    "of sampling and of any interpolation are estimated, not bounded. It covers the continuous-time controller only."
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -21,7 +25,8 @@ class Report:
         The controller stabilises every plant of a wide sample of those that fit the data, and the log passed the
         tests of the method's assumptions. This is statistical evidence, not a proof.
     certified : bool
-        There is a proof under `noise_bound`.
+        The continuous-time controller stabilises every plant that agrees with the log and `noise_bound`, under the
+        assumptions that the printed report lists.
     reasons : tuple of str
         Why the design is not trusted, and what to change. Empty when it is.
     notes : tuple of str
@@ -101,7 +106,7 @@ class Report:
 
     def _headline(self) -> str:
         verdict = "Verdict: TRUSTED" if self.trusted else "Verdict: NOT TRUSTED"
-        return f"{verdict}, certified under noise_bound" if self.certified else verdict
+        return f"{verdict}, certified under noise_bound and the assumptions below" if self.certified else verdict
 
     def _rows(self) -> list[tuple[str, str]]:
         inputs = "held" if self.hold == "zoh" else "smooth"
@@ -124,6 +129,7 @@ class Report:
             ("Robustness margin", f"{self.margin:.3g} (1 / peak input sensitivity)"),
             ("Other margins", self._margins()),
             ("Solver", self.solver),
+            ("Certificate assumes", ASSUMPTIONS if self.certified else ""),
         ]
         return [(label, text) for label, text in rows if text]
 

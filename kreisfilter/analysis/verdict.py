@@ -24,7 +24,7 @@ UNSEEN_GAIN = 0.5  # of the complementary sensitivity there; below 1, even an er
 
 
 def reasons(loop: Loop, certified: bool, if_unstable: str) -> list[str]:
-    """Why the controller is not to be trusted; empty if it is. A proof for a known order needs no statistics."""
+    """Why the controller is not to be trusted; empty if it is. A certificate for a known order needs no statistics."""
     found = list(_outside_the_theory(loop.model))
     if not loop.stable:
         unstable = format_poles(loop.model.units.per_second(loop.poles[loop.poles.real >= 0]))

@@ -46,7 +46,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--integral-action", nargs="*", metavar="OUTPUT", help="on all outputs, or on these of --outputs"
     )
     wishes.add_argument("--reject-frequencies", type=float, nargs="+", default=(), metavar="W", help="in rad/s")
-    wishes.add_argument("--noise-bound", type=float, nargs="+", metavar="RMS", help="ask for a proof under this noise")
+    wishes.add_argument("--noise-bound", type=float, nargs="+", metavar="RMS", help="for a certificate, on assumptions")
     wishes.add_argument("--solver", metavar="NAME", help="a cvxpy solver, such as CLARABEL")
 
     results = design.add_argument_group("results")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kreisfilter.arguments import Duration
 from kreisfilter.data.experiment import Experiment
 from kreisfilter.data.record import Record, make_records
 from kreisfilter.errors import DataError, ParameterError
@@ -55,12 +56,7 @@ def holds_experiments(X: Any) -> bool:
     return any(is_experiment(item) for item in (X if isinstance(X, list | tuple) else [X]))
 
 
-def has_time_index(table: Any) -> bool:
-    """Whether it is a pandas table that is indexed by something other than row numbers."""
-    return getattr(getattr(getattr(table, "index", None), "dtype", None), "kind", "i") not in "iu"
-
-
-def as_dataset(X: Any, y: ArrayLike | None = None, t: ArrayLike | None = None, dt: float | None = None) -> Dataset:
+def as_dataset(X: Any, y: ArrayLike | None = None, t: ArrayLike | None = None, dt: Duration | None = None) -> Dataset:
     """`X` is an Experiment, a python-control response, a list of them, or the inputs that go with the outputs `y`."""
     items = list(X) if isinstance(X, list | tuple) else [X]
     if not items:

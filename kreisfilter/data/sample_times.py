@@ -13,6 +13,10 @@ from kreisfilter.data.clocks import elapsed_seconds
 from kreisfilter.errors import DataError, ParameterError
 
 
+def has_time_index(u: Any, y: Any) -> bool:
+    return any(index is not None and holds_times(index) for index in (index_of(u), index_of(y)))
+
+
 def time_index(u: Any, y: Any) -> Any:
     """The index of the inputs or else of the outputs, if it holds times."""
     for index in (index_of(u), index_of(y)):

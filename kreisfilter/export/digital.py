@@ -7,6 +7,7 @@ import numpy as np
 from kreisfilter.analysis.loop import Loop
 from kreisfilter.design import Design
 from kreisfilter.errors import InfeasibleError
+from kreisfilter.export.filter_state import check_filter_state
 from kreisfilter.numerics.loops import modulus_margin
 from kreisfilter.numerics.matrices import geometric_mean
 from kreisfilter.numerics.region import REGION_SLACK
@@ -35,9 +36,13 @@ def digital_system(design: Design, dt: float, form: str) -> System:
         raise InfeasibleError(f"The period dt={dt:g} is too slow for this design: {fault}. {advice}.") from None
     units = design.model.units
     observer = units.user_filter(controller.observer_part(), digital=True)
-    if form == "filter":
-        observer = _on_vec_M(observer)
-    return assemble(observer, units.user_filter(controller.internal_part(), digital=True))
+    internal = units.user_filter(controller.internal_part(), digital=True)
+    if form == "minimal":
+        return assemble(observer, internal)
+    system = assemble(_on_vec_M(observer), internal)
+    loop = Loop(design.model, controller.system(), units.samples(dt))
+    check_filter_state(units.normalised_controller(system, digital=True), loop)
+    return system
 
 
 def _on_vec_M(observer: System) -> System:

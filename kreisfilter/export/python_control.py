@@ -11,6 +11,7 @@ from kreisfilter.data.statespace import error_names, statespace
 from kreisfilter.design import Design
 from kreisfilter.errors import ParameterError
 from kreisfilter.export.digital import digital_system
+from kreisfilter.export.filter_state import check_filter_state
 
 
 def controller_statespace(design: Design, sign: Any = -1, dt: Any = None, form: Any = "minimal") -> control.StateSpace:
@@ -18,11 +19,14 @@ def controller_statespace(design: Design, sign: Any = -1, dt: Any = None, form: 
     check_sign(sign)
     check_form(form, design.law.form.size)
     period = 0.0 if dt is None else _checked_period(dt)
+    units = design.model.units
     if period:
         system = digital_system(design, period, form)
+    elif form == "minimal":
+        system = design.law.minimal
     else:
-        system = design.law.minimal if form == "minimal" else design.law.on_vec_M()
-    units = design.model.units
+        system = design.law.on_vec_M()
+        check_filter_state(units.normalised_controller(system), design.loop)
     takes = units.outputs.names if sign == 1 else error_names(units.outputs.names)
     return statespace(system._replace(B=sign * system.B), takes, units.inputs.names, period or 0)
 

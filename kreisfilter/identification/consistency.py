@@ -19,7 +19,15 @@ def consistent_set(record: Record, poles: np.ndarray) -> ConsistentSet:
     size = len(poles) * (record.outputs + record.inputs)
     xi, y, u = np.split(_regressors(record, poles), [size, size + record.outputs], axis=1)
     coefficients, residual = regress(xi, y)
-    return ConsistentSet(poles, coefficients.T, triangle(np.hstack([xi, u])), residual, record.samples, record.held)
+    return ConsistentSet(
+        poles=poles,
+        H=coefficients.T,
+        regressors=triangle(np.hstack([xi, u])),
+        residual=residual,
+        samples=max(record.history.logged, record.samples),  # all the error of a cut log may lie in the part kept
+        interpolation=record.floor if record.history.interpolated else np.zeros(record.outputs),
+        held=record.held,
+    )
 
 
 def _regressors(record: Record, poles: np.ndarray) -> np.ndarray:

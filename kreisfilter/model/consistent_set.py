@@ -43,6 +43,7 @@ class ConsistentSet:
     regressors: np.ndarray  # the triangular factor of (ξ, u); its leading block is a root of Z
     residual: np.ndarray  # R = residual' residual
     samples: int  # over which the bound holds
+    interpolation: np.ndarray  # an estimate of the rms error that the even grid has added to each output
     held: bool
 
     @cached_property
@@ -66,6 +67,7 @@ class ConsistentSet:
         None if that leaves the set unbounded, or empty since the data break the bound.
         """
         p, size = self.H.shape
+        bound = bound + self.interpolation
         F, driven = self.centre.A - self.L @ self.H, self.L * bound
         right = np.linalg.inv(self.regressors[:size, :size].T)
         noise = np.sqrt(p * self.samples)  # |v|

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from kreisfilter.arguments import checked_order
+from kreisfilter.arguments import Duration, checked_order
 from kreisfilter.data.dataset import as_dataset, holds_experiments
 from kreisfilter.errors import DataError, ParameterError
 from kreisfilter.identification.subspace_poles import band_poles
@@ -58,7 +58,9 @@ class KreisselmeierFilter(Estimator[FilterForm]):
         self.order = order
         self.poles = poles
 
-    def fit(self, X: Any, y: ArrayLike | None = None, *, t: ArrayLike | None = None, dt: float | None = None) -> Self:
+    def fit(
+        self, X: Any, y: ArrayLike | None = None, *, t: ArrayLike | None = None, dt: Duration | None = None
+    ) -> Self:
         """Fix the poles and the numbers of channels. The data are given as to `DataDrivenStabilizer.fit`."""
         given, dataset = self.given_poles(), as_dataset(X, y, t, dt)
         if given is None:
@@ -70,7 +72,7 @@ class KreisselmeierFilter(Estimator[FilterForm]):
         return self
 
     def transform(
-        self, X: Any, y: ArrayLike | None = None, *, t: ArrayLike | None = None, dt: float | None = None
+        self, X: Any, y: ArrayLike | None = None, *, t: ArrayLike | None = None, dt: Duration | None = None
     ) -> FilteredData:
         """Run the filter over the data."""
         form = self._fitted
@@ -85,7 +87,7 @@ class KreisselmeierFilter(Estimator[FilterForm]):
         return FilteredData(dataset, dataset.records, form, poles_given=self.given_poles() is not None)
 
     def fit_transform(
-        self, X: Any, y: ArrayLike | None = None, *, t: ArrayLike | None = None, dt: float | None = None
+        self, X: Any, y: ArrayLike | None = None, *, t: ArrayLike | None = None, dt: Duration | None = None
     ) -> FilteredData:
         """`fit`, then `transform`."""
         dataset = as_dataset(X, y, t, dt)

@@ -163,7 +163,7 @@ class NonMinimalRealization(Estimator[_Realized]):
         """
         if not isinstance(plant, control.StateSpace | control.TransferFunction) or plant.isdtime(strict=True):
             raise ParameterError("plant must be a continuous-time control.StateSpace or TransferFunction.")
-        plant = control.ss(plant)
+        plant = control.ss(plant, remove_useless_states=False)
         model = matrices_of(plant)
         if not isinstance(filter, KreisselmeierFilter):
             filter = KreisselmeierFilter(poles=filter)

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from sklearn.base import clone
 
 from kreisfilter.analysis.assessment import assess
+from kreisfilter.analysis.certificate import check_certificate
 from kreisfilter.design import ControlLaw, Design
 from kreisfilter.errors import ParameterError
+from kreisfilter.model.consistent_set import ConsistentSet
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.paper.algorithm2 import expected_cost, filter_controller, gain_from_data, gain_on_z_a
 from kreisfilter.paper.decomposed_data import DecomposedData
@@ -55,7 +58,9 @@ def direct_design(source: Source, spec: Specification, stages: Stages) -> tuple[
     result = _robust(source, spec, spec.noise_bound, weights, data, fixed)
     if not fixed:
         data = _with_poles(source, stages, result.filter_poles, weights, data.decomposition.order)
-    return design_with_gain(model, data, gain_on_z_a(data, result.controller), spec, result.route, True), data
+    design = design_with_gain(model, data, gain_on_z_a(data, result.controller), spec, result.route, certified=True)
+    check_certificate(design.loop.controller, cast(ConsistentSet, result.certified_for), spec.noise_bound)
+    return design, data
 
 
 def design_with_gain(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import control
@@ -15,6 +15,7 @@ from sklearn.base import clone
 from kreisfilter.analysis.assessment import assess
 from kreisfilter.analysis.given_controller import loop_with
 from kreisfilter.analysis.report import Report
+from kreisfilter.arguments import Duration
 from kreisfilter.data.dataset import Dataset, as_dataset
 from kreisfilter.data.richness import check_signals
 from kreisfilter.data.units import Units
@@ -39,6 +40,7 @@ from kreisfilter.storage.designs import read_design, write_design
 from kreisfilter.synthesis.data_lmi import DataMatrices
 from kreisfilter.synthesis.specification import Specification, specify
 
+BySignal = ArrayLike | Mapping[str, float]
 FIXED_BY_FIT = ("order", "decomposer", "random_state")  # the model depends on these
 METHODS = ("refined", "direct")
 CALLER = 4  # frames from the warning to the user's line: `_adopt`, the method, and `numerical`
@@ -64,7 +66,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
     objective : {"lqg", "stabilize"}
         "lqg" minimises the mean of y'Q y + u'R u. "stabilize" takes any gain that a Lyapunov LMI allows.
     output_weight, input_weight : number, diagonal or matrix, optional
-        Q and R, in the data's units. By default each signal counts by its size in the experiment.
+        Q and R, in the data's units, by position or by name. By default each signal counts by its size in the log.
     disturbance_intensity, noise_intensity : number, diagonal or matrix, optional
         Of the white input disturbance and sensor noise that "lqg" assumes; R⁻¹ and Q⁻¹ by default.
     decay_rate : float, optional
@@ -76,7 +78,8 @@ class DataDrivenStabilizer(Estimator[FittedState]):
     reject_frequencies : sequence of float
         The same for sinusoids of these frequencies in rad/s, on the outputs listed in `integral_action`, or on all.
     noise_bound : float or sequence of float, optional
-        The most that each sensor's rms error over the log can be. The design then comes with a proof or is refused.
+        The most that each sensor's rms error over the log can be. The design then comes with a certificate, under
+        the assumptions that its report lists, or is refused.
     solver : str, optional
         A cvxpy solver to use throughout. By default a Riccati equation serves where it can, and otherwise MOSEK if
         it is licensed, or Clarabel.
@@ -117,15 +120,15 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         filter: KreisselmeierFilter | None = None,
         decomposer: StabilizableDecomposer | None = None,
         objective: str = "lqg",
-        output_weight: ArrayLike | None = None,
-        input_weight: ArrayLike | None = None,
-        disturbance_intensity: ArrayLike | None = None,
-        noise_intensity: ArrayLike | None = None,
+        output_weight: BySignal | None = None,
+        input_weight: BySignal | None = None,
+        disturbance_intensity: BySignal | None = None,
+        noise_intensity: BySignal | None = None,
         decay_rate: float | None = None,
         min_damping: float | None = None,
         integral_action: bool | Sequence[int | str] = False,
         reject_frequencies: Sequence[float] = (),
-        noise_bound: ArrayLike | None = None,
+        noise_bound: BySignal | None = None,
         solver: str | None = None,
         random_state: Any = 0,
     ) -> None:
@@ -159,7 +162,9 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         return self
 
     @numerical
-    def fit(self, X: Any, y: ArrayLike | None = None, *, t: ArrayLike | None = None, dt: float | None = None) -> Self:
+    def fit(
+        self, X: Any, y: ArrayLike | None = None, *, t: ArrayLike | None = None, dt: Duration | None = None
+    ) -> Self:
         """Design the controller. Fitting the same data again after `set_params` does not filter them again.
 
         Parameters
@@ -276,7 +281,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         return assess(loop_with(state.design.model, K, sign), state.stages.stated_order)
 
     @numerical
-    def to_statespace(self, sign: int = -1, dt: float | None = None, form: str = "minimal") -> control.StateSpace:
+    def to_statespace(self, sign: int = -1, dt: Duration | None = None, form: str = "minimal") -> control.StateSpace:
         """The controller, which acts on deviations from ``report_.operating_point``.
 
         Parameters
@@ -295,7 +300,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
 
     @numerical
     def score(
-        self, X: Any, y: ArrayLike | None = None, *, t: ArrayLike | None = None, dt: float | None = None
+        self, X: Any, y: ArrayLike | None = None, *, t: ArrayLike | None = None, dt: Duration | None = None
     ) -> float:
         """How well the fitted plant predicts fresh data: higher is better, and 1 more means a tenth of the error.
 
@@ -312,7 +317,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         return predict_one_step(predictor, dataset)
 
     @numerical
-    def save(self, path: str | os.PathLike[str], *, dt: float | None = None) -> None:
+    def save(self, path: str | os.PathLike[str], *, dt: Duration | None = None) -> None:
         """Write the design as JSON for `kreisfilter.load`, or its matrices for MATLAB if the name ends in .mat.
 
         `dt` makes the controller in a .mat file a digital one. An existing file is replaced whole or not at all.

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from kreisfilter.analysis.assessment import assess
+from kreisfilter.analysis.certificate import check_certificate
 from kreisfilter.design import ControlLaw, Design
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.model.plant_model import PlantModel
@@ -31,13 +32,14 @@ def refined_design(model: PlantModel, spec: Specification, stages: Stages, sourc
         raise DataNotKept("A loaded design does not hold the log, which noise_bound needs. Fit on it again.")
     else:
         order = stages.stated_order or model.order
-        sets = partial(source.consistent_set, source.identification.predictor.record)
+        sets = partial(source.consistent_set, source.logged_record())
         result = certify(model, spec, spec.noise_bound, poles, order, sets)
     if given is None:
         form = FilterForm.orthonormal(units.per_second(result.filter_poles), plant.inputs, plant.outputs)
     else:
         form = FilterForm.of_given(given, plant.inputs, plant.outputs)
-    law = ControlLaw(result.controller, form, units, on_filter_states=result.certified)
+    certified = result.certified_for is not None
+    law = ControlLaw(result.controller, form, units, on_filter_states=certified)
     loop = law.loop(model)
     if not has_lyapunov_function(loop.sensitivity_system.A):
         raise InfeasibleError(
@@ -45,6 +47,8 @@ def refined_design(model: PlantModel, spec: Specification, stages: Stages, sourc
             "has a mode that the inputs barely reach or the outputs barely show, or the specification or the filter "
             "is too far from the plant's own speed. Relax these, or excite the plant more."
         )
-    report = assess(loop, stages.stated_order, region=spec.region, certified=result.certified)
+    if result.certified_for and spec.noise_bound is not None:
+        check_certificate(loop.controller, result.certified_for, spec.noise_bound)
+    report = assess(loop, stages.stated_order, region=spec.region, certified=certified)
     report = replace(report, filter_poles=tuple(form.poles.tolist()), solver=result.route)
     return Design(model, law, spec.region, report)

@@ -11,7 +11,7 @@ from sklearn.base import clone
 from kreisfilter.data.dataset import Dataset
 from kreisfilter.data.record import Record
 from kreisfilter.data.richness import check_richness
-from kreisfilter.errors import DataError
+from kreisfilter.errors import DataError, InfeasibleError
 from kreisfilter.identification.consistency import consistent_set
 from kreisfilter.identification.identify import Identification
 from kreisfilter.model.consistent_set import ConsistentSet
@@ -81,7 +81,18 @@ class Source:
             self._choices[key] = choose_filter(self.dataset.records[0], plant_order, filter_order)
         return self._choices[key]
 
+    def logged_record(self) -> Record:
+        """The log under the model's hold, without the readings that the fit has filled in."""
+        hold = self.identification.predictor.record.hold
+        return next(record for record in self.dataset.records if record.hold == hold)
+
     def consistent_set(self, record: Record, poles: np.ndarray) -> ConsistentSet:
+        if any(run.missing.any() for run in record.runs):
+            raise InfeasibleError(
+                "noise_bound does not apply to this log: some readings were replaced by guesses, whose error has no "
+                f"bound. {' '.join(record.history.findings)} Pass the sound parts of the log as a "
+                "list of experiments, or drop noise_bound."
+            )
         key = record.hold, poles.tobytes()
         if key not in self._sets:
             self._sets[key] = consistent_set(record, poles)

@@ -8,7 +8,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from kreisfilter.data.dataset import Dataset, as_dataset, has_time_index, holds_experiments
+from kreisfilter.arguments import Duration
+from kreisfilter.data.dataset import Dataset, as_dataset, holds_experiments
+from kreisfilter.data.sample_times import has_time_index
 from kreisfilter.design import Design
 from kreisfilter.paper.decomposed_data import DecomposedData
 from kreisfilter.paper.filter import KreisselmeierFilter
@@ -38,7 +40,7 @@ class FittedState:
             raise DataNotKept("A loaded design does not hold the log, and this needs it. Fit on the experiment again.")
         return self.source
 
-    def fresh_data(self, X: Any, y: ArrayLike | None, t: ArrayLike | None, dt: float | None) -> Dataset:
+    def fresh_data(self, X: Any, y: ArrayLike | None, t: ArrayLike | None, dt: Duration | None) -> Dataset:
         """The arguments of `score`, as the filter hands them on; a subclass may prepare the data there."""
         self.required_source()
         filter = self.filter
@@ -46,7 +48,7 @@ class FittedState:
             filter, X = X.filter, X.u
         if earlier_output(X) is not None:
             return filtered_in(X).dataset
-        if t is None and dt is None and not holds_experiments(X) and not has_time_index(X):
+        if t is None and dt is None and not holds_experiments(X) and not has_time_index(X, y):
             dt = self.design.model.units.seconds(1.0)
         dataset = as_dataset(X, y, t, dt)
         self.design.model.check_channels(dataset)

@@ -8,7 +8,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from kreisfilter.arguments import is_integer
+from kreisfilter.arguments import Duration, is_integer
 from kreisfilter.design import Design
 from kreisfilter.errors import DataError, ParameterError
 from kreisfilter.export.matlab import matlab_bytes
@@ -22,7 +22,7 @@ READERS = {1: version1, 2: version2}
 VERSION = max(READERS)
 
 
-def write_design(path: str | os.PathLike[str], design: Design, params: dict[str, Any], dt: float | None) -> None:
+def write_design(path: str | os.PathLike[str], design: Design, params: dict[str, Any], dt: Duration | None) -> None:
     """See `DataDrivenStabilizer.save`."""
     _check_path(path)
     if Path(path).suffix.lower() == ".mat":

@@ -47,9 +47,9 @@ def filter_order(order: int, outputs: int, poles: np.ndarray | None) -> int:
     """The order that the filter must have, so that one H stands for each plant."""
     if order % outputs:
         raise InfeasibleError(
-            f"{NOT_APPLICABLE}: the proof needs the filter's order times the number of outputs ({outputs}) to equal "
-            f"the plant's order ({order}); otherwise only noise excites some filter states. Use a number of outputs "
-            f"that divides {order}, or drop noise_bound and rely on the statistical verdict."
+            f"{NOT_APPLICABLE}: the certificate needs the filter's order times the number of outputs ({outputs}) to "
+            f"equal the plant's order ({order}); otherwise only noise excites some filter states. Use a number of "
+            f"outputs that divides {order}, or drop noise_bound and rely on the statistical verdict."
         )
     depth = order // outputs
     if poles is not None and len(poles) != depth:
@@ -58,7 +58,7 @@ def filter_order(order: int, outputs: int, poles: np.ndarray | None) -> int:
 
 
 def check_against_model(model: PlantModel, order: int, bound: np.ndarray) -> None:
-    """Refuse a proof whose premises the fitted plant contradicts."""
+    """Refuse a certificate whose premises the fitted plant contradicts."""
     if model.order != order:
         raise InfeasibleError(
             f"{NOT_APPLICABLE}: order={order} was given, but the data show only {model.order} states, so they put no "
@@ -66,7 +66,7 @@ def check_against_model(model: PlantModel, order: int, bound: np.ndarray) -> Non
         )
     if model.diagnosis.feedthrough or np.linalg.matrix_rank(model.nominal.C) < model.nominal.outputs:
         raise InfeasibleError(
-            f"{NOT_APPLICABLE}: the proof needs independent outputs and no direct feedthrough. Leave out dead or "
+            f"{NOT_APPLICABLE}: the certificate needs independent outputs and no direct feedthrough. Leave out dead or "
             "duplicated sensors, or drop noise_bound."
         )
     excess = measured_noise(model) / bound

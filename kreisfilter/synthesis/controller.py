@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as sl
 
+from kreisfilter.model.consistent_set import ConsistentSet
 from kreisfilter.numerics.systems import System
 
 
@@ -70,7 +71,7 @@ class Synthesis:
     controller: Controller
     filter_poles: np.ndarray
     route: str  # the solver and its status, for the report
-    certified: bool = False
+    certified_for: ConsistentSet | None = None
 
 
 def assemble(observer: System, internal: System) -> System:

@@ -62,7 +62,7 @@ class RobustProblem:
         if K is None:
             return None
         controller = Controller(plants.centre, plants.L, self.weights.input @ K, self.internal)
-        return Synthesis(controller, plants.poles, f"{solver} ({status})", certified=True)
+        return Synthesis(controller, plants.poles, f"{solver} ({status})", certified_for=plants)
 
     def _refusal(
         self, sets: list[ConsistentSet], bound: np.ndarray, noise: np.ndarray, outputs: Scaling
@@ -74,15 +74,16 @@ class RobustProblem:
 
         remedy = "Excite the plant more, above all near its unstable and slow modes, or drop noise_bound."
         if self.spec.region.requested or self.spec.internal_modes:
-            remedy += " A region for the poles and an internal model each make the proof harder."
+            remedy += " A region for the poles and an internal model each make the certificate harder."
         lowest = max(float((noise / bound).max() / CONTRADICTION), 1e-12)
         scale = _largest(lambda scale: feasible(scale * bound), lowest)
         if scale is None:
             depth = len(sets[0].poles)
             return InfeasibleError(
                 "The robust LMI is infeasible, and no bound is feasible that the data allow: they show errors of "
-                f"{_numbers(outputs.user_size(noise))} rms. The signal is too weak for a proof, or the outputs do not "
-                f"each reveal {depth} of the {depth * len(bound)} states (unequal observability indices). {remedy}"
+                f"{_numbers(outputs.user_size(noise))} rms. The signal is too weak for a certificate, or the outputs "
+                f"do not each reveal {depth} of the {depth * len(bound)} states (unequal observability indices). "
+                f"{remedy}"
             )
         for share in BACK_OFF:  # at the very edge the solver may fail, so the number that is printed is tried itself
             advice = np.array([float(f"{value:.3g}") for value in outputs.user_size(share * scale * bound)])
