@@ -18,13 +18,13 @@ from kreisfilter.identification.missing_readings import (
     completed,
     lost_information,
     with_readings_of,
-    with_rough_guesses,
 )
 from kreisfilter.identification.noise_modes import PlantPart, plant_part
 from kreisfilter.identification.order_selection import OrderSelection
 from kreisfilter.identification.predictor import Dynamics, Predictor
 from kreisfilter.identification.residual_tests import ResidualTests
 from kreisfilter.identification.rivals import draw_with_spare_modes, plant_with_model_error
+from kreisfilter.identification.slow_sensors import with_misfit_shown, with_rough_guesses
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.recursion import respond
 
@@ -76,9 +76,10 @@ def identify(
         filled = completed(model)
         if filled is None:
             break
-        records = [with_readings_of(filled.record, model.record, record) for record in records]
+        misfit = with_misfit_shown(filled)
+        records = [with_readings_of(misfit or filled.record, model.record, record) for record in records]
         selected = _select(records, order, _restart_from(filled, selected.part, order))
-        if _same_structure(selected.part.model, model):
+        if misfit is None and _same_structure(selected.part.model, model):
             break
     logging.getLogger(__name__).info("Measuring the uncertainty of a model of order %d", selected.part.order)
     return Identification(_plant_model(selected, order, rng), selected.part)

@@ -25,7 +25,7 @@ from kreisfilter.numerics.recursion import Recursion
 MEDIAN_SIZE = 0.6745  # of a standard Gaussian
 
 
-class _Whitening:
+class Whitening:
     """T and its adjoint, on signals (p, N). Each channel of δ is scaled so that its column of T has unit length."""
 
     def __init__(self, model: Predictor) -> None:
@@ -55,38 +55,18 @@ class _Whitening:
         return self._whiten @ residuals
 
 
-def with_rough_guesses(record: Record) -> Record:
-    """The record with white noise on the first guesses of a slow sensor, as large as straight lines may be wrong.
-
-    Otherwise the first search would spend states and a noise model on the errors of those lines.
-    """
-    slow = np.flatnonzero(_missing_shares(record) > tuning.SLOW_SENSOR_SHARE)
-    if not len(slow):
-        return record
-    rng, runs = np.random.default_rng(0), []
-    for run in record.runs:
-        y = run.y.copy()
-        for channel in slow:
-            missing = run.missing[channel]
-            bends = np.diff(y[channel, ~missing], 2)
-            size = np.sqrt((bends**2).sum() / max(len(bends), 1))
-            y[channel, missing] += size * rng.standard_normal(missing.sum())
-        runs.append(replace(run, y=y))
-    return replace(record, runs=runs)
-
-
 def completed(model: Predictor) -> Predictor | None:
     """The model on its log with the missing readings and any spikes filled in. None if there are neither."""
     result = None
     for _ in range(tuning.MAX_FILL_ROUNDS):
-        whitening, rng = _Whitening(model), np.random.default_rng(0)
+        whitening, rng = Whitening(model), np.random.default_rng(0)
         runs, found = [], 0
         for run, residuals in zip(model.record.runs, model.residuals, strict=True):
             errors = whitening.whitened(residuals)
             spikes = _spikes(whitening, errors, run) if not model.exact else np.zeros_like(run.missing)
             found += spikes.sum()
             marked = replace(run, missing=run.missing | spikes, spikes=run.spikes | spikes)
-            runs.append(_filled(marked, whitening, errors, rng) if marked.missing.any() else marked)
+            runs.append(filled_towards(rng.standard_normal(errors.shape), marked, whitening, errors))
         if not any(run.missing.any() for run in runs):
             return None
         start = fit_if_stable(replace(model.record, runs=runs), model.dynamics, model.noise)
@@ -100,6 +80,20 @@ def completed(model: Predictor) -> Predictor | None:
     return result
 
 
+def missing_shares(record: Record) -> np.ndarray:
+    """Of each output's readings."""
+    return np.sum([run.missing.sum(axis=1) for run in record.runs], axis=0) / record.samples
+
+
+def lost_information(record: Record) -> float:
+    """How many times the estimate's variance exceeds what the completed log suggests.
+
+    With the share f of an output missing, the readings hold 1 − f of the information, and the draws add f again.
+    """
+    share = float(missing_shares(record).max())
+    return (1 + share) / (1 - share)
+
+
 def with_readings_of(source: Record, before: Record, record: Record) -> Record:
     """A record under another hold, with the readings that `source` has filled in since it was `before`."""
     runs = [
@@ -109,20 +103,7 @@ def with_readings_of(source: Record, before: Record, record: Record) -> Record:
     return replace(record, runs=runs)
 
 
-def lost_information(record: Record) -> float:
-    """How many times the estimate's variance exceeds what the completed log suggests.
-
-    With the share f of an output missing, the readings hold 1 − f of the information, and the draws add f again.
-    """
-    share = float(_missing_shares(record).max())
-    return (1 + share) / (1 - share)
-
-
-def _missing_shares(record: Record) -> np.ndarray:
-    return np.sum([run.missing.sum(axis=1) for run in record.runs], axis=0) / record.samples
-
-
-def _spikes(whitening: _Whitening, errors: np.ndarray, run: Run) -> np.ndarray:
+def _spikes(whitening: Whitening, errors: np.ndarray, run: Run) -> np.ndarray:
     """Readings whose removal alone would gain much more than that of the readings around them.
 
     A misfit or a disturbance raises the errors over a stretch, and must stay in the log for the verdict to see it.
@@ -143,8 +124,13 @@ def _spikes(whitening: _Whitening, errors: np.ndarray, run: Run) -> np.ndarray:
     return suspects & accounts & (sizes > tuning.SPIKE_ISOLATION * nearby)
 
 
-def _filled(run: Run, whitening: _Whitening, errors: np.ndarray, rng: np.random.Generator) -> Run:
-    """Moving the errors as near as possible to fresh white noise draws the missing readings with the right law."""
+def filled_towards(target: np.ndarray, run: Run, whitening: Whitening, errors: np.ndarray) -> Run:
+    """The run with the missing readings that bring its whitened `errors` nearest to the target.
+
+    With fresh white noise as the target, that draws them with the right law.
+    """
+    if not run.missing.any():
+        return run
 
     def spread(unknowns: np.ndarray) -> np.ndarray:
         delta = np.zeros(errors.shape)
@@ -157,7 +143,7 @@ def _filled(run: Run, whitening: _Whitening, errors: np.ndarray, rng: np.random.
         rmatvec=lambda values: whitening.adjoint(values.reshape(errors.shape))[run.missing],
         dtype=float,
     )
-    wanted = rng.standard_normal(errors.shape) - errors
+    wanted = target - errors
     tolerance = tuning.FILL_TOLERANCE
     unknowns = lsqr(operator, wanted.ravel(), atol=tolerance, btol=tolerance, iter_lim=tuning.FILL_ITERATIONS)[0]
     return replace(run, y=run.y + whitening.gains * spread(unknowns))

@@ -165,7 +165,9 @@ SCAN_MAX_ANGLE = 3  # a pole nearer to the Nyquist frequency has no usable conti
 # Missing readings and spikes
 
 SLOW_SENSOR_SHARE = 0.1  # of an output is missing: then its first guesses would shape the first model
-MAX_SEARCHES = 3  # of the structure, each on the log as the last one's model has completed it
+MISFIT_LAGS = 5  # of a slow sensor's readings, over which the errors are tested for correlation
+MISFIT_LEVEL = 1e-3  # the chance of a false alarm, which costs one more search
+MAX_SEARCHES = 4  # of the structure, each on the log as the last one's model has completed it
 MAX_FILL_ROUNDS = 30  # each closes the gap by the share of the readings that is there, a fifth for a slow sensor
 FILL_STEPS = 1  # of refinement in a round; the next round moves the optimum anyway
 FILL_SETTLED = 1.0  # a change of the cost below this moves the estimate by less than a standard error

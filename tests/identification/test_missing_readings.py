@@ -1,0 +1,81 @@
+"""Designs from logs with bad readings, judged on the true plant."""
+
+import control as ct
+import numpy as np
+import pytest
+
+from kreisfilter import DataDrivenStabilizer, load
+from tests.support import LAG, REACTOR, UNSTABLE_SISO, cost_ratio, lqg, steps_log
+
+NOISE = 0.01
+
+
+@pytest.fixture(scope="module", params=[REACTOR, UNSTABLE_SISO], ids=["reactor", "siso"])
+def case(request):
+    plant = request.param
+    return plant, steps_log(plant, NOISE, samples=2000, step=0.01, controller=ct.c2d(lqg(plant), 0.01))
+
+
+def fit(log, y):
+    return DataDrivenStabilizer(output_weight=1, input_weight=1).fit(log.u, y, t=log.t)
+
+
+def assert_as_if_sound(design, plant, note):
+    assert design.report_.trusted
+    assert design.order_ == plant.nstates
+    assert cost_ratio(plant, design) < 1.02
+    assert note in " ".join(design.report_.notes)
+
+
+def test_a_sentinel_changes_nothing_and_the_log_stays_whole(case):
+    plant, log = case
+    y = log.y.copy()
+    y[1234, 0] = -9999
+    design = fit(log, y)
+    assert_as_if_sound(design, plant, "Set aside a wild reading of output 'y[0]' at t = 12.34.")
+    assert y[1234, 0] == design.experiments_[0].y[1234, 0] == -9999
+
+    design.save("design.json")
+    assert load("design.json").redesign(input_weight=2).report_.notes == design.redesign(input_weight=2).report_.notes
+
+
+def test_spikes_that_only_the_model_shows_are_set_aside(case):
+    plant, log = case
+    y = log.y.copy()
+    y[100::150, -1] += 15 * NOISE
+    design = fit(log, y)
+    assert_as_if_sound(design, plant, "Set aside 13 stray readings")
+    np.testing.assert_allclose(list(design.report_.noise.values()), NOISE, rtol=0.1)
+
+
+@pytest.mark.parametrize("length", [12, 150])
+def test_a_frozen_sensor(case, length):
+    plant, log = case
+    y = log.y.copy()
+    y[900 : 900 + length, 0] = y[899, 0]
+    assert_as_if_sound(fit(log, y), plant, f"Set aside {length} frozen readings")
+
+
+def test_a_slow_sensor_is_not_taken_for_a_lag(case):
+    plant, log = case
+    y = log.y.copy()
+    y[:, -1] = y[::4, -1].repeat(4)
+    assert_as_if_sound(fit(log, y), plant, "which updates every 4 samples")
+
+
+def test_an_angle_that_wraps(case):
+    plant, log = case
+    assert_as_if_sound(fit(log, log.y % (2 * np.pi)), plant, "Unwrapped output 'y[0]'")
+
+
+def test_a_jump_that_stays_is_no_spike():
+    log = steps_log(LAG, 1e-4, samples=2000, step=0.02)
+    drift = np.cumsum(1e-3 * np.random.default_rng(1).standard_normal(2000) + 0.03 * (np.arange(2000) % 400 == 399))
+    assert "Set aside" not in " ".join(fit(log, log.y + drift[:, None]).report_.notes)
+
+
+def test_a_stated_order_still_holds_when_the_noise_takes_a_state():
+    log = steps_log(REACTOR, 1e-5)
+    y = log.y + 1e-3 * np.sign(np.cos(30 * log.t))[:, None]
+    y[400, 1] = -9999
+    assert DataDrivenStabilizer(4).fit(log.u, y, t=log.t).order_ == 4
