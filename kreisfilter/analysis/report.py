@@ -51,7 +51,7 @@ class Report:
     duration : float
     excitation : dict
         For each input: "low" and "high", the band in rad/s with 90% of its power, and "signal_to_noise", the rms of
-        its effect on the outputs over the noise.
+        its effect on the outputs over the noise. In closed loop, both are of the part that the noise does not explain.
     noise : dict
         For each output, the rms error of the one-step prediction.
     lack_of_fit : float

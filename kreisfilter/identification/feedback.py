@@ -16,6 +16,7 @@ from kreisfilter.data.record import Record
 from kreisfilter.identification import tuning
 from kreisfilter.identification.modes import Modes
 from kreisfilter.identification.predictor import Predictor
+from kreisfilter.identification.residual_tests import input_tests, whitened_errors
 from kreisfilter.identification.subspace import PastAndPresent
 from kreisfilter.identification.subspace_poles import affordable_filter_order, band_poles
 from kreisfilter.identification.variable_projection import fit_if_stable
@@ -36,6 +37,19 @@ def feedback_is_possible(record: Record) -> bool:
 def feedback_is_evident(record: Record, noise_share: float) -> bool:
     """Whether the log shows it. `noise_share` is the largest share of an input that the model's errors explain."""
     return feedback_is_possible(record) and (noise_share > tuning.NOISE_DRIVEN or _past_outputs_move_inputs(record))
+
+
+def carries_the_noise(model: Predictor) -> bool:
+    """Whether the errors of a model that predicts from the past alone explain more of an input than chance does."""
+    return input_tests(model.record, whitened_errors(model)).feedback > tuning.NOISE_DRIVEN
+
+
+def as_if_held(linear: Record) -> Record:
+    """The same samples under a zero-order hold, which keeps the present input out of the prediction."""
+    finding = (
+        'Fitted with held inputs in spite of hold="linear": the inputs seem to carry the noise of the same sample.'
+    )
+    return replace(linear, hold="zoh", history=replace(linear.history, findings=[*linear.history.findings, finding]))
 
 
 def _past_outputs_move_inputs(record: Record) -> bool:

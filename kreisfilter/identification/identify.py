@@ -14,6 +14,7 @@ from kreisfilter.data.richness import check_richness, largest_order
 from kreisfilter.identification import tuning
 from kreisfilter.identification.covariance import draw_plants, draw_width
 from kreisfilter.identification.diagnose import diagnose
+from kreisfilter.identification.feedback import as_if_held, carries_the_noise, feedback_is_possible
 from kreisfilter.identification.missing_readings import (
     completed,
     lost_information,
@@ -96,6 +97,15 @@ def _same_structure(one: Predictor, other: Predictor) -> bool:
 
 
 def _select(records: Sequence[Record], order: int | None, first: FirstModel) -> _Selected:
+    """A stated linear hold gives way where it would let the model become a running controller's inverse."""
+    if records[0].hold == "linear" and feedback_is_possible(records[0]):
+        selected = _search([as_if_held(records[0]), records[0]], order, first)
+        if selected.part.model.record.held and carries_the_noise(selected.part.model):
+            return selected
+    return _search(records, order, first)
+
+
+def _search(records: Sequence[Record], order: int | None, first: FirstModel) -> _Selected:
     likeliest = records[0]
     affordable = largest_order(likeliest)
     search = OrderSelection(records, order or min(tuning.MAX_AUTO_ORDER, affordable), stated=order is not None)

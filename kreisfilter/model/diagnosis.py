@@ -17,10 +17,8 @@ class Diagnosis:
     exact: bool  # no error is left but rounding and interpolation
     coloured: bool
     feedthrough: bool  # or anything else that passes the inputs on within a sample
-    bands: list[
-        list[float]
-    ]  # of each input, in rad/s. This and the next are of the part that the noise does not explain
-    signal_to_noise: list[float]  # rms effect of each input on the outputs, over the noise
+    bands: list[list[float]]  # in rad/s, of the part of each input that the noise does not explain
+    signal_to_noise: list[float]  # rms effect of that part on the outputs, over the noise
     lack_of_fit: float  # the share of the errors' energy that past inputs explain, beyond chance
     excess: float  # all the energy that the noise model does not account for
     distortion: list[float]  # for each input, the rms effect of its square and cube over that of itself

@@ -115,7 +115,7 @@ def _findings(report: Report) -> list[str]:
 def _verdict(banner: SubFigure, report: Report, lines: list[str]) -> None:
     title = "Trusted" if report.trusted else "Not trusted"
     if report.certified:
-        title += ", certified under noise_bound"
+        title += ", certified under noise_bound and the report's assumptions"
     colour = GREEN if report.trusted else RED
     line = 1 / (len(lines) + TITLE_LINES)  # as a share of the banner's height
     banner.set_facecolor((colour, 0.08))

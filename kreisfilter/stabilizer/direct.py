@@ -19,7 +19,7 @@ from kreisfilter.paper.decomposed_data import DecomposedData
 from kreisfilter.paper.filter_choice import scaled_form
 from kreisfilter.stabilizer.source import Source
 from kreisfilter.stabilizer.stages import Stages
-from kreisfilter.synthesis.certified import check_against_model, filter_order, measured_noise
+from kreisfilter.synthesis.certified import check_against_model, filter_order
 from kreisfilter.synthesis.controller import InternalModel, Synthesis
 from kreisfilter.synthesis.robust import RobustProblem
 from kreisfilter.synthesis.specification import Specification, check_filter_poles
@@ -114,8 +114,9 @@ def _robust(
     """The robust LMI needs a filter of order n/p. Unless its poles are `fixed`, it is tried at several speeds."""
     model, record, order = source.identification.model, data.filtered.record, data.decomposition.order
     depth = filter_order(order, len(bound), data.filtered.poles if fixed else None)
-    check_against_model(model, order, bound)
+    noise = source.measured_noise()
+    check_against_model(model, order, bound, noise)
     filters = [data.filtered.poles] if fixed else source.filter_choice(order, depth).candidates(spec.region.decay)
     sets = [source.consistent_set(record, poles) for poles in filters]
     problem = RobustProblem(spec, weights, InternalModel.none(len(bound)), 1 / record.longest)
-    return problem.best(sets, bound, measured_noise(model), record.units.outputs)
+    return problem.best(sets, bound, noise, record.units.outputs)

@@ -32,8 +32,8 @@ def refined_design(model: PlantModel, spec: Specification, stages: Stages, sourc
         raise DataNotKept("A loaded design does not hold the log, which noise_bound needs. Fit on it again.")
     else:
         order = stages.stated_order or model.order
-        sets = partial(source.consistent_set, source.logged_record())
-        result = certify(model, spec, spec.noise_bound, poles, order, sets)
+        sets = partial(source.consistent_set, source.record_to_certify())
+        result = certify(model, spec, spec.noise_bound, source.measured_noise(), poles, order, sets)
     if given is None:
         form = FilterForm.orthonormal(units.per_second(result.filter_poles), plant.inputs, plant.outputs)
     else:

@@ -81,18 +81,26 @@ class Source:
             self._choices[key] = choose_filter(self.dataset.records[0], plant_order, filter_order)
         return self._choices[key]
 
-    def logged_record(self) -> Record:
-        """The log under the model's hold, without the readings that the fit has filled in."""
+    def record_to_certify(self) -> Record:
+        """The log as it was read, under the stated hold or the model's. A noise bound covers the spikes in it."""
         hold = self.identification.predictor.record.hold
-        return next(record for record in self.dataset.records if record.hold == hold)
-
-    def consistent_set(self, record: Record, poles: np.ndarray) -> ConsistentSet:
+        record = next((record for record in self.dataset.records if record.hold == hold), self.dataset.records[0])
         if any(run.missing.any() for run in record.runs):
             raise InfeasibleError(
                 "noise_bound does not apply to this log: some readings were replaced by guesses, whose error has no "
-                f"bound. {' '.join(record.history.findings)} Pass the sound parts of the log as a "
-                "list of experiments, or drop noise_bound."
+                f"bound. {' '.join(record.history.findings)} Pass the sound parts of the log as a list of "
+                "experiments, or drop noise_bound."
             )
+        return record
+
+    def measured_noise(self) -> np.ndarray:
+        """Each output's rms error with those spikes, normalised as a bound is."""
+        logged, filled = self.record_to_certify(), self.identification.predictor.record
+        spikes = np.hstack([run.y - other.y for run, other in zip(logged.runs, filled.runs, strict=True)])
+        noise = logged.units.outputs.normalised_size(np.array(self.identification.model.diagnosis.noise))
+        return np.sqrt(noise**2 + ((logged.sensors @ spikes) ** 2).mean(axis=1))
+
+    def consistent_set(self, record: Record, poles: np.ndarray) -> ConsistentSet:
         key = record.hold, poles.tobytes()
         if key not in self._sets:
             self._sets[key] = consistent_set(record, poles)

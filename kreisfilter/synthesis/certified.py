@@ -28,6 +28,7 @@ def certify(
     model: PlantModel,
     spec: Specification,
     bound: np.ndarray,
+    noise: np.ndarray,
     poles: np.ndarray | None,
     order: int,
     consistent_set: Callable[[np.ndarray], ConsistentSet],
@@ -35,12 +36,12 @@ def certify(
     """The certified controller of least cost among a few filters, or with the given `poles`. `order` is n."""
     plant = model.nominal
     depth = filter_order(order, plant.outputs, poles)
-    check_against_model(model, order, bound)
+    check_against_model(model, order, bound, noise)
     weights = Weights.of(spec, model.output_sizes, plant.inputs)
     problem = RobustProblem(spec, weights, tuned_internal_model(model, spec, weights), model.slowest_rate)
     filters = _filters(model, spec.region, depth) if poles is None else [poles]
     sets = [consistent_set(candidate) for candidate in filters]
-    return problem.best(sets, bound, measured_noise(model), model.units.outputs)
+    return problem.best(sets, bound, noise, model.units.outputs)
 
 
 def filter_order(order: int, outputs: int, poles: np.ndarray | None) -> int:
@@ -57,8 +58,8 @@ def filter_order(order: int, outputs: int, poles: np.ndarray | None) -> int:
     return depth
 
 
-def check_against_model(model: PlantModel, order: int, bound: np.ndarray) -> None:
-    """Refuse a certificate whose premises the fitted plant contradicts."""
+def check_against_model(model: PlantModel, order: int, bound: np.ndarray, noise: np.ndarray) -> None:
+    """Refuse a certificate whose premises the fitted plant or the measured `noise` contradicts."""
     if model.order != order:
         raise InfeasibleError(
             f"{NOT_APPLICABLE}: order={order} was given, but the data show only {model.order} states, so they put no "
@@ -69,18 +70,14 @@ def check_against_model(model: PlantModel, order: int, bound: np.ndarray) -> Non
             f"{NOT_APPLICABLE}: the certificate needs independent outputs and no direct feedthrough. Leave out dead or "
             "duplicated sensors, or drop noise_bound."
         )
-    excess = measured_noise(model) / bound
+    excess = noise / bound
     if excess.max() > CONTRADICTION:
         worst, outputs = int(excess.argmax()), model.units.outputs
         raise InfeasibleError(
             f"The data contradict noise_bound: the best model misses {outputs.names[worst]!r} by "
-            f"{model.diagnosis.noise[worst]:.3g} rms, and the bound is {outputs.user_size(bound)[worst]:.3g}. Raise it."
+            f"{outputs.user_size(noise)[worst]:.3g} rms, and the bound is {outputs.user_size(bound)[worst]:.3g}. "
+            "Raise it."
         )
-
-
-def measured_noise(model: PlantModel) -> np.ndarray:
-    """Each output's rms error, normalised as the bound is."""
-    return model.units.outputs.normalised_size(np.array(model.diagnosis.noise))
 
 
 def _filters(model: PlantModel, region: Region, depth: int) -> list[np.ndarray]:

@@ -4,8 +4,8 @@ import control as ct
 import numpy as np
 import pytest
 
-from kreisfilter import DataDrivenStabilizer, load
-from tests.support import LAG, REACTOR, UNSTABLE_SISO, cost_ratio, lqg, steps_log
+from kreisfilter import DataDrivenStabilizer, load, prbs, run_experiment
+from tests.support import LAG, REACTOR, UNSTABLE_SISO, cost_ratio, lqg, quiet_fit, stabilises, steps_log
 
 NOISE = 0.01
 
@@ -79,3 +79,17 @@ def test_a_stated_order_still_holds_when_the_noise_takes_a_state():
     y = log.y + 1e-3 * np.sign(np.cos(30 * log.t))[:, None]
     y[400, 1] = -9999
     assert DataDrivenStabilizer(4).fit(log.u, y, t=log.t).order_ == 4
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_readings_drawn_for_a_slow_sensor_do_not_hide_unstable_poles(seed):
+    # Each unstable pole has a zero near it, so a stable model of the resonance alone fits most of the log.
+    plant = ct.ss(ct.zpk([-0.6, 1.4, 2.2], [3, 1, -0.2 + 1.2j, -0.2 - 1.2j], 1))
+    sampled = ct.c2d(plant, 0.015)
+    K, L = ct.dlqr(sampled.A, sampled.B, sampled.C.T @ sampled.C, 1)[0], ct.dlqe(sampled, 100, 1)[0]
+    running = ct.ss(sampled.A - sampled.B @ K - L @ sampled.C, L, K, 0, 0.015)
+    t = np.arange(2000) * 0.015
+    dither = prbs(t, order=4, band=(20, 150), random_state=seed)
+    log = run_experiment(plant, t, dither, controller=running, noise=0.01, random_state=seed)
+    design = quiet_fit(DataDrivenStabilizer(output_weight=1, input_weight=1), log.u, log.y[::5].repeat(5), t=t)
+    assert stabilises(design, plant)

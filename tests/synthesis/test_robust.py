@@ -6,7 +6,15 @@ import control as ct
 import numpy as np
 import pytest
 
-from kreisfilter import DataDrivenStabilizer, Experiment, KreisfilterError, KreisselmeierFilter, run_experiment
+from kreisfilter import (
+    DataDrivenStabilizer,
+    Experiment,
+    KreisfilterError,
+    KreisselmeierFilter,
+    multisine,
+    run_experiment,
+)
+from kreisfilter.analysis.certificate import check_certificate
 from kreisfilter.data.statespace import matrices_of
 from kreisfilter.numerics.filter_gains import output_gain
 from kreisfilter.numerics.systems import System
@@ -34,7 +42,7 @@ def certified(request):
 def consistent_set(design, bound):
     units = design.model_.units
     source, poles = design._fitted.source, units.per_sample(design.design_.law.form.poles)
-    data = source.consistent_set(source.identification.predictor.record, poles)
+    data = source.consistent_set(source.record_to_certify(), poles)
     return data, data.deviations(units.outputs.normalised_size(bound)), units
 
 
@@ -126,3 +134,47 @@ def test_a_bound_below_the_noise_is_contradicted(reactor):
 def test_it_says_why_it_does_not_apply():
     with pytest.raises(KreisfilterError, match=r"does not apply.*number of outputs \(2\).*order \(3\)"):
         DataDrivenStabilizer(noise_bound=BOUND).fit(steps_log(PAPER, NOISE, step=0.002))
+
+
+def test_the_last_check_is_on_the_controllers_own_matrices(certified):
+    design = certified[1]
+    plants, _, units = consistent_set(design, BOUND)
+    controller = units.normalised_controller(matrices_of(design.to_statespace(sign=1)))
+    bound = units.outputs.normalised_size(np.full(controller.inputs, BOUND))
+    check_certificate(controller, plants, bound)
+    for wrong, limit in ((controller._replace(C=-controller.C), bound), (controller, 1e3 * bound)):
+        with pytest.raises(KreisfilterError, match="fail the check"):
+            check_certificate(wrong, plants, limit)
+
+
+def test_all_the_error_of_a_cut_log_may_lie_in_the_part_that_is_used():
+    log = steps_log(UNSTABLE_SISO, samples=4000, step=0.01)  # it grows by e⁴⁰, so its end is left out
+    used = DataDrivenStabilizer(2).fit(log).report_.samples
+    assert used < 2000
+    noise = np.zeros((4000, 1))
+    noise[:used] = NOISE * np.sqrt(4000 / used) * np.random.default_rng(0).choice([-1, 1], (used, 1))
+    design = DataDrivenStabilizer(2, filter=KreisselmeierFilter(poles=[-3, -5])).fit(log.u, log.y + noise, t=log.t)
+    assert distance(design, UNSTABLE_SISO, NOISE) <= 1
+
+
+def test_the_true_plant_is_in_the_set_when_the_log_is_interpolated():
+    t = np.arange(600) * 0.005 + np.random.default_rng(0).uniform(-1e-3, 1e-3, 600)
+    log = run_experiment(REACTOR, t, multisine(t, 2, order=4, band=(2, 60)), hold="linear")
+    design = DataDrivenStabilizer(4, filter=KreisselmeierFilter(poles=[-12, -18])).fit(log)
+    assert distance(design, REACTOR, 1e-7) <= 1
+
+
+def test_guesses_in_place_of_readings_are_not_certified(reactor_log):
+    y = reactor_log.y.copy()
+    y[300, 0] = -9999
+    with pytest.raises(KreisfilterError, match=r"replaced by guesses.*wild reading"):
+        DataDrivenStabilizer(4, noise_bound=BOUND).fit(reactor_log.u, y, t=reactor_log.t)
+
+
+def test_a_spike_counts_against_the_bound_though_the_fit_sets_it_aside(reactor_log):
+    y = reactor_log.y.copy()
+    y[300, 0] += 0.1  # which takes that sensor's rms error to 3.3e-3
+    design = DataDrivenStabilizer(4).fit(reactor_log.u, y, t=reactor_log.t)
+    assert "stray reading" in design.report_.notes[0]
+    with pytest.raises(KreisfilterError, match="contradict"):
+        design.redesign(noise_bound=BOUND)
