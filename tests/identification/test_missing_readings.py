@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from kreisfilter import DataDrivenStabilizer, load, prbs, run_experiment
+from kreisfilter.identification.order_selection import OrderSelection
 from tests.support import LAG, REACTOR, UNSTABLE_SISO, cost_ratio, lqg, quiet_fit, stabilises, steps_log
 
 NOISE = 0.01
@@ -74,11 +75,20 @@ def test_a_jump_that_stays_is_no_spike():
     assert "Set aside" not in " ".join(fit(log, log.y + drift[:, None]).report_.notes)
 
 
-def test_a_stated_order_still_holds_when_the_noise_takes_a_state():
+def test_no_search_starts_above_a_stated_order_when_the_noise_takes_a_state(monkeypatch):
+    select, starts = OrderSelection.select, []
+
+    def watched(search, record, first, *others):
+        starts.append(len(first.A))
+        return select(search, record, first, *others)
+
+    monkeypatch.setattr(OrderSelection, "select", watched)
     log = steps_log(REACTOR, 1e-5)
     y = log.y + 1e-3 * np.sign(np.cos(30 * log.t))[:, None]
     y[400, 1] = -9999
-    assert DataDrivenStabilizer(4).fit(log.u, y, t=log.t).order_ == 4
+    assert quiet_fit(DataDrivenStabilizer(4), log.u, y, t=log.t).order_ == 4
+    assert len(starts) > 1
+    assert max(starts) == 4
 
 
 @pytest.mark.parametrize("seed", range(5))

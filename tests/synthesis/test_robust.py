@@ -159,7 +159,7 @@ def test_all_the_error_of_a_cut_log_may_lie_in_the_part_that_is_used():
 
 def test_the_true_plant_is_in_the_set_when_the_log_is_interpolated():
     t = np.arange(600) * 0.005 + np.random.default_rng(0).uniform(-1e-3, 1e-3, 600)
-    log = run_experiment(REACTOR, t, multisine(t, 2, order=4, band=(2, 60)), hold="linear")
+    log = run_experiment(REACTOR, t, multisine(t, 2, order=4, band=(2, 60)))
     design = DataDrivenStabilizer(4, filter=KreisselmeierFilter(poles=[-12, -18])).fit(log)
     assert distance(design, REACTOR, 1e-7) <= 1
 
