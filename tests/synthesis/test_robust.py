@@ -142,7 +142,9 @@ def test_the_last_check_is_on_the_controllers_own_matrices(certified):
     controller = units.normalised_controller(matrices_of(design.to_statespace(sign=1)))
     bound = units.outputs.normalised_size(np.full(controller.inputs, BOUND))
     check_certificate(controller, plants, bound)
-    for wrong, limit in ((controller._replace(C=-controller.C), bound), (controller, 1e3 * bound)):
+    too_large = 1.3 * largest_bound(design) / BOUND * bound
+    assert plants.deviations(too_large) is not None
+    for wrong, limit in ((controller._replace(C=-controller.C), bound), (controller, too_large)):
         with pytest.raises(KreisfilterError, match="fail the check"):
             check_certificate(wrong, plants, limit)
 
