@@ -71,14 +71,8 @@ class Units:
         """A continuous-time system from u to y, or a stack of them."""
         return plant.rescaled(1 / self.step, 1 / self.inputs.scale, self.outputs.scale)
 
-    def normalised_plant(self, plant: System) -> System:
-        return plant.rescaled(self.step, self.inputs.scale, 1 / self.outputs.scale)
-
-    def user_controller(self, controller: System, digital: bool = False) -> System:
-        """A system from y to u. A digital one's matrices do not depend on the unit of time."""
-        return controller.rescaled(1.0 if digital else 1 / self.step, 1 / self.outputs.scale, self.inputs.scale)
-
     def normalised_controller(self, controller: System, digital: bool = False) -> System:
+        """A system from y to u. A digital one's matrices do not depend on the unit of time."""
         return controller.rescaled(1.0 if digital else self.step, self.outputs.scale, 1 / self.inputs.scale)
 
     def user_observer_gain(self, L: np.ndarray) -> np.ndarray:
@@ -88,9 +82,6 @@ class Units:
     def user_filter(self, system: System, digital: bool = False) -> System:
         """A system from (y, u) to u, as a controller is before its own output is fed back to it."""
         return system.rescaled(1.0 if digital else 1 / self.step, 1 / self._signal_scales, self.inputs.scale)
-
-    def normalised_filter(self, system: System) -> System:
-        return system.rescaled(self.step, self._signal_scales, 1 / self.inputs.scale)
 
     def user_signals(self, signals: np.ndarray) -> np.ndarray:
         """Rows of (y, u) that are scaled but not centred."""

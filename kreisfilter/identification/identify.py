@@ -10,35 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from kreisfilter.data.record import Record
-from kreisfilter.data.richness import check_richness, largest_order
 from kreisfilter.identification import tuning
 from kreisfilter.identification.covariance import draw_plants, draw_width
 from kreisfilter.identification.diagnose import diagnose
-from kreisfilter.identification.feedback import as_if_held, carries_the_noise, feedback_is_possible
 from kreisfilter.identification.missing_readings import (
-    completed,
     lost_information,
-    with_readings_of,
 )
-from kreisfilter.identification.noise_modes import PlantPart, plant_part
-from kreisfilter.identification.order_selection import OrderSelection
-from kreisfilter.identification.predictor import Dynamics, Predictor
-from kreisfilter.identification.residual_tests import ResidualTests
+from kreisfilter.identification.noise_modes import PlantPart
+from kreisfilter.identification.predictor import Predictor
 from kreisfilter.identification.rivals import draw_with_spare_modes, plant_with_model_error
-from kreisfilter.identification.slow_sensors import with_misfit_shown, with_rough_guesses
+from kreisfilter.identification.search import FirstModel, Selected, search_log
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.recursion import respond
-
-
-@dataclass(frozen=True)
-class FirstModel:
-    """Where the search starts: A and C of a sampled model, and a root of its noise's covariance."""
-
-    A: np.ndarray
-    C: np.ndarray
-    noise: np.ndarray
-    hold: str
-    evident: bool  # every one of its modes stands far above the noise
 
 
 @dataclass(frozen=True)
@@ -54,13 +37,6 @@ class Identification:
         return self.part.model
 
 
-@dataclass(frozen=True)
-class _Selected:
-    part: PlantPart
-    tests: ResidualTests
-    larger: PlantPart | None = None  # a plant above the stated order that the search would have preferred
-
-
 class _OperatingPoint(NamedTuple):
     u: np.ndarray
     y: np.ndarray
@@ -70,66 +46,12 @@ def identify(
     records: Sequence[Record], order: int | None, first: FirstModel, rng: np.random.Generator
 ) -> Identification:
     """Search for the model, of at most this order if one is given, and measure how well it is known."""
-    records = [with_rough_guesses(record) for record in records]
-    selected = _select(records, order, first)
-    for _ in range(tuning.MAX_SEARCHES):
-        model = selected.part.model
-        filled = completed(model)
-        if filled is None:
-            break
-        misfit = with_misfit_shown(filled)
-        records = [with_readings_of(misfit or filled.record, model.record, record) for record in records]
-        selected = _select(records, order, _restart_from(filled, selected.part, order))
-        if misfit is None and _same_structure(selected.part.model, model):
-            break
+    selected = search_log(records, order, first)
     logging.getLogger(__name__).info("Measuring the uncertainty of a model of order %d", selected.part.order)
     return Identification(_plant_model(selected, order, rng), selected.part)
 
 
-def _restart_from(filled: Predictor, part: PlantPart, order: int | None) -> FirstModel:
-    """The model of the filled log, or the plant alone if the noise's states take that beyond a stated order."""
-    start = filled if order is None or filled.order <= order else part.sampled_plant()
-    return FirstModel(start.A, start.C, filled.noise, filled.record.hold, evident=False)
-
-
-def _same_structure(one: Predictor, other: Predictor) -> bool:
-    return (one.order, one.coloured, one.record.hold) == (other.order, other.coloured, other.record.hold)
-
-
-def _select(records: Sequence[Record], order: int | None, first: FirstModel) -> _Selected:
-    """A stated linear hold gives way where it would let the model become a running controller's inverse."""
-    if records[0].hold == "linear" and feedback_is_possible(records[0]):
-        selected = _search([as_if_held(records[0]), records[0]], order, first)
-        if selected.part.model.record.held and carries_the_noise(selected.part.model):
-            return selected
-    return _search(records, order, first)
-
-
-def _search(records: Sequence[Record], order: int | None, first: FirstModel) -> _Selected:
-    likeliest = records[0]
-    affordable = largest_order(likeliest)
-    search = OrderSelection(records, order or min(tuning.MAX_AUTO_ORDER, affordable), stated=order is not None)
-    record = next((record for record in records if record.hold == first.hold), likeliest)
-    model = search.select(record, Dynamics(first.A, first.C), first.noise, first.evident)
-    if order is None and model.order > 2 * likeliest.outputs:  # the inputs were only checked for a low order
-        check_richness(likeliest, model.order)
-    tests = search.tests_of(model)
-    if order is None or not _may_need_more_states(model, tests, order):
-        return _Selected(plant_part(model), tests)
-
-    max_order = min(order + tuning.STATES_BEYOND + likeliest.outputs, affordable)
-    larger = plant_part(search.continue_to(model, max_order))
-    if larger.order <= order:  # any further states only shape the noise
-        return _Selected(larger, search.tests_of(larger.model))
-    return _Selected(plant_part(model), tests, larger)
-
-
-def _may_need_more_states(model: Predictor, tests: ResidualTests, stated_order: int) -> bool:
-    no_room_for_a_pair = model.order + 2 > stated_order
-    return no_room_for_a_pair and not model.exact and (tests.significant or model.coloured)
-
-
-def _needed_order(selected: _Selected) -> int:
+def _needed_order(selected: Selected) -> int:
     """The larger plant's order if it fits far better than the stated one, and otherwise 0."""
     if selected.larger is None:
         return 0
@@ -138,7 +60,7 @@ def _needed_order(selected: _Selected) -> int:
     return selected.larger.order if gain > tuning.ORDER_TOO_LOW * model.record.samples else 0
 
 
-def _plant_model(selected: _Selected, stated_order: int | None, rng: np.random.Generator) -> PlantModel:
+def _plant_model(selected: Selected, stated_order: int | None, rng: np.random.Generator) -> PlantModel:
     part, tests = selected.part, selected.tests
     record = part.model.record
     diagnosis = diagnose(part, tests, _needed_order(selected), stated_order)

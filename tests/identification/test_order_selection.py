@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from scipy.signal import cont2discrete
 
-from kreisfilter.identification.identify import FirstModel, identify
+from kreisfilter.identification.identify import identify
 from kreisfilter.identification.missing_mode import strongest_missing_mode
 from kreisfilter.identification.order_changes import reductions
 from kreisfilter.identification.order_selection import OrderSelection
 from kreisfilter.identification.predictor import Dynamics
+from kreisfilter.identification.search import FirstModel
 from kreisfilter.numerics.systems import System
 from tests.identification.support import (
     MIMO,

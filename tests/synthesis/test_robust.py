@@ -49,7 +49,8 @@ def consistent_set(design, bound):
 def distance(design, plant, bound):
     """|E| of the true plant, which is in the consistent set if this is at most 1."""
     data, (left, right), units = consistent_set(design, bound)
-    deviation = output_gain(units.normalised_plant(matrices_of(plant)), data.poles) - data.H
+    normalised = matrices_of(plant).rescaled(units.step, units.inputs.scale, 1 / units.outputs.scale)
+    deviation = output_gain(normalised, data.poles) - data.H
     return np.linalg.norm(np.linalg.solve(left, deviation) @ np.linalg.inv(right), 2)
 
 
