@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kreisfilter.data.experiment import Experiment
-from kreisfilter.data.record import Record, record_like
+from kreisfilter.data.record import ROUNDING, Record, record_like
 from kreisfilter.errors import DataError
 from kreisfilter.identification import tuning
+from kreisfilter.identification.missing_readings import Whitening, filled_towards
 from kreisfilter.identification.predictor import Predictor
 from kreisfilter.numerics.recursion import free_responses
 from kreisfilter.numerics.regression import regress
@@ -23,14 +24,15 @@ class OneStepPrediction:
     t: np.ndarray
     measured: np.ndarray
     predicted: np.ndarray
+    sound: np.ndarray  # whether each measured value is a reading, and not a guess in place of a bad one
 
     def score(self) -> float:
         """The mean over the outputs that move of log10(standard deviation / rms error)."""
         moves = np.ptp(self.measured, axis=0) > 0
         if not moves.any():
             raise DataError("Every output is constant, so there is nothing to predict. Score on another experiment.")
-        sizes = self.measured.std(axis=0)[moves]
-        errors = np.sqrt(((self.measured - self.predicted) ** 2).mean(axis=0))[moves]
+        sizes = self.measured.std(axis=0, where=self.sound)[moves]
+        errors = np.sqrt(((self.measured - self.predicted) ** 2).mean(axis=0, where=self.sound))[moves]
         return float(np.log10(sizes / np.maximum(errors, tuning.BEST_RELATIVE_ERROR * sizes)).mean())
 
 
@@ -40,14 +42,29 @@ def predict_one_step(model: Predictor, experiments: Sequence[Experiment]) -> One
     n, p, runs = model.order, record.outputs, len(record.runs)
     if record.samples * p <= tuning.VALIDATION_VALUES_PER_UNKNOWN * (n + p) * runs:
         raise DataError(f"Too few samples: {record.samples} would only fix the initial state. Pass a longer log.")
-    from_rest = replace(model, record=record, starts=np.zeros((runs, n)), offsets=np.zeros((runs, p)))
-    times, measured, predicted = [], [], []
-    for run, errors_from_rest in zip(record.runs, from_rest.residuals, strict=True):
-        errors = _without_transient_and_offset(model, errors_from_rest)
-        times.append(record.time_at(run, np.arange(run.samples)))
-        measured.append(_readings(record, run.y))
-        predicted.append(_readings(record, run.y - errors))
-    return OneStepPrediction(np.concatenate(times), np.concatenate(measured), np.concatenate(predicted))
+    if any(run.missing.any() for run in record.runs):
+        record = _with_drawn_readings(model, record)
+    times = np.hstack([record.time_at(run, np.arange(run.samples)) for run in record.runs])
+    y, errors = np.hstack([run.y for run in record.runs]), np.hstack(_errors(model, record))
+    guessed = (abs(record.sensors) > 10 * ROUNDING) @ np.hstack([run.missing for run in record.runs])
+    return OneStepPrediction(times, _readings(record, y), _readings(record, y - errors), ~guessed.T)
+
+
+def _errors(model: Predictor, record: Record) -> list[np.ndarray]:
+    runs = len(record.runs)
+    starts, offsets = np.zeros((runs, model.order)), np.zeros((runs, record.outputs))
+    from_rest = replace(model, record=record, starts=starts, offsets=offsets)
+    return [_without_transient_and_offset(model, errors) for errors in from_rest.residuals]
+
+
+def _with_drawn_readings(model: Predictor, record: Record) -> Record:
+    """As in the fit. The errors of the first guesses would otherwise spoil the predictions after them."""
+    whitening, rng = Whitening(model), np.random.default_rng(0)
+    runs = [
+        filled_towards(rng.standard_normal(errors.shape), run, whitening, whitening.whitened(errors))
+        for run, errors in zip(record.runs, _errors(model, record), strict=True)
+    ]
+    return replace(record, runs=runs)
 
 
 def _without_transient_and_offset(model: Predictor, errors: np.ndarray) -> np.ndarray:

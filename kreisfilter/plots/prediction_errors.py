@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -22,7 +23,7 @@ def prediction(design: DataDrivenStabilizer, data: Any = None, ax: Any = None) -
     """Plot each measured output with its one-step prediction, and beside it their difference.
 
     The residuals of a good model look like white noise. Bursts, steps or a copy of the input show what it misses.
-    Runs that overlap in time are laid end to end.
+    Runs that overlap in time are laid end to end. Wild, frozen and repeated readings are left out.
 
     Parameters
     ----------
@@ -55,12 +56,11 @@ def prediction(design: DataDrivenStabilizer, data: Any = None, ax: Any = None) -
     cuts = np.flatnonzero(abs(steps - 1) > 0.5) + 1  # a new run starts wherever the time does not go on by one sample
     clocks, time_label = _in_sequence(np.split(result.t, cuts), units)
     for row, (left, right) in enumerate(axes):
-        measured = _plot_runs(
-            left, clocks, result.measured[:, row], label="measured", color=BLUE, linewidth=2.2, alpha=0.55
-        )
-        predicted = _plot_runs(left, clocks, result.predicted[:, row], label="predicted", color=ORANGE, linewidth=0.9)
-        residual = _plot_runs(right, clocks, errors[:, row], label="residual", color=GREY, linewidth=0.6)
-        _show_rms(right, errors[:, row])
+        draw = partial(_plot_runs, clocks=clocks, shown=result.sound[:, row])
+        measured = draw(left, result.measured[:, row], label="measured", color=BLUE, linewidth=2.2, alpha=0.55)
+        predicted = draw(left, result.predicted[:, row], label="predicted", color=ORANGE, linewidth=0.9)
+        residual = draw(right, errors[:, row], label="residual", color=GREY, linewidth=0.6)
+        _show_rms(right, errors[result.sound[:, row], row])
     for column in axes.T:
         label_rows(column, units.outputs.names, time_label)
     headline(axes[0, 0], "One-step prediction", {"measured": measured, "predicted": predicted})
@@ -68,10 +68,10 @@ def prediction(design: DataDrivenStabilizer, data: Any = None, ax: Any = None) -
     return finished(axes)
 
 
-def _plot_runs(ax: Axes, clocks: list[np.ndarray], values: np.ndarray, **style: Any) -> Line2D:
+def _plot_runs(ax: Axes, values: np.ndarray, clocks: list[np.ndarray], shown: np.ndarray, **style: Any) -> Line2D:
     """Draw one line a run, and return one of them for the legend."""
-    for t, part in zip(clocks, _split_like(values, clocks), strict=True):
-        (line,) = ax.plot(*thinned(t, part), **style)
+    for t, part, kept in zip(clocks, _split_like(values, clocks), _split_like(shown, clocks), strict=True):
+        (line,) = ax.plot(*thinned(t[kept], part[kept]), **style)
     return line
 
 

@@ -3,8 +3,9 @@
 import control as ct
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
-from kreisfilter import DataDrivenStabilizer, load, prbs, run_experiment
+from kreisfilter import DataDrivenStabilizer, load, plots, prbs, run_experiment
 from kreisfilter.identification.order_selection import OrderSelection
 from tests.support import LAG, REACTOR, UNSTABLE_SISO, cost_ratio, lqg, quiet_fit, stabilises, steps_log
 
@@ -61,7 +62,10 @@ def test_a_slow_sensor_is_not_taken_for_a_lag(case):
     plant, log = case
     y = log.y.copy()
     y[:, -1] = y[::4, -1].repeat(4)
-    assert_as_if_sound(fit(log, y), plant, "which updates every 4 samples")
+    design = fit(log, y)
+    assert_as_if_sound(design, plant, "which updates every 4 samples")
+    assert design.score(log.u, y, t=log.t) == pytest.approx(design.score(log), abs=0.1)
+    assert len(plots.prediction(design, ax=Figure().subplots(plant.noutputs, 2)).lines[-1, 1][0].get_xdata()) == 500
 
 
 def test_an_angle_that_wraps(case):
