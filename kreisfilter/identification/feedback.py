@@ -11,6 +11,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.signal import lfilter
 
 from kreisfilter.data.record import Record
 from kreisfilter.identification import tuning
@@ -68,31 +69,35 @@ def _is_stepped(record: Record, channel: int) -> bool:
 
 
 def _is_random(record: Record, channel: int) -> bool:
-    """Whether the past tells nothing of an input's new values, though it tells most of the outputs.
+    """Whether the last samples tell nothing of an input's new values, though they tell most of the outputs.
 
-    A controller that passed on the outputs' noise would pass on their predictable part too.
+    A controller that passed on the outputs' noise would pass on their predictable part too. Both are taken about the
+    signals' recent means, since an experiment may move its operating point.
     """
-    lags = tuning.RANDOM_LAGS
+    lags, memory = tuning.RANDOM_LAGS, tuning.RANDOM_MEMORY
     runs = [np.vstack([run.u[channel], run.y])[:, : tuning.RANDOM_SAMPLES].T for run in record.runs]
     present = np.vstack([run[lags:] for run in runs])
     past = np.vstack([np.hstack([run[lags - lag : -lag] for lag in range(1, lags + 1)]) for run in runs])
+    means = np.vstack([lfilter([0, 1 - memory], [1, -memory], run, axis=0)[lags:] for run in runs])
     changed = abs(present[:, 0] - past[:, 0]) > tuning.SAME_LEVEL
     if changed.sum() < tuning.MIN_RANDOM_VALUES * past.shape[1]:
         return False
 
     def by_chance(rows: np.ndarray) -> bool:
-        return bool(_explained(past[rows], present[rows, :1])[0] < tuning.RANDOM_MARGIN * past.shape[1] / rows.sum())
+        share = _explained(present[rows, :1], past[rows], beyond=means[rows])[0]
+        return bool(share < tuning.RANDOM_MARGIN * past.shape[1] / rows.sum())
 
-    outputs_predictable = _explained(past, present[:, 1:]).min() > tuning.PREDICTABLE
+    outputs_predictable = _explained(present[:, 1:], past, beyond=means).min() > tuning.PREDICTABLE
     # A held level is new only where it changes, and a binary one is new also where it happens to repeat.
     return bool(outputs_predictable) and (by_chance(changed) or by_chance(np.ones_like(changed)))
 
 
-def _explained(regressors: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """The share of each target's variance."""
-    centred = targets - targets.mean(axis=0)
-    left = regress(regressors - regressors.mean(axis=0), centred).residual
-    return 1 - (left**2).sum(axis=0) / np.maximum((centred**2).sum(axis=0), tuning.TINY)
+def _explained(targets: np.ndarray, regressors: np.ndarray, beyond: np.ndarray) -> np.ndarray:
+    """For each target, the share that the regressors explain of what the other columns and a constant leave."""
+    known = np.column_stack([beyond, np.ones(len(beyond))])
+    before = (regress(known, targets).residual ** 2).sum(axis=0)
+    after = (regress(np.hstack([known, regressors]), targets).residual ** 2).sum(axis=0)
+    return 1 - after / np.maximum(before, tuning.TINY)
 
 
 def under_linear_hold(model: Predictor, linear: Record) -> Predictor | None:

@@ -55,6 +55,7 @@ SAME_LEVEL = 1e-9  # of an input's spread: a smaller change is rounding
 STEP_LEVELS = 16  # a sum of a few binary signals has no more, and a controller's output has far more
 CONSECUTIVE_STEPS = 0.25  # of an input's changes may follow another at once. Noise gives a half, even when quantised
 RANDOM_LAGS = 2  # of each signal, from which an input's new value is predicted. A PID needs no more
+RANDOM_MEMORY = 0.95  # the pole of the recent means, which span about twenty samples
 RANDOM_MARGIN = 4  # times the share that chance would explain; with more, the values are not random
 RANDOM_SAMPLES = 20_000  # of a run are enough for that
 MIN_RANDOM_VALUES = 10  # for each regressor

@@ -75,6 +75,7 @@ def test_a_linear_hold_is_found_for_an_input_that_might_have_been_fed_back():
 
 OUTSIDE = {
     "white": lambda rng: rng.standard_normal((1, 1500)),
+    "white about moving levels": lambda rng: rng.standard_normal((1, 1500)) + steps(rng, 1, 1500, length=300),
     "binary at every sample": lambda rng: rng.choice([-1.0, 1.0], (1, 1500)),
     "binary steps": lambda rng: np.sign(steps(rng, 1, 1500, length=7)),
     "random levels": lambda rng: steps(rng, 1, 1500),
