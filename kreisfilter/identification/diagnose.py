@@ -10,7 +10,7 @@ import scipy.fft
 from kreisfilter.data.record import Record
 from kreisfilter.data.screening.screen import set_aside
 from kreisfilter.identification import tuning
-from kreisfilter.identification.feedback import feedback_is_evident, outside_inputs
+from kreisfilter.identification.feedback import feedback_is_possible, outside_inputs, past_outputs_move_inputs
 from kreisfilter.identification.noise_modes import PlantPart
 from kreisfilter.identification.predictor import Predictor
 from kreisfilter.identification.residual_tests import (
@@ -34,7 +34,9 @@ def diagnose(part: PlantPart, tests: ResidualTests, needed_order: int, stated_or
     errors = whitened_errors(model)
     of_inputs = input_tests(record, errors)
     found_outliers = outliers(errors)
-    outside = outside_inputs(record, errors)
+    possible, noise_driven = feedback_is_possible(record), of_inputs.feedback > tuning.NOISE_DRIVEN
+    # In open loop the errors would still explain a little of a slow input, by chance.
+    outside = outside_inputs(record, errors) if possible or noise_driven else [run.u for run in record.runs]
     input_energies = _input_energies(model, outside)
 
     nonlinear_energies = [test.excess for test in of_inputs.nonlinearity]
@@ -60,7 +62,7 @@ def diagnose(part: PlantPart, tests: ResidualTests, needed_order: int, stated_or
         ringing=units.per_second(_ringing(part, errors, stated_order)).tolist(),
         order_known=part.order == stated_order,
         needed_order=needed_order,
-        closed_loop=feedback_is_evident(record, of_inputs.feedback),
+        closed_loop=possible and (noise_driven or past_outputs_move_inputs(record)),
         findings=record.history.findings + list(_spike_findings(record)),
     )
 

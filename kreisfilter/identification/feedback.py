@@ -32,12 +32,7 @@ def feedback_is_possible(record: Record) -> bool:
     if record.hold == "smooth":
         return False
     scheduled = all(_is_stepped(record, channel) or _is_random(record, channel) for channel in range(record.inputs))
-    return not scheduled or _past_outputs_move_inputs(record)
-
-
-def feedback_is_evident(record: Record, noise_share: float) -> bool:
-    """Whether the log shows it. `noise_share` is the largest share of an input that the model's errors explain."""
-    return feedback_is_possible(record) and (noise_share > tuning.NOISE_DRIVEN or _past_outputs_move_inputs(record))
+    return not scheduled or past_outputs_move_inputs(record)
 
 
 def carries_the_noise(model: Predictor) -> bool:
@@ -53,7 +48,7 @@ def as_if_held(linear: Record) -> Record:
     return replace(linear, hold="zoh", history=replace(linear.history, findings=[*linear.history.findings, finding]))
 
 
-def _past_outputs_move_inputs(record: Record) -> bool:
+def past_outputs_move_inputs(record: Record) -> bool:
     """Granger's test. It misses much feedback, since past inputs tell nearly all that past outputs do."""
     poles = band_poles(record, affordable_filter_order(record, tuning.FILTER_BANDS[0].order))
     return PastAndPresent.of(record, poles).feedback_share() > tuning.CLOSED_LOOP_SHARE
@@ -119,7 +114,7 @@ def under_linear_hold(model: Predictor, linear: Record) -> Predictor | None:
 
 
 def outside_inputs(record: Record, errors: list[np.ndarray]) -> list[np.ndarray]:
-    """Each run's inputs, less what the present and past errors explain of them. In open loop, that is the inputs."""
+    """Each run's inputs, less what the present and past errors explain of them."""
     poles = spread(tuning.OUTSIDE_SLOWEST / record.longest, tuning.TEST_FASTEST, _outside_order(record))
     pairs = list(zip(record.runs, errors, strict=True))
     data = filter_pass(poles, (Signals(filtered=[e], plain=[e, run.u]) for run, e in pairs))
