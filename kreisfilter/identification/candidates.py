@@ -13,9 +13,10 @@ import numpy as np
 from kreisfilter.data.record import Record
 from kreisfilter.identification import tuning
 from kreisfilter.identification.criterion import Criterion
-from kreisfilter.identification.missing_mode import strongest_missing_mode
+from kreisfilter.identification.drifts import with_drifts
+from kreisfilter.identification.missing_mode import MissingMode
 from kreisfilter.identification.noise_modes import clearly_reached_order
-from kreisfilter.identification.order_changes import extensions, reductions, with_mode
+from kreisfilter.identification.order_changes import extensions, growing_extensions, reductions, with_mode
 from kreisfilter.identification.predictor import Dynamics, Predictor
 from kreisfilter.identification.refinement import refine
 from kreisfilter.identification.residual_tests import ResidualTests, whitened_errors
@@ -30,7 +31,7 @@ class Candidates:
     def __init__(self, records: Sequence[Record], subspace: SubspaceStarts, max_order: int) -> None:
         self.max_order = max_order
         self.records = records
-        self.allow_feedthrough = True
+        self.under_feedback = False
         self._subspace = subspace
         self._best_with_feedthrough: Predictor | None = None
 
@@ -39,7 +40,7 @@ class Candidates:
         if len(model.record.runs) > 1:
             yield from self._fitted(model, [replace(model.dynamics, one_offset=not model.one_offset)])
 
-        starts = reductions(model)
+        starts = [*reductions(model), *with_drifts(model)]
         if model.coloured:
             starts.append(replace(model.dynamics, K=None))
         for candidate in sorted(self._fitted(model, starts), key=criterion)[: tuning.SIMPLER_CANDIDATES]:
@@ -54,8 +55,14 @@ class Candidates:
             if within_reach or model.feedthrough:
                 yield candidate
 
+    def with_noise_model(self, model: Predictor, criterion: Criterion) -> list[Predictor]:
+        """The best start with coloured noise, of any order up to room for a drift on each output."""
+        orders = range(1, model.order + model.record.outputs + 1)
+        starts = self._subspace_starts(model, self._subspace.estimates_so_far(), orders, coloured=True)
+        return self._best_of(model, starts, criterion)[:1]
+
     def richer(
-        self, model: Predictor, tests: ResidualTests, criterion: Criterion, allow_colour: bool
+        self, model: Predictor, tests: ResidualTests, mode: MissingMode, criterion: Criterion, allow_colour: bool
     ) -> Iterator[Predictor]:
         """Those that the model's errors call for, the cheapest to find first.
 
@@ -64,31 +71,27 @@ class Candidates:
         record = model.record
         rival = self._best_with_feedthrough
         if (
-            self.allow_feedthrough
+            not self.under_feedback
             and rival is not None
             and criterion(rival) < criterion(model)
             and _suggests_feedthrough(model, tests)
         ):
             yield rival
 
-        mode = strongest_missing_mode(model)
-        if allow_colour and not model.coloured:
-            # A noise model goes first where it explains more, or states would be spent on what is noise.
-            if tests.colour.excess > max(tests.dynamics.excess, mode.energy):
-                yield from self._with_noise_model(model, [model.order], criterion)
-            # Modes that the inputs hardly reach have been spent on it already.
-            reached = clearly_reached_order(model)
-            if reached < model.order:
-                orders = range(max(reached - tuning.ORDERS_BELOW, 1), reached + 1)
-                yield from self._with_noise_model(model, orders, criterion)
+        # Modes that the inputs hardly reach have been spent on what is noise.
+        if allow_colour and not model.coloured and clearly_reached_order(model) < model.modal_order:
+            yield from self.with_noise_model(model, criterion)
 
         mode_price = criterion.price * (record.inputs + record.outputs + tuning.POLE_PARAMETERS)
         if tests.dynamics.significant or mode.energy > mode_price:
             yield from self._fitted(model, [with_mode(model, mode.pole, mode.direction)])
-        if tests.significant:
+        hidden_growth = self.under_feedback and model.coloured  # no test of the errors shows such a mode
+        if tests.significant or hidden_growth:
             yield from self._restarted(model, criterion, add_colour=allow_colour and tests.colour.significant)
         if record.longest <= tuning.SHORT_RUN:
             yield from self._fitted(model, extensions(model))
+        if hidden_growth:
+            yield from self._fitted(model, growing_extensions(model))
 
     def other_holds(self, model: Predictor, criterion: Criterion) -> list[Predictor]:
         """The same dynamics under each other hold, without a feedthrough.
@@ -106,7 +109,7 @@ class Candidates:
 
     def _with_free_feedthrough(self, model: Predictor, criterion: Criterion) -> Predictor | None:
         """The model refined with D estimated, if that fits clearly better. The best such is kept for `richer`."""
-        if not self.allow_feedthrough:
+        if self.under_feedback:
             return None
         free = fit_if_stable(model.record, replace(model.dynamics, feedthrough=True), model.noise)
         if free is None or free.cost >= model.cost - criterion.price * (model.D.size + tuning.FEEDTHROUGH_MARGIN):
@@ -116,11 +119,6 @@ class Candidates:
             self._best_with_feedthrough = free
         return free
 
-    def _with_noise_model(self, model: Predictor, orders: Sequence[int], criterion: Criterion) -> list[Predictor]:
-        """The best start with coloured noise and one of these orders, if there is any."""
-        starts = self._subspace_starts(model, self._subspace.estimates_so_far(), orders, coloured=True)
-        return _best_of_each_structure(self._fitted(model, starts), criterion)[:1]
-
     def _restarted(self, model: Predictor, criterion: Criterion, add_colour: bool) -> list[Predictor]:
         """The best starts from every subspace filter, at the model's order and a little above it."""
         estimates = [*self._subspace.all_estimates(), self._subspace.adapted_estimate(model)]
@@ -128,7 +126,15 @@ class Candidates:
         starts = self._subspace_starts(model, estimates, orders, model.coloured)
         if add_colour and not model.coloured:
             starts += self._subspace_starts(model, estimates, orders, coloured=True)
-        return _best_of_each_structure(self._fitted(model, starts), criterion)[: tuning.SUBSPACE_CANDIDATES]
+        return self._best_of(model, starts, criterion)[: tuning.SUBSPACE_CANDIDATES]
+
+    def _best_of(self, model: Predictor, starts: list[Dynamics], criterion: Criterion) -> list[Predictor]:
+        """Of each structure, the best first, with any drifts that suit them."""
+        fitted = _best_of_each_structure(fit_each(model.record, starts, model.noise), criterion)
+        drifting = [start for each in fitted[: tuning.SUBSPACE_CANDIDATES] for start in with_drifts(each)]
+        fitted += self._fitted(model, drifting)
+        limit = max(self.max_order, model.modal_order)
+        return _best_of_each_structure([each for each in fitted if each.modal_order <= limit], criterion)
 
     def _subspace_starts(
         self, model: Predictor, estimates: list[SubspaceEstimate], orders: Sequence[int], coloured: bool
@@ -138,17 +144,17 @@ class Candidates:
         if coloured and not model.coloured and model.order in orders:
             starts.append(replace(model.dynamics, K=model.K))  # the model itself, with K set free
         for estimate in estimates:
-            wanted = {order for order in orders if order <= self.max_order}
+            wanted = {order for order in orders if order <= self.max_order + coloured * model.record.outputs}
             if not coloured:
                 wanted.add(min(estimate.order, self.max_order))
             for start in self._subspace.untried(estimate, wanted, coloured):
-                starts.append(replace(model.dynamics, A=start.A, C=start.C, K=start.K))
+                starts.append(replace(model.dynamics, A=start.A, C=start.C, K=start.K, drifts=0))
         return starts
 
     def _fitted(self, model: Predictor, starts: list[Dynamics]) -> list[Predictor]:
         """On the model's record, those that add no state beyond the limit."""
-        limit = max(self.max_order, model.order)
-        return fit_each(model.record, [start for start in starts if start.order <= limit], model.noise)
+        limit = max(self.max_order, model.modal_order)
+        return fit_each(model.record, [start for start in starts if start.order - start.drifts <= limit], model.noise)
 
 
 def _best_of_each_structure(models: list[Predictor], criterion: Criterion) -> list[Predictor]:

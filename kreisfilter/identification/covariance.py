@@ -65,11 +65,11 @@ def _stable_pole_prior(model: Predictor, dA: np.ndarray) -> np.ndarray:
     The Gaussian is symmetric about a weak mode's pole, and the likelihood is not: had the mode grown at such a
     rate, it would dominate the log. `dA` is the change of A for each parameter.
     """
-    modes = Modes(model.A)
+    modes = Modes(model.modal_A)
     decay = 1 - abs(modes.poles)
     stable = decay * model.record.longest > tuning.CLEAR_DECAY
     # To first order a pole moves by (its left eigenvector) dA (its right one). k: pole, d: parameter, i: state.
-    shifts = np.einsum("ki,dik->kd", modes.left[stable], dA @ modes.right[:, stable])
+    shifts = np.einsum("ki,dik->kd", modes.left[stable], dA[:, model.modal, model.modal] @ modes.right[:, stable])
     relative_real = shifts.real / decay[stable, None]
     relative_imaginary = shifts.imag / abs(1 - modes.poles[stable, None])
     return np.vstack([relative_real, relative_imaginary]) / tuning.POLE_SPREAD

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from kreisfilter.data.record import Record
 from kreisfilter.identification import tuning
 from kreisfilter.identification.predictor import Predictor
@@ -16,7 +14,7 @@ class Criterion:
     """Lower is better."""
 
     likeliest: Record  # the log under its likeliest hold
-    coloured_order: float = np.inf  # a coloured model pays extra for each state beyond this
+    sparing: bool = False  # each mode must also pay a share of the errors, as when these are coloured
 
     def __call__(self, model: Predictor) -> float:
         return model.cost + self.penalty(model)
@@ -29,11 +27,13 @@ class Criterion:
     def penalty(self, model: Predictor) -> float:
         samples = self.likeliest.samples
         # A pole counts twice, since the search picks the best of many places for it.
-        penalty = self.price * (model.parameter_count + model.order)
+        penalty = self.price * (model.parameter_count + model.modal_order)
+        if model.coloured:
+            penalty -= tuning.DRIFT_CREDIT * model.drifts
         if model.feedthrough:
             penalty += tuning.HALVED_VARIANCE * samples
         if model.record is not self.likeliest:
             penalty += tuning.HOLD_PRICE
-        if model.coloured:
-            penalty += tuning.COLOURED_STATE_SHARE * samples * max(model.order - self.coloured_order, 0)
+        if self.sparing:
+            penalty += tuning.COLOURED_STATE_SHARE * samples * model.modal_order
         return float(penalty)

@@ -101,12 +101,13 @@ def under_linear_hold(model: Predictor, linear: Record) -> Predictor | None:
     With these modes fixed, the hold's feedthrough C φ B is tied to the response at later samples. So it can explain
     the errors only if the plant really answers that way, and not if the controller does.
     """
-    modes = Modes(model.A)
+    modes = Modes(model.modal_A)
     unresolved = [mode for mode in modes.indices if abs(modes.poles[mode] - 1) > tuning.RESOLVED_RATE]
     if len(unresolved) == len(modes.indices):
         return None
     kept = modes.without(unresolved)
-    dynamics = replace(model.dynamics, A=kept.state_matrix(model.A), C=model.C @ kept.right, K=None)
+    A, C = kept.state_matrix(model.modal_A), model.C[:, model.modal] @ kept.right
+    dynamics = replace(model.dynamics, A=A, C=C, K=None, drifts=0)
     candidate = fit_if_stable(linear, dynamics, model.noise)
     if candidate is None or candidate.cost > model.cost - tuning.HALVED_VARIANCE * linear.samples:
         return None

@@ -70,6 +70,8 @@ def _plant_model(selected: Selected, stated_order: int | None, rng: np.random.Ge
     rivals = []
     if selected.larger is not None:
         rivals.append(selected.larger.plant())
+    if selected.passed_over is not None:
+        rivals.append(selected.passed_over.plant())
     if tests.dynamics.significant:
         rivals.append(plant_with_model_error(part, tests.model_error))
     if part.order != stated_order:
@@ -111,6 +113,8 @@ def _operating_point(model: Predictor) -> _OperatingPoint:
     # With G = C (I − F)⁻¹, constant signals give e = (I − G K) y − (G (B − K D) + D) u − offset.
     G = model.C @ np.linalg.inv(np.eye(model.order) - model.F)
     error_gain = np.hstack([-G @ model.input_gain - model.D, np.eye(record.outputs) - G @ model.K])
-    nearest = np.linalg.lstsq(error_gain, model.offsets.mean(axis=0))[0]
+    U, sizes, Vt = np.linalg.svd(error_gain, full_matrices=False)
+    fixed = slice(record.outputs - model.drifts)  # each drift takes up any constant along one direction
+    nearest = Vt[fixed].T @ (U[:, fixed].T @ model.offsets.mean(axis=0) / sizes[fixed])
     u, y = np.split(nearest, [record.inputs])
     return _OperatingPoint(record.units.inputs.user(u), record.units.outputs.user(record.sensors @ y))

@@ -6,7 +6,7 @@ McKelvey, Helmersson and Ribarits, Automatica 40, 2004, here for A and C alone, 
 
 Orthogonal is meant in the metric of a change's effect, |rows @ [δA; δC] @ columns|: columns weigh by how much the
 state moves in the data, rows by how much the outputs show. Such changes cancel least, so the errors stay linear in
-them furthest.
+them furthest. Both weights are lower triangular, so that the drifts' fixed rows stay fixed in the weighted matrices.
 """
 
 from __future__ import annotations
@@ -73,12 +73,14 @@ def local_coordinates(model: Predictor, resolvent: np.ndarray, states: np.ndarra
     """`resolvent` is (zI − F)⁻¹ in an orthonormal basis, and `states` the centred x as (row, n)."""
     n, m = model.order, model.record.inputs
     whiten = np.linalg.inv(model.noise)
-    observability = _invertible_root((np.linalg.solve(model.noise, model.C) @ resolvent).reshape(-1, n))
+    shown = (np.linalg.solve(model.noise, model.C) @ resolvent).reshape(-1, n)
+    observability = _invertible_root(shown[:, ::-1])[::-1, ::-1]
     row_weight = sl.block_diag(observability, whiten)
     column_weight = _invertible_root(states).T
     unit_rows = np.linalg.inv(row_weight).T  # each has the weight 1, and the first n touch the state equation alone
 
-    linear = _outer_products(model, unit_rows if model.feedthrough else unit_rows[:n], np.eye(m), first_column=n)
+    driven_rows = unit_rows[model.drifts : None if model.feedthrough else n]
+    linear = _outer_products(model, driven_rows, np.eye(m), first_column=n)
     stacks = [linear, _directions_of_A_and_C(model, row_weight, column_weight)]
     if model.coloured:
         unit_errors = whiten / np.sqrt(model.record.samples)
@@ -101,10 +103,12 @@ def _directions_of_A_and_C(model: Predictor, row_weight: np.ndarray, column_weig
     C_by_rows = row_weight[n:, n:] @ model.C @ row_inverse[:n, :n]
     # One column for each entry of the weighted T, one row for each entry of the weighted [δA; δC].
     tangent = np.vstack([np.kron(eye, X_by_columns.T) - np.kron(X_by_rows, eye), -np.kron(C_by_rows, eye)])
-    Q, _ = sl.qr(tangent, check_finite=False)
-    complement = Q[:, n * n :].T.reshape(n * p, n + p, n)
-    directions = Change.zeros(model, n * p).matrix
-    directions[:, :, :n] = row_inverse @ complement @ column_inverse
+    allowed = np.ones((n, n), bool)
+    allowed[: model.drifts, model.modal] = False  # a drift stays a mix of drifts
+    Q, _ = sl.qr(tangent[model.drifts * n :, allowed.ravel()], check_finite=False)
+    complement = Q[:, allowed.sum() :].T.reshape(-1, model.modal_order + p, n)
+    directions = Change.zeros(model, len(complement)).matrix
+    directions[:, model.modal, :n] = row_inverse[model.modal, model.modal] @ complement @ column_inverse
     return directions
 
 

@@ -1,6 +1,6 @@
 """Tell the plant's modes from those that only shape the noise.
 
-A predictor for coloured noise has modes that no input reaches: a sensor's drift, a periodic load. They are no part
+A predictor for coloured noise has modes that no input reaches: a sensor's filter, a periodic load. They are no part
 of the loop, and a controller that tried to move them would need an absurd gain. A mode is put down to the noise when
 a Wald test cannot tell its rows of B from zero.
 """
@@ -87,7 +87,7 @@ def _reached_part(model: Predictor, evidence: float, max_decay: float) -> PlantP
 
     Modes that decay faster than `max_decay` per run stay, and so does the last mode.
     """
-    modes = Modes(model.A)
+    modes = Modes(model.modal_A)
     growth = np.log(abs(modes.poles) + tuning.TINY) * model.record.longest
     doubtful = [mode for mode in modes.indices if -max_decay < growth[mode] < tuning.PLANT_GROWTH]
     price_per_state = model.record.inputs * evidence
@@ -97,22 +97,24 @@ def _reached_part(model: Predictor, evidence: float, max_decay: float) -> PlantP
         fits = {mode: _fit_unreached(model, modes.rows([*unreached, mode])) for mode in doubtful}
         weakest = min(fits, key=lambda mode: fits[mode].cost_rise)
         is_reached = fits[weakest].cost_rise - accepted.cost_rise > price_per_state * modes.states(weakest)
-        is_last = len(modes.rows([*unreached, weakest])) == model.order
+        is_last = len(modes.rows([*unreached, weakest])) == model.modal_order
         if is_reached or is_last:
             break
         accepted = fits[weakest]
         unreached.append(weakest)
         doubtful.remove(weakest)
-    projection = modes.without(unreached)
-    return PlantPart(model, accepted.B, projection.left, projection.right, modes.poles[unreached])
+    projection, modal = modes.without(unreached), np.eye(model.order)[model.modal]
+    return PlantPart(model, accepted.B, projection.left @ modal, modal.T @ projection.right, modes.poles[unreached])
 
 
 def _fit_unreached(model: Predictor, rows: np.ndarray) -> _ConstrainedFit:
     """The best B with rows B = 0. Moving B by (a root of its covariance) w raises the cost by |w|²."""
-    covariance_root = np.linalg.pinv(model.information, rcond=tuning.INFORMATION_RCOND)[: model.B.size]
+    B, entries = model.B.copy(), model.B[model.modal].ravel()
+    covariance_root = np.linalg.pinv(model.information, rcond=tuning.INFORMATION_RCOND)[: len(entries)]
     constraint = np.kron(rows, np.eye(model.record.inputs))  # on the entries of B, row by row
-    w = np.linalg.lstsq(constraint @ covariance_root, constraint @ model.B.ravel())[0]
-    return _ConstrainedFit(float(w @ w), model.B - (covariance_root @ w).reshape(model.B.shape))
+    w = np.linalg.lstsq(constraint @ covariance_root, constraint @ entries)[0]
+    B[model.modal] -= (covariance_root @ w).reshape(model.modal_order, -1)
+    return _ConstrainedFit(float(w @ w), B)
 
 
 def _balanced(part: PlantPart) -> PlantPart:

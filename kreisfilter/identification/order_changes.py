@@ -35,16 +35,25 @@ def extensions(model: Predictor) -> list[Dynamics]:
 
     The fitted modes absorb most of a missing neighbour, so the errors hardly show it: it has to be tried.
     """
-    rates = np.clip(pole_rates(model.A), tuning.NEW_MODE_SLOWEST / model.record.longest, tuning.NEW_MODE_FASTEST)
+    slow, fast = _new_rates(model)
+    return [_with_real_modes(model, new_rates) for new_rates in ([slow], [fast], [slow, fast])]
+
+
+def growing_extensions(model: Predictor) -> list[Dynamics]:
+    """The same with a mode that grows. A running controller keeps it in check, and a noise model hides the rest."""
+    return [_with_real_modes(model, [-rate]) for rate in _new_rates(model)]
+
+
+def _new_rates(model: Predictor) -> tuple[float, float]:
+    rates = np.clip(pole_rates(model.modal_A), tuning.NEW_MODE_SLOWEST / model.record.longest, tuning.NEW_MODE_FASTEST)
     typical = geometric_mean(rates)
     slow = tuning.SLOW_MODE_SHIFT * np.sqrt(typical * rates.min())
-    fast = tuning.FAST_MODE_SHIFT * np.sqrt(typical * rates.max())
-    return [_with_real_modes(model, new_rates) for new_rates in ([slow], [fast], [slow, fast])]
+    return slow, tuning.FAST_MODE_SHIFT * np.sqrt(typical * rates.max())
 
 
 def _with_real_modes(model: Predictor, rates: list[float]) -> Dynamics:
     poles = np.exp(-np.array(rates))
-    directions = np.array([_output_direction(model, pole) for pole in poles])
+    directions = np.array([_output_direction(model, min(pole, 1 / pole)) for pole in poles])
     return with_states(model, np.diag(poles), directions.T)
 
 
@@ -64,10 +73,9 @@ def reductions(model: Predictor) -> list[Dynamics]:
     The states' covariance over the log stands in for the controllability Gramian, so that a state counts by what
     this input made it do.
     """
-    if model.order == 1:
+    if model.modal_order == 1:
         return []
-    runs = [model.states(index, tuning.RANKING_SAMPLES) for index in range(len(model.record.runs))]
-    covariance_root = triangle(np.hstack([x - x.mean(axis=1, keepdims=True) for x in runs]).T)
+    covariance_root = triangle(centred_states(model).T)
     whitened_C = np.linalg.solve(model.noise, model.C)
     projections = [
         _balanced_truncation(model, covariance_root, whitened_C),
@@ -76,23 +84,33 @@ def reductions(model: Predictor) -> list[Dynamics]:
     return [_projected(model, projection) for projection in projections]
 
 
+def centred_states(model: Predictor) -> np.ndarray:
+    """(n, sample): the first part of each run, less its mean."""
+    runs = [model.states(index, tuning.RANKING_SAMPLES) for index in range(len(model.record.runs))]
+    return np.hstack([x - x.mean(axis=1, keepdims=True) for x in runs])
+
+
 def _balanced_truncation(model: Predictor, covariance_root: np.ndarray, whitened_C: np.ndarray) -> Projection:
     # The Gramian sums 2^doublings samples, and needs more than n of them to see every state.
     doublings = max(int(np.log2(model.record.longest / tuning.RANKING_HORIZON)), int(np.log2(model.order)) + 1)
-    left, right = balancing(covariance_root, gramian_root(model.F, whitened_C, doublings))
+    observability_root = gramian_root(model.F, whitened_C, doublings)
+    left, right = balancing(
+        triangle(covariance_root[:, model.modal].copy()), triangle(observability_root[:, model.modal])
+    )
     return Projection(left[:-1], right[:, :-1])
 
 
 def _modal_truncations(model: Predictor, covariance_root: np.ndarray, whitened_C: np.ndarray) -> list[Projection]:
-    modes = Modes(model.A)
-    visibility = np.linalg.norm(whitened_C @ modes.right, axis=0)
-    motion = np.linalg.norm(modes.left @ covariance_root.T, axis=1)
+    modes = Modes(model.modal_A)
+    visibility = np.linalg.norm(whitened_C[:, model.modal] @ modes.right, axis=0)
+    motion = np.linalg.norm(modes.left @ covariance_root[:, model.modal].T, axis=1)
     strength = visibility * motion
     weakest = sorted(modes.indices, key=lambda mode: strength[mode])[: tuning.WEAKEST_MODES]
     projections = [modes.without([mode]) for mode in weakest]
     return [projection for projection in projections if projection.order > 0]
 
 
-def _projected(model: Predictor, projection: Projection) -> Dynamics:
+def _projected(model: Predictor, of_modes: Projection) -> Dynamics:
+    projection = Projection(*(sl.block_diag(np.eye(model.drifts), matrix) for matrix in of_modes))
     K = projection.left @ model.K if model.coloured else None
     return replace(model.dynamics, A=projection.state_matrix(model.A), C=model.C @ projection.right, K=K)

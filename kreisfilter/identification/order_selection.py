@@ -9,6 +9,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -17,10 +18,11 @@ from kreisfilter.identification import tuning
 from kreisfilter.identification.candidates import Candidates
 from kreisfilter.identification.criterion import Criterion
 from kreisfilter.identification.feedback import feedback_is_possible, under_linear_hold
+from kreisfilter.identification.missing_mode import strongest_missing_mode
 from kreisfilter.identification.noise_modes import plant_part
 from kreisfilter.identification.predictor import Dynamics, Predictor
 from kreisfilter.identification.refinement import refine, refine_below_floor
-from kreisfilter.identification.residual_tests import ResidualTests, residual_tests
+from kreisfilter.identification.residual_tests import residual_tests
 from kreisfilter.identification.subspace_starts import SubspaceStarts
 from kreisfilter.identification.variable_projection import fit_each
 
@@ -37,7 +39,9 @@ class OrderSelection:
         self._criterion = Criterion(self._likeliest)
         self._subspace = SubspaceStarts(self._likeliest, max_order)
         self._candidates = Candidates(records, self._subspace, max_order)
-        self._tests: dict[Predictor, ResidualTests] = {}
+        self.tests_of = cache(residual_tests)
+        self._missing_mode = cache(strongest_missing_mode)
+        self._refined: list[Predictor] = []
 
     def select(self, record: Record, first: Dynamics, noise: np.ndarray, evident: bool) -> Predictor:
         """The best model, from the first dynamics on this record and from the subspace starts.
@@ -62,17 +66,17 @@ class OrderSelection:
         self._stated = False
         return self._search_from(model)
 
-    def tests_of(self, model: Predictor) -> ResidualTests:
-        """The model's residual tests, which the search has usually run already."""
-        if model not in self._tests:
-            self._tests[model] = residual_tests(model)
-        return self._tests[model]
+    def passed_over(self, chosen: Predictor) -> Predictor | None:
+        """A model that fits better by more than chance, but not by enough to be worth its further modes."""
+        alike = [model for model in self._refined if model.record.hold == chosen.record.hold and model.coloured]
+        best = min([chosen, *alike], key=lambda model: model.cost + tuning.RIVAL_PRICE * self._criterion.penalty(model))
+        return best if best.modal_order > chosen.modal_order else None
 
     def _select_under_feedback(self, starts: list[Predictor]) -> Predictor:
         """The search without the present input. A linear hold is taken only if the model so found bears it out."""
         others = self._candidates.records[1:]
         self._candidates.records = [self._likeliest]
-        self._candidates.allow_feedthrough = False
+        self._candidates.under_feedback = True
         held = self._search_from(self._best_start(starts))
         linear = under_linear_hold(held, others[0]) if others and not held.exact else None
         if linear is None:
@@ -110,7 +114,7 @@ class OrderSelection:
             models = [model for model in models if model.order < starts[-1].order - tuning.START_ORDER_GAP]
         best = refine(self._under_best_hold(starts.pop()))
         for start in reversed(starts):
-            if best.exact:
+            if best.exact or self._mostly_coloured(best):
                 break
             model = self._under_best_hold(start)
             model = refine(model, target=criterion(best) - criterion.penalty(model))
@@ -127,7 +131,7 @@ class OrderSelection:
         path = [start, *self._improvements(start, allow_colour=True)]
         best = path[-1]
         white = [model for model in path if not model.coloured]
-        if best.coloured and white:
+        if best.coloured and white and not best.drifts:
             best = self._white_if_it_catches_up(white[-1], best)
         return refine_below_floor(best)
 
@@ -143,6 +147,8 @@ class OrderSelection:
             gaps.append(self._criterion(model) - self._criterion(coloured))
             if self._white_wins(model, gaps[-1], first_gap=gaps[0]):
                 best = model
+            if best is coloured and model.order > coloured.order + tuning.CATCH_UP_STATES:
+                break
             if best is coloured and len(gaps) > tuning.CATCH_UP_CHANGES:
                 earlier_gap = gaps[-1 - tuning.CATCH_UP_CHANGES]
                 if gaps[-1] > tuning.CATCH_UP_SHARE * earlier_gap:
@@ -155,7 +161,7 @@ class OrderSelection:
             # has beyond 1 a sample, which is a factor e in the error variance.
             return gap < max(tuning.CLOSED_GAP_SHARE * (first_gap - model.record.samples), 0)
         # Enough modes that no input reaches can mimic any smooth disturbance, so all must be the plant's.
-        return gap < 0 and plant_part(model).order == model.order
+        return gap < 0 and plant_part(model).order == model.modal_order
 
     def _improvements(self, model: Predictor, allow_colour: bool) -> Iterator[Predictor]:
         """Each model that improves on the last. `allow_colour` lets one with white noise take on a noise model."""
@@ -168,15 +174,30 @@ class OrderSelection:
             yield model
 
     def _first_improvement(self, model: Predictor, allow_colour: bool) -> Predictor | None:
-        criterion = replace(self._criterion, coloured_order=model.order)
+        criterion = replace(self._criterion, sparing=model.coloured and not self.tests_of(model).even)
         for candidate in self._candidates_for(model, criterion, allow_colour):
             break_even = criterion(model) - criterion.penalty(candidate)
             refined = refine(candidate, target=break_even)
+            self._refined += [model, refined]
             if refined.cost < break_even - tuning.MIN_GAIN:
                 return refined
         return None
 
     def _candidates_for(self, model: Predictor, criterion: Criterion, allow_colour: bool) -> Iterator[Predictor]:
-        yield from self._candidates.simpler(model, self._criterion)
+        if allow_colour and self._mostly_coloured(model):  # first, or states would be spent on what is noise
+            yield from self._candidates.with_noise_model(model, criterion)
+        yield from self._candidates.simpler(model, criterion)
         if not model.exact:
-            yield from self._candidates.richer(model, self.tests_of(model), criterion, allow_colour)
+            tests, mode = self.tests_of(model), self._missing_mode(model)
+            yield from self._candidates.richer(model, tests, mode, criterion, allow_colour)
+
+    def _mostly_coloured(self, model: Predictor) -> bool:
+        """Whether a model with white noise has errors that their own past explains better than the inputs do."""
+        if model.coloured or model.exact:
+            return False
+        tests = self.tests_of(model)
+        # In closed loop the inputs answer a load, and so explain much of it. What they leave still shows its colour.
+        left_by_inputs = model.record.samples * model.record.outputs - tests.dynamics.energy
+        if tests.colour.excess > tuning.COLOUR_SHARE * left_by_inputs:
+            return True
+        return tests.colour.excess > tests.dynamics.excess and tests.colour.excess > self._missing_mode(model).energy

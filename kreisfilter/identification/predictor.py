@@ -5,6 +5,10 @@
 
 For Gaussian errors e of unknown covariance Σ, the likelihood is largest where log det Σ is least. This is the
 prediction-error method of Ljung, System Identification: Theory for the User, 2nd edition, 1999.
+
+The first states may be drifts: random walks that no input reaches, whose rows of A are those of I and of B are zero.
+Through A they act as loads anywhere in the plant, and through C as the wander of a sensor. They also take up a steady
+ramp, which leaves only a constant in e.
 """
 
 from __future__ import annotations
@@ -31,6 +35,7 @@ class Dynamics:
     K: np.ndarray | None = None  # None for an output-error model: the only noise is the sensors', and it is white
     feedthrough: bool = False
     one_offset: bool = False
+    drifts: int = 0
 
     @property
     def order(self) -> int:
@@ -50,10 +55,11 @@ class Predictor:
     coloured: bool  # K is estimated, not merely the least gain that makes the predictor stable
     feedthrough: bool  # D is estimated, not merely what the hold implies
     one_offset: bool  # all runs share their offsets
+    drifts: int
     starts: np.ndarray  # (run, n): the initial states
     offsets: np.ndarray  # (run, p)
     noise: np.ndarray  # the lower Cholesky factor of Σ
-    # R'R is the inverse covariance of B, then D if it is estimated, for this A, C and K.
+    # R'R is the inverse covariance of B without the drifts' rows, then D if it is estimated, for this A, C and K.
     information: np.ndarray
 
     @property
@@ -62,7 +68,22 @@ class Predictor:
 
     @property
     def dynamics(self) -> Dynamics:
-        return Dynamics(self.A, self.C, self.K if self.coloured else None, self.feedthrough, self.one_offset)
+        K = self.K if self.coloured else None
+        return Dynamics(self.A, self.C, K, self.feedthrough, self.one_offset, self.drifts)
+
+    @property
+    def modal_order(self) -> int:
+        """The number of states that are not drifts."""
+        return self.order - self.drifts
+
+    @property
+    def modal(self) -> slice:
+        """Those states."""
+        return slice(self.drifts, None)
+
+    @property
+    def modal_A(self) -> np.ndarray:
+        return self.A[self.modal, self.modal]
 
     @cached_property
     def F(self) -> np.ndarray:
@@ -77,7 +98,8 @@ class Predictor:
     def parameter_count(self) -> int:
         n, m, p = self.order, self.record.inputs, self.record.outputs
         runs = len(self.starts)
-        count = n * (m + p)  # A, B and C, less the n² of a change of coordinates
+        count = self.modal_order * (m + p)  # A, B and C, less the n² of a change of coordinates
+        count += self.drifts * (p - self.drifts)  # the directions in which they show
         count += n * runs
         count += p if self.one_offset else p * runs
         if self.coloured:

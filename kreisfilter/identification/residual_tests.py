@@ -58,6 +58,7 @@ class ResidualTests:
     colour: ChiSquareTest  # and on their own past, beyond that
     drift: float  # how many times more power than white noise the errors have in some band, beyond chance; at least 1
     model_error: ModelError
+    even: bool  # the errors are of one size throughout, with no more large ones than Gaussian noise has
 
     @property
     def significant(self) -> bool:
@@ -92,7 +93,8 @@ def residual_tests(model: Predictor) -> ResidualTests:
     record = model.record
     m, p = record.inputs, record.outputs
     poles = _test_poles(record)
-    pairs = zip(record.runs, whitened_errors(model), strict=True)
+    whitened = whitened_errors(model)
+    pairs = zip(record.runs, whitened, strict=True)
     data = filter_pass(poles, (Signals(filtered=[run.u, e], plain=[e]) for run, e in pairs))
     R = data.stacked()  # projecting out χ would make white errors look coloured
     past_u, past_errors = np.split(data.states(R), [m], axis=1)  # (row, channel, state)
@@ -107,6 +109,7 @@ def residual_tests(model: Predictor) -> ResidualTests:
         colour=ChiSquareTest(after_inputs - after_both, freedom=p * p * fast_states),
         drift=_drift(past_errors, poles, record.samples),
         model_error=ModelError(poles, _shrunk_coefficients(past_u, errors)),
+        even=_is_even(np.hstack(whitened)),
     )
 
 
@@ -183,6 +186,16 @@ def _drift(past_errors: np.ndarray, poles: np.ndarray, samples: int) -> float:
     freedom = np.maximum(-poles.real * samples / (1 + abs(poles) ** 2 / 4), 1)
     over_chance = power * freedom / chdtri(freedom, tuning.FALSE_ALARM / power.size)
     return float(max(over_chance.max(), 1))
+
+
+def _is_even(errors: np.ndarray) -> bool:
+    """The square of a standard Gaussian has the variance 2, and its fourth power the mean 3 and, given the size, 24."""
+    p, samples = errors.shape
+    squares = errors**2 / np.maximum((errors**2).mean(axis=1, keepdims=True), tuning.TINY)
+    blocks = np.array_split(squares - squares.mean(axis=1, keepdims=True), min(tuning.EVEN_BLOCKS, samples), axis=1)
+    changes = sum((block.sum(axis=1) ** 2).sum() / (2 * block.shape[1]) for block in blocks)
+    tails = samples * (np.maximum((squares**2).mean(axis=1) - 3, 0) ** 2).sum() / 24
+    return not ChiSquareTest(float(changes + tails), freedom=p * len(blocks)).significant
 
 
 def _shrunk_coefficients(past_u: np.ndarray, errors: np.ndarray) -> np.ndarray:

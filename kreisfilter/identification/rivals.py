@@ -41,16 +41,28 @@ def draw_with_spare_modes(part: PlantPart, width: float, rng: np.random.Generato
         return None
     # The entries of B and of a free D are basis @ θ, so that no input reaches the noise's modes.
     reached_states = sl.block_diag(part.right, np.eye(larger.order - model.order))
-    B_basis = np.kron(reached_states, np.eye(model.record.inputs))
-    D_entries = len(larger.information) - larger.B.size
+    B_basis = np.kron(reached_states[model.modal], np.eye(model.record.inputs))
+    D_entries = len(larger.information) - len(B_basis)
     basis = sl.block_diag(B_basis, np.eye(D_entries))
 
     # Least squares in θ for |information (basis θ − fitted)|, and draws about its solution.
-    fitted = np.append(larger.B.ravel(), np.zeros(D_entries))
-    R = triangle(larger.information @ np.column_stack([basis, fitted]))
+    fitted = np.append(larger.B[model.modal].ravel(), np.zeros(D_entries))
+    prior = width * _spare_gain_prior(larger, model.order)[:, model.drifts * model.record.inputs :]
+    prior = np.hstack([prior @ B_basis, np.zeros((len(prior), D_entries + 1))])
+    R = triangle(np.vstack([larger.information @ np.column_stack([basis, fitted]), prior]))
     theta = sl.solve_triangular(R[:-1, :-1], R[:-1, -1]) + gaussian_draws(R[:-1, :-1], width, rng)
-    B = (theta @ basis[: larger.B.size].T).reshape(-1, *larger.B.shape)
+    B = reached_states @ theta[:, : B_basis.shape[1]].reshape(len(theta), -1, model.record.inputs)
     return part.plant(System(larger.A, B, larger.C, larger.D))._replace(D=part.plant().D)
+
+
+def _spare_gain_prior(larger: Predictor, first: int) -> np.ndarray:
+    """Rows on the entries of B, which keep the spare modes' steady gains near what such a plant could have.
+
+    Under a load, or in a log as long as the plant's own lags, the data alone would allow any gain at all.
+    """
+    spare = np.eye(larger.order)[first:]
+    steady_gains = np.linalg.norm(larger.C @ spare.T, axis=0) / (1 - np.diag(larger.A)[first:])
+    return np.kron(steady_gains[:, None] * spare, np.eye(larger.record.inputs)) / tuning.SPARE_GAIN
 
 
 def _with_spare_modes(model: Predictor) -> Dynamics:

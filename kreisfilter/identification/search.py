@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kreisfilter.data.record import Record
-from kreisfilter.data.richness import check_richness, largest_order
+from kreisfilter.data.richness import largest_order
 from kreisfilter.identification import tuning
 from kreisfilter.identification.feedback import as_if_held, carries_the_noise, feedback_is_possible
 from kreisfilter.identification.missing_readings import completed, with_readings_of
@@ -37,6 +37,7 @@ class Selected:
     part: PlantPart
     tests: ResidualTests
     larger: PlantPart | None = None  # a plant above the stated order that the search would have preferred
+    passed_over: PlantPart | None = None  # one that fits a little better, with modes that were not worth their states
 
 
 def search_log(records: Sequence[Record], order: int | None, first: FirstModel) -> Selected:
@@ -81,11 +82,10 @@ def _search(records: Sequence[Record], order: int | None, first: FirstModel) -> 
     search = OrderSelection(records, order or min(tuning.MAX_AUTO_ORDER, affordable), stated=order is not None)
     record = next((record for record in records if record.hold == first.hold), likeliest)
     model = search.select(record, Dynamics(first.A, first.C), first.noise, first.evident)
-    if order is None and model.order > 2 * likeliest.outputs:  # the inputs were only checked for a low order
-        check_richness(likeliest, model.order)
     tests = search.tests_of(model)
     if order is None or not _may_need_more_states(model, tests, order):
-        return Selected(plant_part(model), tests)
+        other = search.passed_over(model)
+        return Selected(plant_part(model), tests, passed_over=plant_part(other) if other else None)
 
     max_order = min(order + tuning.STATES_BEYOND + likeliest.outputs, affordable)
     larger = plant_part(search.continue_to(model, max_order))
@@ -95,5 +95,5 @@ def _search(records: Sequence[Record], order: int | None, first: FirstModel) -> 
 
 
 def _may_need_more_states(model: Predictor, tests: ResidualTests, stated_order: int) -> bool:
-    no_room_for_a_pair = model.order + 2 > stated_order
+    no_room_for_a_pair = model.modal_order + 2 > stated_order
     return no_room_for_a_pair and not model.exact and (tests.significant or model.coloured)

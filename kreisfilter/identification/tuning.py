@@ -106,6 +106,7 @@ POLISH_STEPS = 2  # convergence is quadratic where the errors are this small
 
 PARAMETER_PRICE = 5.0  # in the cost. Fitting noise gains 1 on average, and about 3 at best over a mode's poles
 PARAMETER_SHARE = 2e-4  # a parameter must also lower the error variance by this share, or long logs would fit anything
+DRIFT_CREDIT = 20.0  # in the cost. A free pole fits a random walk better than chance usually does (Dickey and Fuller)
 HOLD_PRICE = 12.0  # in the cost: the likeliest hold stands unless another beats it by this
 # With coloured errors no model is exact, and further states go on fitting nonlinearity and disturbances. Then each
 # must lower the error variance by this share.
@@ -122,8 +123,10 @@ MAX_ROUNDS = 40  # changes of structure in one descent: enough to reach that ord
 MIN_GAIN = 3.0  # in the criterion: a change must gain more than the refinement's own tolerance
 NEARLY_EXACT = 1e3  # times the floor: a first model this good is refined before any subspace filter is run
 START_ORDER_GAP = 2  # starts whose orders differ by more are each refined; pruning one mode bridges a smaller gap
+COLOUR_SHARE = 0.5  # of the errors: if their own past explains more, a noise model is tried before any other change
 CATCH_UP_CHANGES = 2  # a white-noise model is followed while this many changes shrink its gap to a coloured one ...
 CATCH_UP_SHARE = 0.92  # ... to this share or less
+CATCH_UP_STATES = 4  # and while it has at most this many states more. With far more it only mimics the disturbance
 # If further modes close a wide gap to this share, the noise model was standing in for those modes.
 CLOSED_GAP_SHARE = 0.05
 STATES_BEYOND = 4  # tried past a given order, besides one for each output, when the errors show structure
@@ -136,7 +139,6 @@ REFINEMENT_REACH = 100.0  # a change is refined only when it starts within this 
 SIMPLER_CANDIDATES = 2  # of the reduced models, and of the other holds, only the best are refined
 SUBSPACE_CANDIDATES = 3  # likewise of the subspace starts
 ORDERS_ABOVE = 2  # subspace starts are tried up to one complex pair above the present order
-ORDERS_BELOW = 2  # and with a noise model, down to one pair below the modes that the inputs reach
 POLE_PARAMETERS = 2  # a new mode must pay for these, besides its row of B and its column of C
 SHORT_RUN = 3000  # samples. In a run this short the fitted modes can hide a missing one, and trying for it is cheap
 FEEDTHROUGH_MARGIN = 4  # prices of a parameter that a free D must gain, beyond its own entries', to be refined
@@ -149,6 +151,9 @@ NEW_MODE_SLOWEST = 3  # per run: the log does not resolve slower rates
 NEW_MODE_FASTEST = 0.3  # nor the samples faster ones
 SLOW_MODE_SHIFT = 0.7  # these factors keep it off the model's own pole when all rates are equal
 FAST_MODE_SHIFT = 1.5
+
+FORESEEN_SHARE = 0.1  # of the variance of a state's random steps: if its foreseen ones have less, it may be a drift
+FORESEEN_RIDGE = 1e-2  # of one random step: far below chance, it keeps the ratio finite for the drifts so far
 
 WEAKEST_MODES = 2  # whose removal is tried
 RANKING_SAMPLES = 1 << 14  # of a run's states, enough to rank the modes
@@ -202,6 +207,7 @@ TEST_SLOWEST = 20  # per run: the slowest pole of that filter ...
 TEST_SLOWEST_CAP = 0.3  # ... but no faster than this, so that it spans a band in a short log too
 TEST_FASTEST = 1.5  # its fastest pole, nearly a plain delay
 WHITE_ABOVE = 150  # per run: fitting takes slower noise out of the errors, so they are white only above this
+EVEN_BLOCKS = 16  # parts of the log, between which the errors' variance is compared
 MODEL_ERROR_RIDGE = 1e-6  # of the filtered inputs' largest singular value, for directions that they do not excite
 FEEDBACK_FLOOR = 1e-6  # of an input's spread: a part of it this small is rounding, whatever explains it
 OUTLIER_SIZE = 6.5  # standard deviations: Gaussian noise gets there once in ten thousand million samples
@@ -225,9 +231,11 @@ DRAW_RIDGE = 1e-15  # keeps the draws finite along a direction without any infor
 CLEAR_DECAY = 10  # per run: a mode that decays faster is known to be stable
 POLE_SPREAD = 0.2  # of such a mode's decay rate: the most that its draws spread
 MODEL_ERROR_FACTOR = 2.0  # times the dynamics left in the errors, since a short filter finds only part of them
+RIVAL_PRICE = 0.6  # of the criterion's. A larger model that would win at this price is too likely to be ignored
 ONE_SPARE_RATE = (1.2,)  # per run: slow enough for the fitted modes to stand in for such a mode
 TWO_SPARE_RATES = (2.3, 9.3)
 BRIEF_LOG = 8.0  # time constants of the model's fastest mode: in a shorter log two spare modes can hide
+SPARE_GAIN = 0.2  # of an output's spread for an input's: the usual steady gain of a slow mode that no data rule out
 SPARE_WIDTH_SHARE = 0.4  # of the spread of spare modes, when no given order says that some modes are missing
 
 

@@ -46,8 +46,9 @@ def fit_predictor(record: Record, dynamics: Dynamics, noise: np.ndarray) -> Pred
     shared_offsets = p if dynamics.one_offset else 0
     solution = _reweighted_regression(tables, n + p - shared_offsets, noise, record)
 
-    starts, offsets, B_entries, D_entries = np.split(solution.parameters, np.cumsum([n, p, n * m]), axis=1)
-    B = B_entries[0].reshape(n, m)
+    sizes = [n, p, (n - dynamics.drifts) * m]
+    starts, offsets, B_entries, D_entries = np.split(solution.parameters, np.cumsum(sizes), axis=1)
+    B = np.vstack([np.zeros((dynamics.drifts, m)), B_entries[0].reshape(-1, m)])
     D = D_entries[0].reshape(p, m) if dynamics.feedthrough else D_per_B @ B
     return Predictor(
         record=record,
@@ -59,6 +60,7 @@ def fit_predictor(record: Record, dynamics: Dynamics, noise: np.ndarray) -> Pred
         coloured=dynamics.K is not None,
         feedthrough=dynamics.feedthrough,
         one_offset=dynamics.one_offset,
+        drifts=dynamics.drifts,
         starts=starts,
         offsets=offsets,
         noise=solution.noise,
@@ -113,7 +115,8 @@ def _regression_tables(record: Record, dynamics: Dynamics, K: np.ndarray, D_per_
         by_B = np.tensordot(response, data.states(R), (0, 2)).transpose(0, 2, 1, 3)
         by_D = np.eye(p)[:, None, :, None] * u[:, None] - K.T @ by_B
         shared = np.concatenate([by_B, by_D], axis=2) if dynamics.feedthrough else by_B + D_per_B.T @ by_D
-        columns = [run_regressors(data, R, response), shared.reshape(p, len(R), -1), target.T[..., None]]
+        shared = shared[:, :, dynamics.drifts :].reshape(p, len(R), -1)
+        columns = [run_regressors(data, R, response), shared, target.T[..., None]]
         tables.append(np.concatenate(columns, axis=2))
     return tables
 
