@@ -40,6 +40,8 @@ def assess(
         reasons=tuple(found),
         notes=tuple(_notes(loop, stated_order, region, margins.modulus)),
         order=model.order,
+        delay=model.delay,
+        fit=dict(zip(units.outputs.names, facts.fit, strict=False)),
         filter_poles=(),
         closed_loop_poles=tuple(np.sort_complex(units.per_second(loop.poles)).tolist()),
         margin=margins.modulus,

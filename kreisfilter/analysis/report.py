@@ -32,6 +32,9 @@ class Report:
     notes : tuple of str
         What is worth knowing but does not decide the verdict.
     order : int
+        The plant's states, apart from its dead times.
+    delay : dict
+        Seconds of dead time for each input and output. From an input to an output, it is the sum of theirs.
     filter_poles, closed_loop_poles : tuple of complex
         In rad/s. The loop's poles are predicted from the fitted plant, as are the margins.
         A controller given to `assess` has no filter's poles and no solver.
@@ -54,8 +57,11 @@ class Report:
         its effect on the outputs over the noise. In closed loop, both are of the part that the noise does not explain.
     noise : dict
         For each output, the rms error of the one-step prediction.
+    fit : dict
+        For each output, how well the model follows the log from the inputs alone: 100 (1 − |error| / |y − mean|).
+        Noise and loads lower it too. It is empty for a design from a file of format version 1.
     lack_of_fit : float
-        The share of that error's energy which past inputs still explain; 0 for a model that is right.
+        The share of the one-step error's energy which past inputs still explain; 0 for a model that is right.
     operating_point : dict
         For each input and output, its value at an equilibrium near the log's means. The controller acts on
         deviations from these.
@@ -81,6 +87,8 @@ class Report:
     noise: dict[str, float]
     lack_of_fit: float
     operating_point: dict[str, float]
+    delay: dict[str, float]
+    fit: dict[str, float]
 
     def __repr__(self) -> str:
         lines = [self._headline()]
@@ -113,6 +121,7 @@ class Report:
         rows = [
             ("Data", f"{self.samples} samples over {self.duration:.4g} s, {inputs} inputs"),
             ("Plant order", str(self.order)),
+            ("Dead time", ", ".join(f"{delay:.4g} s at {name}" for name, delay in self.delay.items() if delay)),
             ("Filter poles", format_poles(self.filter_poles)),
         ]
         for name, band in self.excitation.items():
@@ -124,6 +133,7 @@ class Report:
         for name, rms in self.noise.items():
             rows.append((f"Output {name}", f"noise {rms:.3g} rms, operating point {self.operating_point[name]:.6g}"))
         rows += [
+            ("Free-run fit", ", ".join(f"{fit:.1f}% of {name}" for name, fit in self.fit.items())),
             ("Lack of fit", f"{self.lack_of_fit:.1%} of the error is explained by past inputs"),
             ("Closed-loop poles", format_poles(self.closed_loop_poles)),
             ("Robustness margin", f"{self.margin:.3g} (1 / peak input sensitivity)"),

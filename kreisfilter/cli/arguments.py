@@ -29,6 +29,14 @@ def build_parser() -> argparse.ArgumentParser:
     signals.add_argument("--dt", type=float, metavar="SECONDS", help="the log's step, if it has no time")
     signals.add_argument("--hold", choices=("auto", "zoh", "linear"), default="auto", help="the input between samples")
 
+    known = design.add_argument_group("what you know")
+    known.add_argument(
+        "--delay", type=float, nargs="+", metavar="SECONDS", help="one, or one an input (default: found)"
+    )
+    known.add_argument("--stable", action="store_true", help="the plant is stable")
+    known.add_argument("--at-rest", action="store_true", help="it had settled under the first row's inputs")
+    known.add_argument("--rest-input", type=float, nargs="+", metavar="LEVEL", help="it had settled under these")
+
     wishes = design.add_argument_group("design")
     wishes.add_argument("--order", type=_order, default="auto", metavar="N", help="the most states (default: auto)")
     wishes.add_argument(

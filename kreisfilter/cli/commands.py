@@ -76,7 +76,7 @@ def _reading(arguments: Namespace) -> dict[str, Any]:
 def _parameters(arguments: Namespace, outputs: tuple[str, ...]) -> dict[str, Any]:
     given = vars(arguments)
     params = {name: given[name] for name in kf.DataDrivenStabilizer().get_params() if given.get(name) is not None}
-    for name in ("output_weight", "input_weight", "noise_bound"):
+    for name in ("output_weight", "input_weight", "noise_bound", "delay", "rest_input"):
         if len(params.get(name, ())) == 1:
             params[name] = params[name][0]
     if "integral_action" in params:  # an output is named as it was in --outputs, or as the file spells it

@@ -49,6 +49,17 @@ class History:
 
 
 @dataclass(frozen=True)
+class Alignment:
+    """How a record's signals have been moved to take dead times out."""
+
+    delays: np.ndarray  # in samples: of each input, then of each output
+    given: bool  # by the user, and not to be estimated
+    skipped: int  # rows left out at the start of each run
+    room: int  # and at its end, which is the most that an output can be moved
+    logged: list[Run]  # as they were before
+
+
+@dataclass(frozen=True)
 class _Prepared:
     """An experiment's rows that are fit to use, in the user's units."""
 
@@ -69,6 +80,25 @@ class Record:
     floor: np.ndarray  # for each row of y, an error below this says nothing about the plant
     band: float  # the highest frequency in the input, in radians a sample, and at most 1
     history: History
+    alignment: Alignment | None = None
+    at_rest: bool = False  # before each run, the plant had settled under the run's first inputs
+    stable: bool = False  # the plant is known to be
+
+    @property
+    def delays(self) -> np.ndarray:
+        """In samples: of each input, then of each output."""
+        return np.zeros(self.inputs + self.outputs) if self.alignment is None else self.alignment.delays
+
+    @property
+    def estimated_delays(self) -> np.ndarray:
+        """The indices of those that are parameters of a model."""
+        given = self.alignment is not None and self.alignment.given
+        return np.flatnonzero((self.delays > 0) & (not given))
+
+    @property
+    def outputs_can_lag(self) -> bool:
+        """Whether they can have dead times of their own: there are several, and none is a mix of sensors."""
+        return self.outputs > 1 and np.count_nonzero(self.sensors) == self.outputs
 
     @property
     def held(self) -> bool:

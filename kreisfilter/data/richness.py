@@ -8,6 +8,7 @@ import numpy as np
 
 from kreisfilter.data.dataset import Dataset
 from kreisfilter.data.record import Record, mean_and_spread
+from kreisfilter.data.rest import steps_early, with_rest_before
 from kreisfilter.errors import DataError
 from kreisfilter.numerics.cascade import spread
 from kreisfilter.numerics.filter_pass import Signals, filter_pass
@@ -31,7 +32,8 @@ def check_signals(dataset: Dataset) -> None:
         subject = f"Input {constant[0]} is" if len(constant) == 1 else f"Inputs {' and '.join(constant)} are"
         raise DataError(
             f"{subject} constant, so the log cannot show how the plant responds. "
-            "Vary every input during the experiment, for example with kreisfilter.prbs, or leave a constant one out."
+            "Vary every input during the experiment, for example with kreisfilter.prbs, or leave a constant one out. "
+            "If it was stepped just before the first row, pass its earlier level as rest_input."
         )
     if not any(_spread(experiment.y).any() for experiment in dataset):
         raise DataError(f"Every output is constant: {list(output_names)}. Check the sensors and the columns.")
@@ -69,7 +71,7 @@ def check_richness(record: Record, order: int | None) -> None:
             f"Too few samples: {record.samples}, where {wanted} with these channels needs at least {needed}. "
             "Log for longer, or pass several experiments."
         )
-    _check_excitation(record, min(depth, MAX_DEPTH), wanted)
+    _check_excitation(with_rest_before(record) if steps_early(record) else record, min(depth, MAX_DEPTH), wanted)
 
 
 def _check_excitation(record: Record, depth: int, wanted: str) -> None:

@@ -40,6 +40,9 @@ def seconds(signal: Signal, unit: str | None = None) -> np.ndarray:
     """A signal as increasing times in seconds. `unit` overrules the file's own."""
     unit = unit or signal.unit or unit_in_name(signal.name)
     times = signal.elapsed(unit) if signal.is_clock() else _numbers_in_seconds(signal, unit)
+    if len(times) > 2 and times[0] == times[1] < times[2]:
+        # A script that logs the state before it applies the first input stamps both rows with the start.
+        times = np.append(2 * times[1] - times[2], times[1:])
     _check_increasing(signal, times)
     return times
 

@@ -7,18 +7,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from kreisfilter.data.record import Record
 from kreisfilter.identification import tuning
 from kreisfilter.identification.criterion import Criterion
+from kreisfilter.identification.delayed_log import aligned_like
 from kreisfilter.identification.drifts import with_drifts
 from kreisfilter.identification.missing_mode import MissingMode
 from kreisfilter.identification.noise_modes import clearly_reached_order
 from kreisfilter.identification.order_changes import extensions, growing_extensions, reductions, with_mode
 from kreisfilter.identification.predictor import Dynamics, Predictor
-from kreisfilter.identification.refinement import refine
+from kreisfilter.identification.refinement import refine, with_other_delays
 from kreisfilter.identification.residual_tests import ResidualTests, whitened_errors
 from kreisfilter.identification.subspace import SubspaceEstimate
 from kreisfilter.identification.subspace_starts import SubspaceStarts
@@ -37,13 +39,14 @@ class Candidates:
 
     def simpler(self, model: Predictor, criterion: Criterion) -> Iterator[Predictor]:
         """Other offsets, fewer states, white noise, and other holds, where they start near enough to win."""
-        if len(model.record.runs) > 1:
+        if len(model.record.runs) > 1 and not model.record.at_rest:
             yield from self._fitted(model, [replace(model.dynamics, one_offset=not model.one_offset)])
 
         starts = [*reductions(model), *with_drifts(model)]
         if model.coloured:
             starts.append(replace(model.dynamics, K=None))
-        for candidate in sorted(self._fitted(model, starts), key=criterion)[: tuning.SIMPLER_CANDIDATES]:
+        best = sorted(self._fitted(model, starts), key=criterion)[: tuning.SIMPLER_CANDIDATES]
+        for candidate in chain(best, _without_a_delay(model, criterion)):
             saving = criterion.penalty(model) - criterion.penalty(candidate)
             if candidate.cost - model.cost < tuning.REFINEMENT_REACH * saving:
                 yield candidate
@@ -54,6 +57,14 @@ class Candidates:
             within_reach = criterion(candidate) - criterion(model) < tuning.REFINEMENT_REACH * criterion.price
             if within_reach or model.feedthrough:
                 yield candidate
+
+    def with_fewer_states(self, model: Predictor, criterion: Criterion) -> list[Predictor]:
+        """The best starts of this order or any below, for a model whose record has just been given dead times."""
+        orders = range(1, model.order + 1)
+        starts = self._subspace_starts(model, self._subspace.estimates_so_far(), orders, model.coloured)
+        return self._best_of(model, [model.dynamics, *reductions(model), *starts], criterion)[
+            : tuning.SIMPLER_CANDIDATES
+        ]
 
     def with_noise_model(self, model: Predictor, criterion: Criterion) -> list[Predictor]:
         """The best start with coloured noise, of any order up to room for a drift on each output."""
@@ -103,13 +114,13 @@ class Candidates:
         dynamics = replace(source.dynamics, feedthrough=False)
         candidates = []
         for record in self.records:
-            if record is not model.record or source.feedthrough:
-                candidates += fit_each(record, [dynamics], source.noise)
+            if record.hold != model.record.hold or source.feedthrough:
+                candidates += fit_each(aligned_like(record, model.record), [dynamics], source.noise)
         return candidates
 
     def _with_free_feedthrough(self, model: Predictor, criterion: Criterion) -> Predictor | None:
         """The model refined with D estimated, if that fits clearly better. The best such is kept for `richer`."""
-        if self.under_feedback:
+        if self.under_feedback or model.record.delays.any():
             return None
         free = fit_if_stable(model.record, replace(model.dynamics, feedthrough=True), model.noise)
         if free is None or free.cost >= model.cost - criterion.price * (model.D.size + tuning.FEEDTHROUGH_MARGIN):
@@ -155,6 +166,16 @@ class Candidates:
         """On the model's record, those that add no state beyond the limit."""
         limit = max(self.max_order, model.modal_order)
         return fit_each(model.record, [start for start in starts if start.order - start.drifts <= limit], model.noise)
+
+
+def _without_a_delay(model: Predictor, criterion: Criterion) -> Iterator[Predictor]:
+    """For each of its estimated dead times, the least missed first."""
+    candidates = []
+    for channel in model.record.estimated_delays:
+        delays = model.record.delays.copy()
+        delays[channel] = 0
+        candidates.append(with_other_delays(model, model.dynamics, delays))
+    yield from sorted((each for each in candidates if each is not None), key=criterion)
 
 
 def _best_of_each_structure(models: list[Predictor], criterion: Criterion) -> list[Predictor]:

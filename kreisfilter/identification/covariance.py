@@ -6,15 +6,19 @@ whitened errors (Ljung, System Identification: Theory for the User, 2nd edition,
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.linalg as sl
 
 from kreisfilter.identification import tuning
+from kreisfilter.identification.delayed_log import by_sensor, leads
 from kreisfilter.identification.jacobian import jacobian
-from kreisfilter.identification.modes import Modes
+from kreisfilter.identification.modes import Modes, pole_rates
 from kreisfilter.identification.noise_modes import PlantPart
 from kreisfilter.identification.predictor import Predictor
 from kreisfilter.model.plant_model import DRAW_WIDTH
+from kreisfilter.numerics.early_inputs import without_leads
 from kreisfilter.numerics.inverse_holds import to_bilinear
 from kreisfilter.numerics.regression import triangle
 from kreisfilter.numerics.systems import System
@@ -37,26 +41,54 @@ def gaussian_draws(R: np.ndarray, width: float, rng: np.random.Generator) -> np.
     return sl.solve_triangular(invertible, np.hstack([white, -white])).T
 
 
-def draw_plants(part: PlantPart, width: float, rng: np.random.Generator) -> System:
-    """A stack of continuous-time plants, spread about the estimate by `width` standard errors."""
+class Draws(NamedTuple):
+    plants: System  # a stack, without the dead times
+    delays: np.ndarray  # (draw, input and then sensor)
+
+
+def draw_plants(part: PlantPart, width: float, rng: np.random.Generator) -> Draws:
+    """Continuous-time plants, spread about the estimate by `width` standard errors."""
     model = part.model
     record = model.record
     linearised = jacobian(model)
-    prior = _stable_pole_prior(model, linearised.coordinates.directions.A)
+    directions = linearised.coordinates.directions
+    prior = np.vstack([_stable_pole_prior(model, directions.A), _delay_prior(part, directions.delays)])
     R = triangle(np.vstack([linearised.R[:-1, :-1], width * prior]))  # so that the prior does not widen with the draws
     change = linearised.coordinates.change(gaussian_draws(R, width, rng))
 
     # The exact map to continuous time is slow for a stack. The bilinear one is accurate enough for the differences.
+    def continuous(sampled: System) -> System:
+        return to_bilinear(without_leads(part.strip(sampled), *leads(record)), record.held)
+
     nominal = part.plant()
-    centre = to_bilinear(part.sampled_plant(), record.held)
-    moved = to_bilinear(part.strip(System(model.A + change.A, part.B + change.B, change.C, change.D)), record.held)
-    dD = change.D if model.plant_has_feedthrough else np.zeros_like(change.D)
-    return System(
-        A=nominal.A + moved.A - centre.A,
-        B=nominal.B + moved.B - centre.B,
-        C=nominal.C + record.sensors @ moved.C,  # which holds the change of C alone
-        D=nominal.D + record.sensors @ dD,
-    )
+    centre = continuous(model.system._replace(B=part.B))
+    moved = continuous(System(model.A + change.A, part.B + change.B, model.C + change.C, change.D))
+    A = nominal.A + moved.A - centre.A
+    B = nominal.B + moved.B - centre.B
+    C = nominal.C + record.sensors @ (moved.C - centre.C)
+    D = nominal.D + record.sensors @ change.D * model.plant_has_feedthrough
+
+    # The model's B and C hold the leads, so with the same ones a longer dead time goes with a later state.
+    delays = np.maximum(record.delays + change.delays, tuning.SHORTEST_DRAWN_DELAY * record.delays)
+    of_inputs, of_sensors = np.split(by_sensor(record, delays - record.delays), [record.inputs], axis=1)
+    later = System(A, B + A @ B * of_inputs[:, None], C + of_sensors[..., None] * C @ A, D)
+    return Draws(_mirrored(later) if record.stable else later, by_sensor(record, delays))
+
+
+def _mirrored(plants: System) -> System:
+    """A stack with every unstable pole mirrored in the imaginary axis."""
+    poles, vectors = np.linalg.eig(plants.A)
+    growth = (vectors * np.maximum(poles.real, 0)[:, None]) @ np.linalg.pinv(vectors)
+    return plants._replace(A=plants.A - 2 * growth.real)
+
+
+def _delay_prior(part: PlantPart, changes: np.ndarray) -> np.ndarray:
+    """Rows to add to the Jacobian. To first order a zero can stand in for any change of a dead time, but no further."""
+    record = part.model.record
+    estimated = record.estimated_delays
+    shortest_lag = 1 / max(pole_rates(part.sampled_plant().A).max(), 1 / record.longest)
+    spreads = tuning.DELAY_SPREAD * np.minimum(record.delays[estimated], shortest_lag)
+    return changes.T[estimated] / np.maximum(spreads, tuning.LEAST_DELAY_SPREAD)[:, None]
 
 
 def _stable_pole_prior(model: Predictor, dA: np.ndarray) -> np.ndarray:

@@ -32,7 +32,7 @@ class Criterion:
             penalty -= tuning.DRIFT_CREDIT * model.drifts
         if model.feedthrough:
             penalty += tuning.HALVED_VARIANCE * samples
-        if model.record is not self.likeliest:
+        if model.record.hold != self.likeliest.hold:
             penalty += tuning.HOLD_PRICE
         if self.sparing:
             penalty += tuning.COLOURED_STATE_SHARE * samples * model.modal_order

@@ -7,9 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.fft
 
+from kreisfilter.data.facts import Facts
 from kreisfilter.data.record import Record
 from kreisfilter.data.screening.screen import set_aside
 from kreisfilter.identification import tuning
+from kreisfilter.identification.delayed_log import as_logged, by_sensor
 from kreisfilter.identification.feedback import feedback_is_possible, outside_inputs, past_outputs_move_inputs
 from kreisfilter.identification.noise_modes import PlantPart
 from kreisfilter.identification.predictor import Predictor
@@ -22,15 +24,17 @@ from kreisfilter.identification.residual_tests import (
     whitened_errors,
 )
 from kreisfilter.model.diagnosis import Diagnosis
+from kreisfilter.model.free_run import fit_percent, free_run
 from kreisfilter.numerics.recursion import respond
-from kreisfilter.numerics.systems import System
 
 
-def diagnose(part: PlantPart, tests: ResidualTests, needed_order: int, stated_order: int | None) -> Diagnosis:
+def diagnose(
+    part: PlantPart, tests: ResidualTests, needed_order: int, stated_order: int | None, facts: Facts
+) -> Diagnosis:
     """Examine the errors of the chosen model. `stated_order` is the one that the user gave."""
     model = part.model
     record = model.record
-    units = record.units
+    logged, units = as_logged(record), record.units
     errors = whitened_errors(model)
     of_inputs = input_tests(record, errors)
     found_outliers = outliers(errors)
@@ -43,9 +47,9 @@ def diagnose(part: PlantPart, tests: ResidualTests, needed_order: int, stated_or
     structure_energy = tests.dynamics.excess + sum(nonlinear_energies)
     outlier_energy = found_outliers.energy if found_outliers else 0.0
     return Diagnosis(
-        samples=record.samples,
+        samples=logged.samples,
         unused=record.history.unused,
-        duration=units.seconds(record.samples - len(record.runs)),
+        duration=units.seconds(logged.samples - len(logged.runs)),
         hold="zoh" if record.held else "linear",
         noise=units.outputs.user_size(_rms_errors(model)).tolist(),
         exact=model.exact,
@@ -63,7 +67,12 @@ def diagnose(part: PlantPart, tests: ResidualTests, needed_order: int, stated_or
         order_known=part.order == stated_order,
         needed_order=needed_order,
         closed_loop=possible and (noise_driven or past_outputs_move_inputs(record)),
-        findings=record.history.findings + list(_spike_findings(record)),
+        findings=record.history.findings + list(_spike_findings(logged)),
+        fit=_free_run_fit(part, logged).tolist(),
+        drifts=model.drifts,
+        stable=record.stable,
+        rest_assumed=record.at_rest and not facts.at_rest,
+        contradicted=[name for name in ("stable", "at_rest") if getattr(facts, name) and not getattr(record, name)],
     )
 
 
@@ -82,6 +91,17 @@ def _rms_errors(model: Predictor) -> np.ndarray:
     """Of each sensor."""
     energy = sum(((model.record.sensors @ errors) ** 2).sum(axis=1) for errors in model.residuals)
     return np.sqrt(energy / model.record.samples)
+
+
+def _free_run_fit(part: PlantPart, logged: Record) -> np.ndarray:
+    """Of each sensor, in per cent."""
+    plant, delays = part.plant(), by_sensor(logged, part.model.record.delays)
+    measured, simulated = [], []
+    for run in sorted(logged.runs, key=lambda run: -run.samples)[: tuning.FIT_RUNS]:
+        u, y = run.u[:, : tuning.FIT_SAMPLES].T, (logged.sensors @ run.y[:, : tuning.FIT_SAMPLES]).T
+        measured.append(y)
+        simulated.append(free_run(plant, delays, np.arange(len(y), dtype=float), u, y, logged.held))
+    return fit_percent(np.vstack(measured), np.vstack(simulated))
 
 
 def _energy_below_floor(model: Predictor, above_floor: list[np.ndarray]) -> float:
@@ -115,7 +135,7 @@ def _input_bands(record: Record, inputs: list[np.ndarray]) -> np.ndarray:
 
 def _is_high_pass(model: Predictor) -> bool:
     """Whether the gain near the Nyquist frequency exceeds the log's mean gain, as a controller's inverse's does."""
-    gains = System(model.A, model.B, model.C, model.D).response(np.exp(1j * np.array(tuning.NEAR_NYQUIST)))
+    gains = model.system.response(np.exp(1j * np.array(tuning.NEAR_NYQUIST)))
     return bool(np.linalg.norm(model.record.sensors @ gains, axis=2).max() > 1)  # the signals are normalised
 
 

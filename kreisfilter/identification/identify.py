@@ -4,24 +4,31 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from kreisfilter.data.facts import Facts
 from kreisfilter.data.record import Record
 from kreisfilter.identification import tuning
 from kreisfilter.identification.covariance import draw_plants, draw_width
+from kreisfilter.identification.delayed_log import by_sensor
 from kreisfilter.identification.diagnose import diagnose
 from kreisfilter.identification.missing_readings import (
     lost_information,
 )
 from kreisfilter.identification.noise_modes import PlantPart
+from kreisfilter.identification.order_selection import FirstModel
 from kreisfilter.identification.predictor import Predictor
 from kreisfilter.identification.rivals import draw_with_spare_modes, plant_with_model_error
-from kreisfilter.identification.search import FirstModel, Selected, search_log
+from kreisfilter.identification.search import Selected, search_log
+from kreisfilter.identification.stated_facts import grows
+from kreisfilter.model.diagnosis import Diagnosis
 from kreisfilter.model.plant_model import PlantModel
+from kreisfilter.numerics.dead_time import pade_orders, with_delays
 from kreisfilter.numerics.recursion import respond
+from kreisfilter.numerics.systems import System
 
 
 @dataclass(frozen=True)
@@ -43,12 +50,12 @@ class _OperatingPoint(NamedTuple):
 
 
 def identify(
-    records: Sequence[Record], order: int | None, first: FirstModel, rng: np.random.Generator
+    records: Sequence[Record], order: int | None, first: FirstModel, facts: Facts, rng: np.random.Generator
 ) -> Identification:
     """Search for the model, of at most this order if one is given, and measure how well it is known."""
-    selected = search_log(records, order, first)
+    selected = search_log(records, order, first, facts)
     logging.getLogger(__name__).info("Measuring the uncertainty of a model of order %d", selected.part.order)
-    return Identification(_plant_model(selected, order, rng), selected.part)
+    return Identification(_plant_model(selected, order, facts, rng), selected.part)
 
 
 def _needed_order(selected: Selected) -> int:
@@ -60,38 +67,53 @@ def _needed_order(selected: Selected) -> int:
     return selected.larger.order if gain > tuning.ORDER_TOO_LOW * model.record.samples else 0
 
 
-def _plant_model(selected: Selected, stated_order: int | None, rng: np.random.Generator) -> PlantModel:
+def _plant_model(selected: Selected, stated_order: int | None, facts: Facts, rng: np.random.Generator) -> PlantModel:
     part, tests = selected.part, selected.tests
     record = part.model.record
-    diagnosis = diagnose(part, tests, _needed_order(selected), stated_order)
+    diagnosis = diagnose(part, tests, _needed_order(selected), stated_order, facts)
     width = draw_width(tests.drift, diagnosis.excess) * np.sqrt(lost_information(record))
-    draws = draw_plants(part, width, rng)
+    prompt, delays = part.plant(), by_sensor(record, record.delays)
+    orders = pade_orders(prompt, delays)
 
-    rivals = []
-    if selected.larger is not None:
-        rivals.append(selected.larger.plant())
-    if selected.passed_over is not None:
-        rivals.append(selected.passed_over.plant())
-    if tests.dynamics.significant:
-        rivals.append(plant_with_model_error(part, tests.model_error))
-    if part.order != stated_order:
-        spare_width = tuning.SPARE_WIDTH_SHARE * width if stated_order is None else width
-        with_spare_modes = draw_with_spare_modes(part, spare_width, rng)
-        if with_spare_modes is not None:
-            rivals.append(with_spare_modes)
+    unsure = part
+    if diagnosis.rest_assumed:  # the estimate leans on it, but the verdict must not
+        unsure = replace(part, model=replace(part.model, record=replace(record, at_rest=False)))
+    draws = draw_plants(unsure, width, rng)
 
     operating_point = _operating_point(part.model)
     return PlantModel(
         units=record.units,
-        nominal=part.plant(),
-        draws=draws,
-        rivals=rivals,
+        prompt=prompt,
+        delays=delays,
+        pade_orders=orders,
+        draws=with_delays(draws.plants, draws.delays, orders),
+        rivals=_rivals(selected, stated_order, width, diagnosis, rng),
         output_sizes=_output_sizes(part.model),
         slowest_rate=1 / record.longest,
         operating_input=operating_point.u,
         operating_output=operating_point.y,
         diagnosis=diagnosis,
     )
+
+
+def _rivals(
+    selected: Selected, stated_order: int | None, width: float, diagnosis: Diagnosis, rng: np.random.Generator
+) -> list[System]:
+    """Each with its own dead times."""
+    part = selected.part
+    rivals = [(other.plant(), other) for other in (selected.larger, selected.passed_over) if other is not None]
+    if diagnosis.stable or not (diagnosis.closed_loop or grows(part.model)):
+        # In open loop a growing mode would have shown, so the rival's is an artefact of what it could not express.
+        rivals = [(plant, other) for plant, other in rivals if not grows(other.model)]
+    if selected.tests.dynamics.significant:
+        rivals.append((plant_with_model_error(part, selected.tests.model_error), part))
+    if part.order != stated_order:
+        spare_width = tuning.SPARE_WIDTH_SHARE * width if stated_order is None else width
+        with_spare_modes = draw_with_spare_modes(part, spare_width, rng)
+        if with_spare_modes is not None:
+            rivals.append((with_spare_modes, part))
+    delays = [by_sensor(other.model.record, other.model.record.delays) for _, other in rivals]
+    return [with_delays(plant, own, pade_orders(plant, own)) for (plant, _), own in zip(rivals, delays, strict=True)]
 
 
 def _output_sizes(model: Predictor) -> np.ndarray:

@@ -10,14 +10,14 @@ pass of that filter gives the whole Jacobian, with rows of a triangular factor i
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kreisfilter.identification import tuning
 from kreisfilter.identification.local_coordinates import LocalCoordinates, local_coordinates
 from kreisfilter.identification.predictor import Predictor, filter_poles
-from kreisfilter.identification.variable_projection import regression_target, run_regressors
+from kreisfilter.identification.variable_projection import regression_target, run_basis, run_regressors
 from kreisfilter.numerics.cascade import expand
 from kreisfilter.numerics.filter_pass import FilterPass, Signals, filter_pass
 from kreisfilter.numerics.regression import regress, triangle
@@ -58,6 +58,8 @@ class _RunDerivatives:
 def jacobian(model: Predictor) -> Jacobian:
     """Linearise the prediction errors about this model."""
     n, m, p = model.order, model.record.inputs, model.record.outputs
+    if model.record.at_rest:
+        model = _about_rest(model)
     doubled = _doubled_pass(model)
     runs = [_run_derivatives(model, doubled, index) for index in range(len(model.record.runs))]
     coordinates = local_coordinates(model, doubled.resolvent, np.vstack([run.states for run in runs]))
@@ -67,14 +69,24 @@ def jacobian(model: Predictor) -> Jacobian:
         directions = directions[:, :, : n + m]
     entries = directions.reshape(len(directions), -1).T  # (entry, parameter)
     shared_offsets = p if model.one_offset else 0
-    per_run = n + p - shared_offsets
+    basis = run_basis(model.record, model.F, model.K, model.C)
+    per_run = basis.shape[1] - shared_offsets
     factors = []
     for run in runs:
-        table = np.concatenate([run.by_run, run.by_entry @ entries, run.errors], axis=2)
+        table = np.concatenate([run.by_run @ basis, run.by_entry @ entries, run.errors], axis=2)
         table = table.reshape(-1, table.shape[2])  # (output and row, column)
         factors.append(regress(table[:, :per_run], table[:, per_run:]).residual)
     R = triangle(np.vstack(factors)) if len(factors) > 1 else factors[0]
     return Jacobian(R[shared_offsets:, shared_offsets:], coordinates)
+
+
+def _about_rest(model: Predictor) -> Predictor:
+    """The same on the signals' departures from rest, where the initial states stay zero whatever the matrices are."""
+    runs = []
+    for run, start, offset in zip(model.record.runs, model.starts, model.offsets, strict=True):
+        level = model.C @ start + model.D @ run.u[:, 0] + offset
+        runs.append(replace(run, u=run.u - run.u[:, :1], y=run.y - level[:, None]))
+    return replace(model, record=replace(model.record, runs=runs), starts=0 * model.starts, offsets=0 * model.offsets)
 
 
 def _doubled_pass(model: Predictor) -> _DoubledPass:

@@ -11,15 +11,17 @@ them furthest. Both weights are lower triangular, so that the drifts' fixed rows
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg as sl
 
 from kreisfilter.identification import tuning
+from kreisfilter.identification.delayed_log import feedthrough_weights, leads
 from kreisfilter.identification.predictor import Predictor
-from kreisfilter.numerics.inverse_holds import ramp, ramp_derivative
+from kreisfilter.numerics.early_inputs import feedthrough, feedthrough_changes, lead_weights
 from kreisfilter.numerics.regression import triangle
+from kreisfilter.numerics.systems import System
 
 
 @dataclass(frozen=True)
@@ -27,13 +29,14 @@ class Change:
     """A change of a model's matrices, or a stack of changes. A to K are views of the one array."""
 
     matrix: np.ndarray  # (..., n + p, n + m + p): [[A, B, K], [C, D, 0]]
+    delays: np.ndarray  # (..., m + p)
     n: int
     m: int
 
     @classmethod
     def zeros(cls, model: Predictor, count: int) -> Change:
         n, m, p = model.order, model.record.inputs, model.record.outputs
-        return cls(np.zeros((count, n + p, n + m + p)), n, m)
+        return cls(np.zeros((count, n + p, n + m + p)), np.zeros((count, m + p)), n, m)
 
     @property
     def A(self) -> np.ndarray:
@@ -58,7 +61,7 @@ class Change:
 
 @dataclass(frozen=True)
 class LocalCoordinates:
-    """One direction for each parameter: those of B and D, then those of A and C, then those of K."""
+    """One direction for each parameter: those of B and D, then of A and C, then of K, then of the delays."""
 
     directions: Change
     linear: int  # the number of those of B and D
@@ -66,7 +69,8 @@ class LocalCoordinates:
     def change(self, parameters: np.ndarray, first: int = 0) -> Change:
         """The sum of the directions from `first` on, weighted by the last axis of `parameters`."""
         directions = self.directions
-        return Change(np.tensordot(parameters, directions.matrix[first:], 1), directions.n, directions.m)
+        matrix = np.tensordot(parameters, directions.matrix[first:], 1)
+        return replace(directions, matrix=matrix, delays=parameters @ directions.delays[first:])
 
 
 def local_coordinates(model: Predictor, resolvent: np.ndarray, states: np.ndarray) -> LocalCoordinates:
@@ -85,9 +89,13 @@ def local_coordinates(model: Predictor, resolvent: np.ndarray, states: np.ndarra
     if model.coloured:
         unit_errors = whiten / np.sqrt(model.record.samples)
         stacks.append(_outer_products(model, unit_rows[:n], unit_errors, first_column=n + m))
-    directions = Change(np.concatenate(stacks), n, m)
-    if not model.record.held and not model.feedthrough:
-        directions.D[...] = _implied_feedthrough(model, directions)
+    of_delays = _directions_of_delays(model)
+    matrix = np.concatenate([*stacks, of_delays.matrix])
+    directions = Change(matrix, np.pad(of_delays.delays, ((sum(map(len, stacks)), 0), (0, 0))), n, m)
+    weights = None if model.feedthrough else feedthrough_weights(model.record)
+    if weights is not None:
+        changes = System(directions.A, directions.B, directions.C, directions.D)
+        directions.D[:] += feedthrough_changes(model.system, changes, weights)
     return LocalCoordinates(directions, len(linear))
 
 
@@ -121,10 +129,17 @@ def _outer_products(model: Predictor, lefts: np.ndarray, rights: np.ndarray, fir
     return directions
 
 
-def _implied_feedthrough(model: Predictor, change: Change) -> np.ndarray:
-    """The change of D = C φ(A) B, the feedthrough that an interpolated input gives the sampled model."""
-    phi = ramp(model.A)
-    return change.C @ phi @ model.B + model.C @ phi @ change.B + ramp_derivative(model.A, model.B, model.C, change.A)
+def _directions_of_delays(model: Predictor) -> Change:
+    """A longer dead time is a shorter lead. In the model's own coordinates, that changes nothing but D."""
+    record, m = model.record, model.record.inputs
+    directions = Change.zeros(model, len(record.estimated_delays))
+    if not len(record.estimated_delays):
+        return directions
+    inputs, outputs = leads(record)
+    by_lead = feedthrough(model.system, lead_weights(outputs[:, None] + inputs, derivative=1))
+    directions.delays[:] = tuning.DELAY_STEP * np.eye(len(record.delays))[record.estimated_delays]
+    directions.D[:] = -by_lead * (directions.delays[:, None, :m] + directions.delays[:, m:, None])
+    return directions
 
 
 def _invertible_root(rows: np.ndarray) -> np.ndarray:

@@ -14,8 +14,10 @@ import numpy as np
 import scipy.linalg as sl
 
 from kreisfilter.identification import tuning
+from kreisfilter.identification.delayed_log import leads
 from kreisfilter.identification.modes import Modes, Projection
 from kreisfilter.identification.predictor import Predictor
+from kreisfilter.numerics.early_inputs import without_leads
 from kreisfilter.numerics.gramians import balancing, gramian_root
 from kreisfilter.numerics.inverse_holds import to_continuous
 from kreisfilter.numerics.matrices import geometric_mean
@@ -41,12 +43,13 @@ class PlantPart:
         return self.strip(System(self.model.A, self.B, self.model.C, self.model.D))
 
     def plant(self, sampled: System | None = None) -> System:
-        """The continuous-time plant, with every sensor as an output.
+        """The continuous-time plant without its dead times, with every sensor as an output.
 
         `sampled` replaces the predictor's own matrices, and may have further states after the predictor's.
         """
         record = self.model.record
-        plant = to_continuous(self.sampled_plant() if sampled is None else self.strip(sampled), record.held)
+        leading = self.sampled_plant() if sampled is None else self.strip(sampled)
+        plant = to_continuous(without_leads(leading, *leads(record)), record.held)
         D = plant.D if self.model.plant_has_feedthrough else np.zeros_like(plant.D)
         return System(plant.A, plant.B, record.sensors @ plant.C, record.sensors @ D)
 

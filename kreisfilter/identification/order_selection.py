@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -17,6 +17,7 @@ from kreisfilter.data.record import Record
 from kreisfilter.identification import tuning
 from kreisfilter.identification.candidates import Candidates
 from kreisfilter.identification.criterion import Criterion
+from kreisfilter.identification.delayed_log import aligned_like, realigned
 from kreisfilter.identification.feedback import feedback_is_possible, under_linear_hold
 from kreisfilter.identification.missing_mode import strongest_missing_mode
 from kreisfilter.identification.noise_modes import plant_part
@@ -24,7 +25,18 @@ from kreisfilter.identification.predictor import Dynamics, Predictor
 from kreisfilter.identification.refinement import refine, refine_below_floor
 from kreisfilter.identification.residual_tests import residual_tests
 from kreisfilter.identification.subspace_starts import SubspaceStarts
-from kreisfilter.identification.variable_projection import fit_each
+from kreisfilter.identification.variable_projection import fit_each, fit_if_stable
+
+
+@dataclass(frozen=True)
+class FirstModel:
+    """Where the search starts: A and C of a sampled model, and a root of its noise's covariance."""
+
+    A: np.ndarray
+    C: np.ndarray
+    noise: np.ndarray
+    hold: str
+    evident: bool  # every one of its modes stands far above the noise
 
 
 class OrderSelection:
@@ -43,32 +55,57 @@ class OrderSelection:
         self._missing_mode = cache(strongest_missing_mode)
         self._refined: list[Predictor] = []
 
-    def select(self, record: Record, first: Dynamics, noise: np.ndarray, evident: bool) -> Predictor:
-        """The best model, from the first dynamics on this record and from the subspace starts.
+    def select(self, first: FirstModel) -> Predictor:
+        """The best model, from the first one and from the subspace starts.
 
-        Those are not needed if `first` leads to an exact fit, and no pruning either if all its modes are `evident`.
+        Those are not needed if `first` leads to an exact fit, and no pruning either if all its modes are evident.
         """
-        models = fit_each(record, [first], noise)
+        record = next((record for record in self._candidates.records if record.hold == first.hold), self._likeliest)
+        dynamics = Dynamics(first.A, first.C)
+        models = fit_each(record, [dynamics], first.noise)
         if models and models[0].noise_over(record.floor) < tuning.NEARLY_EXACT:
             refined = refine(self._under_best_hold(models[0]))
             if refined.exact:
-                return refine_below_floor(refined) if evident else self._search_from(refined)
-        if record is not self._likeliest:
-            models = fit_each(self._likeliest, [first], noise)
+                return (
+                    refine_below_floor(refined)
+                    if first.evident and not record.delays.any()
+                    else self.descend_from(refined)
+                )
+        if record.hold != self._likeliest.hold:
+            models = fit_each(self._likeliest, [dynamics], first.noise)
         models += self._subspace_models(must_find_one=not models)
         if feedback_is_possible(self._likeliest):
             return self._select_under_feedback(models)
-        return self._search_from(self._best_start(models))
+        return self.descend_from(self._best_start(models))
+
+    def challenge(self, model: Predictor) -> Predictor | None:
+        """The best model with the records' dead times, or None unless it beats this one, which has none."""
+        record = next(record for record in self._candidates.records if record.hold == model.record.hold)
+        self._candidates.records = [record]
+        self._candidates.under_feedback = feedback_is_possible(self._likeliest)
+        plain = fit_if_stable(realigned(record, 0 * record.delays), model.dynamics, model.noise)
+        if plain is None:
+            return None
+        criterion = self._criterion_for(model)
+        template = replace(plain, record=record, feedthrough=False)
+        for start in self._candidates.with_fewer_states(template, criterion):
+            break_even = criterion(plain) - criterion.penalty(start) + criterion.price * len(record.estimated_delays)
+            refined = refine(start, target=break_even)
+            if refined.cost < break_even:  # before the dead times are paid for, since some may still go
+                best = self.descend_from(refined)
+                wins = criterion(best) < criterion(refine(plain)) - tuning.MIN_GAIN
+                return best if wins and best.record.delays.any() else None
+        return None
 
     def continue_to(self, model: Predictor, max_order: int) -> Predictor:
         """The search continued past the stated order."""
         self._candidates.max_order = max_order
         self._stated = False
-        return self._search_from(model)
+        return self.descend_from(model)
 
     def passed_over(self, chosen: Predictor) -> Predictor | None:
         """A model that fits better by more than chance, but not by enough to be worth its further modes."""
-        alike = [model for model in self._refined if model.record.hold == chosen.record.hold and model.coloured]
+        alike = [model for model in self._refined if model.coloured and _same_rows(model, chosen)]
         best = min([chosen, *alike], key=lambda model: model.cost + tuning.RIVAL_PRICE * self._criterion.penalty(model))
         return best if best.modal_order > chosen.modal_order else None
 
@@ -77,12 +114,12 @@ class OrderSelection:
         others = self._candidates.records[1:]
         self._candidates.records = [self._likeliest]
         self._candidates.under_feedback = True
-        held = self._search_from(self._best_start(starts))
-        linear = under_linear_hold(held, others[0]) if others and not held.exact else None
+        held = self.descend_from(self._best_start(starts))
+        linear = under_linear_hold(held, aligned_like(others[0], held.record)) if others and not held.exact else None
         if linear is None:
             return held
         self._candidates.records = others
-        return self._search_from(refine(linear))
+        return self.descend_from(refine(linear))
 
     def _subspace_models(self, must_find_one: bool) -> list[Predictor]:
         """Each first estimate at its own order. If none has a stable predictor, every order with a noise model."""
@@ -126,7 +163,7 @@ class OrderSelection:
             return model
         return min([model, *self._candidates.other_holds(model, self._criterion)], key=self._criterion)
 
-    def _search_from(self, start: Predictor) -> Predictor:
+    def descend_from(self, start: Predictor) -> Predictor:
         """Accept changes until none pays."""
         path = [start, *self._improvements(start, allow_colour=True)]
         best = path[-1]
@@ -174,7 +211,7 @@ class OrderSelection:
             yield model
 
     def _first_improvement(self, model: Predictor, allow_colour: bool) -> Predictor | None:
-        criterion = replace(self._criterion, sparing=model.coloured and not self.tests_of(model).even)
+        criterion = self._criterion_for(model)
         for candidate in self._candidates_for(model, criterion, allow_colour):
             break_even = criterion(model) - criterion.penalty(candidate)
             refined = refine(candidate, target=break_even)
@@ -182,6 +219,10 @@ class OrderSelection:
             if refined.cost < break_even - tuning.MIN_GAIN:
                 return refined
         return None
+
+    def _criterion_for(self, model: Predictor) -> Criterion:
+        """Coloured errors of uneven size are no Gaussian noise, but what a linear model cannot express."""
+        return replace(self._criterion, sparing=model.coloured and not self.tests_of(model).even)
 
     def _candidates_for(self, model: Predictor, criterion: Criterion, allow_colour: bool) -> Iterator[Predictor]:
         if allow_colour and self._mostly_coloured(model):  # first, or states would be spent on what is noise
@@ -201,3 +242,7 @@ class OrderSelection:
         if tests.colour.excess > tuning.COLOUR_SHARE * left_by_inputs:
             return True
         return tests.colour.excess > tests.dynamics.excess and tests.colour.excess > self._missing_mode(model).energy
+
+
+def _same_rows(one: Predictor, other: Predictor) -> bool:
+    return (one.record.hold, one.record.samples) == (other.record.hold, other.record.samples)

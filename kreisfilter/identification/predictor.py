@@ -24,6 +24,7 @@ from kreisfilter.identification import tuning
 from kreisfilter.numerics.cascade import sections, with_conjugates
 from kreisfilter.numerics.gramians import gramian_root
 from kreisfilter.numerics.recursion import respond
+from kreisfilter.numerics.systems import System
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Predictor:
     D: np.ndarray
     K: np.ndarray
     coloured: bool  # K is estimated, not merely the least gain that makes the predictor stable
-    feedthrough: bool  # D is estimated, not merely what the hold implies
+    feedthrough: bool  # D is estimated, not merely what the hold and the dead times imply
     one_offset: bool  # all runs share their offsets
     drifts: int
     starts: np.ndarray  # (run, n): the initial states
@@ -85,6 +86,10 @@ class Predictor:
     def modal_A(self) -> np.ndarray:
         return self.A[self.modal, self.modal]
 
+    @property
+    def system(self) -> System:
+        return System(self.A, self.B, self.C, self.D)
+
     @cached_property
     def F(self) -> np.ndarray:
         return self.A - self.K @ self.C
@@ -100,7 +105,8 @@ class Predictor:
         runs = len(self.starts)
         count = self.modal_order * (m + p)  # A, B and C, less the n² of a change of coordinates
         count += self.drifts * (p - self.drifts)  # the directions in which they show
-        count += n * runs
+        count += len(self.record.estimated_delays)
+        count += 0 if self.record.at_rest else n * runs
         count += p if self.one_offset else p * runs
         if self.coloured:
             count += n * p

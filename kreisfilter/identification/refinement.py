@@ -1,4 +1,4 @@
-"""Move A, C and K to the maximum of the likelihood, by Gauss–Newton steps in a trust region.
+"""Move A, C, K and the dead times to the maximum of the likelihood, by Gauss–Newton steps in a trust region.
 
 The linear parameters are solved for again after each step, and are projected out of the Jacobian, as in Kaufman,
 BIT 15, 1975. A step is the Levenberg–Marquardt one whose length fits the region, and the region follows the ratio of
@@ -14,8 +14,9 @@ import numpy as np
 
 from kreisfilter.data.record import ROUNDING
 from kreisfilter.identification import tuning
+from kreisfilter.identification.delayed_log import realigned
 from kreisfilter.identification.jacobian import jacobian
-from kreisfilter.identification.predictor import Predictor
+from kreisfilter.identification.predictor import Dynamics, Predictor
 from kreisfilter.identification.variable_projection import fit_if_stable
 
 DAMPINGS = np.geomspace(tuning.MIN_DAMPING, tuning.MAX_DAMPING, tuning.DAMPING_COUNT)
@@ -44,7 +45,20 @@ class _DampedSteps:
         change = self._coordinates.change(self._steps[index], first=self._coordinates.linear)
         K = model.K + change.K if model.coloured else None
         dynamics = replace(model.dynamics, A=model.A + change.A, C=model.C + change.C, K=K)
+        if change.delays.any():
+            return with_other_delays(model, dynamics, model.record.delays + change.delays)
         return fit_if_stable(model.record, dynamics, model.noise)
+
+
+def with_other_delays(model: Predictor, dynamics: Dynamics, delays: np.ndarray) -> Predictor | None:
+    """These dynamics on the model's rows. An output that is moved by a sample more is read a step later, by C A."""
+    record = realigned(model.record, delays)
+    moves = (np.ceil(record.delays) - np.ceil(model.record.delays))[record.inputs :].astype(int)
+    inverse = np.linalg.pinv(dynamics.A) if moves.min() < 0 else dynamics.A
+    with np.errstate(over="ignore", invalid="ignore"):  # the fit refuses what overflows
+        steps = [np.linalg.matrix_power(dynamics.A if move > 0 else inverse, abs(move)) for move in moves]
+        C = np.array([row @ step for row, step in zip(dynamics.C, steps, strict=True)])
+    return fit_if_stable(record, replace(dynamics, C=C), model.noise)
 
 
 @dataclass(frozen=True)

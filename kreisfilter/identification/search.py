@@ -1,33 +1,27 @@
-"""The searches that one log takes: again once its missing readings are filled in, and past a stated order."""
+"""The searches that one log takes: under the stated facts, again with its missing readings, and past a stated order."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from kreisfilter.data.facts import Facts
 from kreisfilter.data.record import Record
+from kreisfilter.data.rest import steps_early
 from kreisfilter.data.richness import largest_order
 from kreisfilter.identification import tuning
+from kreisfilter.identification.delay_search import choose
+from kreisfilter.identification.delayed_log import aligned, aligned_like, as_logged
 from kreisfilter.identification.feedback import as_if_held, carries_the_noise, feedback_is_possible
 from kreisfilter.identification.missing_readings import completed, with_readings_of
 from kreisfilter.identification.noise_modes import PlantPart, plant_part
-from kreisfilter.identification.order_selection import OrderSelection
-from kreisfilter.identification.predictor import Dynamics, Predictor
-from kreisfilter.identification.residual_tests import ResidualTests
+from kreisfilter.identification.order_selection import FirstModel
+from kreisfilter.identification.predictor import Predictor
+from kreisfilter.identification.residual_tests import ResidualTests, residual_tests
 from kreisfilter.identification.slow_sensors import with_misfit_shown, with_rough_guesses
-
-
-@dataclass(frozen=True)
-class FirstModel:
-    """Where the search starts: A and C of a sampled model, and a root of its noise's covariance."""
-
-    A: np.ndarray
-    C: np.ndarray
-    noise: np.ndarray
-    hold: str
-    evident: bool  # every one of its modes stands far above the noise
+from kreisfilter.identification.stated_facts import grows, made_stable, starts_elsewhere
 
 
 @dataclass(frozen=True)
@@ -40,9 +34,36 @@ class Selected:
     passed_over: PlantPart | None = None  # one that fits a little better, with modes that were not worth their states
 
 
-def search_log(records: Sequence[Record], order: int | None, first: FirstModel) -> Selected:
-    """`records` read the log under each hold, the likeliest first. The plant has at most `order` states."""
-    records = [with_rough_guesses(record) for record in records]
+def search_log(records: Sequence[Record], order: int | None, first: FirstModel, facts: Facts) -> Selected:
+    """`records` read the log under each hold, the likeliest first. The plant has at most `order` states.
+
+    A fact that the log contradicts is not used, and the selected record is then without it.
+    """
+    at_rest = facts.at_rest or steps_early(records[0])
+    selected = _search_and_fill(_under(facts, records, at_rest), order, first)
+    if at_rest and starts_elsewhere(selected.part.model):
+        selected = _search_and_fill(_under(facts, records, at_rest=False), order, first)
+    model = selected.part.model
+    if grows(model):
+        stable = made_stable(model, facts.stable)
+        return selected if stable is None else replace(selected, part=plant_part(stable), tests=residual_tests(stable))
+    if facts.stable:
+        return replace(selected, part=plant_part(replace(model, record=replace(model.record, stable=True))))
+    return selected
+
+
+def _under(facts: Facts, records: Sequence[Record], at_rest: bool) -> list[Record]:
+    records = [replace(with_rough_guesses(record), at_rest=at_rest) for record in records]
+    if facts.delays is None:
+        return records
+    likeliest = records[0]
+    inputs, sensors = np.split(likeliest.units.samples(np.array(facts.delays)), [likeliest.inputs])
+    outputs = sensors[abs(likeliest.sensors).argmax(axis=0)]  # a mix of sensors counts as its strongest
+    delays = np.append(inputs + outputs.min(), outputs - outputs.min()).round(tuning.DELAY_DECIMALS)
+    return [aligned(record, delays, given=True) for record in records]
+
+
+def _search_and_fill(records: list[Record], order: int | None, first: FirstModel) -> Selected:
     selected = _select(records, order, first)
     for _ in range(tuning.MAX_SEARCHES):
         model = selected.part.model
@@ -50,16 +71,22 @@ def search_log(records: Sequence[Record], order: int | None, first: FirstModel) 
         if filled is None:
             break
         misfit = with_misfit_shown(filled)
-        records = [with_readings_of(misfit or filled.record, model.record, record) for record in records]
+        records = [_refilled(record, misfit or filled.record, model.record) for record in records]
         selected = _select(records, order, _restart_from(filled, selected.part, order))
         if misfit is None and _same_structure(selected.part.model, model):
             break
     return selected
 
 
+def _refilled(record: Record, filled: Record, before: Record) -> Record:
+    """With the readings and the dead times of `filled`."""
+    same_runs = as_logged(aligned_like(record, filled))
+    return aligned_like(with_readings_of(as_logged(filled), as_logged(before), same_runs), filled)
+
+
 def _restart_from(filled: Predictor, part: PlantPart, order: int | None) -> FirstModel:
     """The model of the filled log, or the plant alone if the noise's states take that beyond a stated order."""
-    start = filled if order is None or filled.order <= order else part.sampled_plant()
+    start = filled if not filled.drifts and (order is None or filled.order <= order) else part.sampled_plant()
     return FirstModel(start.A, start.C, filled.noise, filled.record.hold, evident=False)
 
 
@@ -79,9 +106,8 @@ def _select(records: Sequence[Record], order: int | None, first: FirstModel) -> 
 def _search(records: Sequence[Record], order: int | None, first: FirstModel) -> Selected:
     likeliest = records[0]
     affordable = largest_order(likeliest)
-    search = OrderSelection(records, order or min(tuning.MAX_AUTO_ORDER, affordable), stated=order is not None)
-    record = next((record for record in records if record.hold == first.hold), likeliest)
-    model = search.select(record, Dynamics(first.A, first.C), first.noise, first.evident)
+    choice = choose(records, order or min(tuning.MAX_AUTO_ORDER, affordable), order is not None, first)
+    model, search = choice.model, choice.search
     tests = search.tests_of(model)
     if order is None or not _may_need_more_states(model, tests, order):
         other = search.passed_over(model)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable
 
 from kreisfilter.data.record import Record
+from kreisfilter.data.rest import with_rest_before
 from kreisfilter.identification import tuning
 from kreisfilter.identification.predictor import Dynamics, Predictor, filter_poles
 from kreisfilter.identification.subspace import PastAndPresent, SubspaceEstimate
@@ -16,7 +17,7 @@ class SubspaceStarts:
     """`max_order` is the highest order of interest, which sets the length of the filters."""
 
     def __init__(self, record: Record, max_order: int) -> None:
-        self._record = record
+        self._record = _for_regression(record)
         self._observability_index = math.ceil(min(max_order, tuning.MAX_SUBSPACE_ORDER) / record.outputs)
         self._bands_run = 0
         self._estimates: list[SubspaceEstimate] = []
@@ -33,7 +34,7 @@ class SubspaceStarts:
     def adapted_estimate(self, model: Predictor) -> SubspaceEstimate:
         """That of a filter which has the model's own poles."""
         poles = adapted_poles(model.record, filter_poles(model.F))
-        return SubspaceEstimate(PastAndPresent.of(model.record, poles))
+        return SubspaceEstimate(PastAndPresent.of(_for_regression(model.record), poles))
 
     def untried(self, estimate: SubspaceEstimate, orders: Iterable[int], coloured: bool) -> list[Dynamics]:
         """The estimate's dynamics of these orders, lowest first, without those that were handed out before."""
@@ -60,3 +61,7 @@ class SubspaceStarts:
         if excited < data.order:
             self._estimates.append(SubspaceEstimate(data.truncated(excited)))
         self._estimates.append(SubspaceEstimate(data))
+
+
+def _for_regression(record: Record) -> Record:
+    return with_rest_before(record) if record.at_rest else record

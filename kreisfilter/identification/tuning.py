@@ -49,6 +49,27 @@ MAX_INPUT_CONDITION = 1e3  # of the filtered inputs; beyond it, further filter s
 MIN_EXCITED_STATES = 2  # a single sinusoid excites this many
 NOISE_LEVEL = 3.0  # a singular value above this belongs to the plant; those of pure noise stay near 1
 
+# Dead times
+
+DELAY_BAND = FilterBand(slowest=20, fastest=1.0, order=6)  # of the scan's filter. A longer one could mimic more delay
+DELAY_SAMPLES = 1 << 17  # of a run are scanned
+DELAY_RUNS = 8  # the longest
+DELAY_WORK = 3e7  # multiplications in one trial; rows are thinned out to keep to it
+DELAY_SKIPPED = 0.05  # of a run, at its start
+DELAY_RIDGE = 1e-12  # of a column's energy: keeps the normal equations definite
+MAX_INPUT_DELAY = 0.4  # of a run
+MAX_OUTPUT_DELAY = 0.1  # of a run, beyond the promptest output's
+DELAY_RATIO = 1.5  # between the first trials
+DELAY_SWEEPS = 2  # over the signals, since one wrong delay blurs the others
+DELAY_TOLERANCE = 10.0  # in the cost: a delay that loses no more than this fits about as well
+HIDDEN_RESPONSE = 0.2  # in the cost, a sample: a delay that loses this much is past the response
+EVIDENT_DELAY = 40.0  # in the cost: delays that gain more are searched with from the start ...
+EVIDENT_DELAY_SHARE = 0.02  # ... if they also gain this much a sample
+DELAY_MARGIN = 2  # samples by which a guess may grow before the rows have to be chosen again
+MAX_REALIGNMENTS = 5  # each lets it grow by that margin at least
+DELAY_DECIMALS = 9  # of a given one in samples, so that rounding does not make a whole number a fraction
+DELAY_STEP = 0.03  # samples: the unit of a dead time in the trust region, about what a good log resolves
+
 # Feedback
 
 SAME_LEVEL = 1e-9  # of an input's spread: a smaller change is rounding
@@ -72,6 +93,7 @@ OUTSIDE_SAMPLES_PER_COEFFICIENT = 100  # so that chance explains only a hundredt
 
 MAX_REWEIGHTS = 3  # of the regression, each with the noise covariance that the last one found
 WEIGHTS_SETTLED = 1.2  # change in the ratios of the outputs' noises below which another weighting gains nothing
+STABLE_DECAY = 0.1  # per run: the least of a plant that is stated to be stable, which no log tells from none
 FEEDTHROUGH_ROUNDING = 1e-6  # of the largest one-sample response: a smaller entry of D is zero
 
 
@@ -168,6 +190,13 @@ SCAN_POWER_FLOOR = 1e-6  # of an input's peak power: keeps frequencies that it d
 SCAN_MAX_ANGLE = 3  # a pole nearer to the Nyquist frequency has no usable continuous-time counterpart
 
 
+# Stated facts
+
+STABLE_PREFERENCE = 2.0  # in the cost: an unstable pole that gains no more is well within chance of a stable one
+CONTRADICTION = 40.0  # in the cost: a fact that loses more is contradicted ...
+CONTRADICTION_SHARE = 0.1  # ... if it also loses this much a sample, since no model of a real plant is exact
+
+
 # Missing readings and spikes
 
 SLOW_SENSOR_SHARE = 0.1  # of an output is missing: then its first guesses would shape the first model
@@ -218,6 +247,8 @@ SPECTRUM_SAMPLES = 1 << 17  # of a run; bounds the time of a periodogram
 # Diagnosis, and the sizes that the default weights use
 
 BAND_TAIL = 0.05  # of an input's power lies below its band, and as much above
+FIT_SAMPLES = 1 << 17  # of a run, for the free-run fit ...
+FIT_RUNS = 16  # ... and of the longest runs; they bound its time and memory
 NEAR_NYQUIST = (2.0, 2.5, 3.0)  # frequencies at which a plant without feedthrough has rolled off
 ZERO_SPREAD = 1e-12  # keeps the errors of a constant output from being divided by zero
 SIZE_DISCOUNT = 10.0  # per run: the slowest rate at which a response counts towards an output's size ...
@@ -230,6 +261,9 @@ DRAWS = 64  # in opposite pairs, so that their mean is the estimate
 DRAW_RIDGE = 1e-15  # keeps the draws finite along a direction without any information
 CLEAR_DECAY = 10  # per run: a mode that decays faster is known to be stable
 POLE_SPREAD = 0.2  # of such a mode's decay rate: the most that its draws spread
+DELAY_SPREAD = 0.3  # of a dead time, and of the fastest lag: the most that its draws spread ...
+LEAST_DELAY_SPREAD = 0.5  # ... or this many samples
+SHORTEST_DRAWN_DELAY = 0.1  # of the estimate
 MODEL_ERROR_FACTOR = 2.0  # times the dynamics left in the errors, since a short filter finds only part of them
 RIVAL_PRICE = 0.6  # of the criterion's. A larger model that would win at this price is too likely to be ignored
 ONE_SPARE_RATE = (1.2,)  # per run: slow enough for the fitted modes to stand in for such a mode

@@ -11,6 +11,7 @@ from kreisfilter.data.experiment import Experiment
 from kreisfilter.data.record import ROUNDING, Record, record_like
 from kreisfilter.errors import DataError
 from kreisfilter.identification import tuning
+from kreisfilter.identification.delayed_log import aligned
 from kreisfilter.identification.missing_readings import Whitening, filled_towards
 from kreisfilter.identification.predictor import Predictor
 from kreisfilter.numerics.recursion import free_responses
@@ -39,7 +40,9 @@ class OneStepPrediction:
 def predict_one_step(model: Predictor, experiments: Sequence[Experiment]) -> OneStepPrediction:
     """Only the initial states and the offsets are fitted to these experiments."""
     record = record_like(model.record, experiments)
-    n, p, runs = model.order, record.outputs, len(record.runs)
+    if model.record.delays.any():
+        record = aligned(record, model.record.delays)
+    n, p, runs = model.order, model.record.outputs, len(record.runs)
     if record.samples * p <= tuning.VALIDATION_VALUES_PER_UNKNOWN * (n + p) * runs:
         raise DataError(f"Too few samples: {record.samples} would only fix the initial state. Pass a longer log.")
     if any(run.missing.any() for run in record.runs):

@@ -12,16 +12,18 @@ that filter over u therefore gives every regressor.
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from kreisfilter.data.record import Record, Run
 from kreisfilter.identification import tuning
+from kreisfilter.identification.delayed_log import feedthrough_weights
 from kreisfilter.identification.predictor import Dynamics, Predictor, filter_poles, mirroring_gain, slowest_pole
 from kreisfilter.numerics.cascade import expand
+from kreisfilter.numerics.early_inputs import feedthrough_per_B
 from kreisfilter.numerics.filter_pass import FilterPass, Signals, filter_pass
-from kreisfilter.numerics.inverse_holds import ramp
 from kreisfilter.numerics.matrices import geometric_mean
 from kreisfilter.numerics.recursion import respond
 from kreisfilter.numerics.regression import covariance_root, regress, triangle
@@ -38,18 +40,32 @@ def fit_predictor(record: Record, dynamics: Dynamics, noise: np.ndarray) -> Pred
     A, C = dynamics.A, dynamics.C
     n, m, p = dynamics.order, record.inputs, record.outputs
     K = np.zeros((n, p)) if dynamics.K is None else dynamics.K
+    if record.stable:
+        mirror = np.zeros((n, p))
+        modal = slice(dynamics.drifts, None)
+        mirror[modal] = mirroring_gain(
+            A[modal, modal], C[:, modal], noise, np.exp(-tuning.STABLE_DECAY / record.longest)
+        )
+        A, K = A - mirror @ C, K if dynamics.K is None else K - mirror
     K = K + mirroring_gain(A - K @ C, C, noise, slowest_pole(record))
-    # An interpolated input starts to act within the sample, which gives the sampled model D = D_per_B @ B.
-    D_per_B = np.zeros((p, n)) if record.held or dynamics.feedthrough else C @ ramp(A)
+    weights = None if dynamics.feedthrough else feedthrough_weights(record)
+    D_per_B = np.zeros((p, n, m)) if weights is None else feedthrough_per_B(A, C, weights)
 
-    tables = _regression_tables(record, dynamics, K, D_per_B)
+    F = A - K @ C
+    tables = _regression_tables(record, dynamics, F, K, D_per_B)
+    basis = run_basis(record, F, K, C)
     shared_offsets = p if dynamics.one_offset else 0
-    solution = _reweighted_regression(tables, n + p - shared_offsets, noise, record)
+    solution = _reweighted_regression(tables, basis.shape[1] - shared_offsets, noise, record)
 
-    sizes = [n, p, (n - dynamics.drifts) * m]
-    starts, offsets, B_entries, D_entries = np.split(solution.parameters, np.cumsum(sizes), axis=1)
+    sizes = [basis.shape[1], (n - dynamics.drifts) * m]
+    of_runs, B_entries, D_entries = np.split(solution.parameters, np.cumsum(sizes), axis=1)
+    starts, offsets = np.split(of_runs @ basis.T, [n], axis=1)
     B = np.vstack([np.zeros((dynamics.drifts, m)), B_entries[0].reshape(-1, m)])
-    D = D_entries[0].reshape(p, m) if dynamics.feedthrough else D_per_B @ B
+    D = D_entries[0].reshape(p, m) if dynamics.feedthrough else (D_per_B * B).sum(axis=1)
+    if record.at_rest:  # the regression was on the inputs' departures from rest
+        levels = np.array([run.u[:, 0] for run in record.runs])
+        settled = levels @ np.linalg.solve(np.eye(n) - F, B - K @ D).T
+        starts, offsets = starts + settled, offsets - settled @ C.T - levels @ D.T
     return Predictor(
         record=record,
         A=A,
@@ -89,6 +105,15 @@ def regression_target(run: Run, F: np.ndarray, K: np.ndarray, C: np.ndarray) -> 
     return run.y - respond(F, K, C, run.y) if K.any() else run.y
 
 
+def run_basis(record: Record, F: np.ndarray, K: np.ndarray, C: np.ndarray) -> np.ndarray:
+    """(n + p, unknown): a run's initial state and offset. At rest, both follow from the outputs' level."""
+    p, n = C.shape
+    if not record.at_rest:
+        return np.eye(n + p)
+    settled = np.linalg.solve(np.eye(n) - F, K)
+    return np.vstack([settled, np.eye(p) - C @ settled])
+
+
 def run_regressors(data: FilterPass, R: np.ndarray, response: np.ndarray) -> np.ndarray:
     """The prediction's derivatives by a run's initial state and then its offset, as (output, row, n + p).
 
@@ -100,23 +125,27 @@ def run_regressors(data: FilterPass, R: np.ndarray, response: np.ndarray) -> np.
     return np.concatenate([by_start, by_offset], axis=2)
 
 
-def _regression_tables(record: Record, dynamics: Dynamics, K: np.ndarray, D_per_B: np.ndarray) -> list[np.ndarray]:
+def _regression_tables(
+    record: Record, dynamics: Dynamics, F: np.ndarray, K: np.ndarray, D_per_B: np.ndarray
+) -> list[np.ndarray]:
     """For each run (output, row, column), with a column for each linear parameter and then the target."""
     C = dynamics.C
-    F = dynamics.A - K @ C
     m, p = record.inputs, record.outputs
-    signals = (Signals(filtered=[run.u], plain=[run.u, regression_target(run, F, K, C)]) for run in record.runs)
+    runs = (replace(run, u=run.u - run.u[:, :1]) if record.at_rest else run for run in record.runs)
+    signals = (Signals(filtered=[run.u], plain=[run.u, regression_target(run, F, K, C)]) for run in runs)
     data = filter_pass(filter_poles(F), signals)
     response = C @ expand(data.F, data.g, F)  # (basis function, output, state)
-    tables = []
+    basis, tables = run_basis(record, F, K, C), []
     for R in data.runs:
         u, target = np.split(data.plain(R), [m], axis=1)
         # Summed over the basis functions. Both are (output, row, row of the matrix, input).
         by_B = np.tensordot(response, data.states(R), (0, 2)).transpose(0, 2, 1, 3)
         by_D = np.eye(p)[:, None, :, None] * u[:, None] - K.T @ by_B
-        shared = np.concatenate([by_B, by_D], axis=2) if dynamics.feedthrough else by_B + D_per_B.T @ by_D
+        shared = np.concatenate([by_B, by_D], axis=2) if dynamics.feedthrough else by_B
+        if D_per_B.any():
+            shared = by_B + np.einsum("orij,isj->orsj", by_D, D_per_B)  # output, row, row of D, state, input
         shared = shared[:, :, dynamics.drifts :].reshape(p, len(R), -1)
-        columns = [run_regressors(data, R, response), shared, target.T[..., None]]
+        columns = [run_regressors(data, R, response) @ basis, shared, target.T[..., None]]
         tables.append(np.concatenate(columns, axis=2))
     return tables
 

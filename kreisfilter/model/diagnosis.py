@@ -30,3 +30,8 @@ class Diagnosis:
     needed_order: int  # more than the given one if that is too low, and otherwise 0
     closed_loop: bool  # the log shows feedback
     findings: list[str]  # readings that were set aside or unwrapped
+    fit: list[float]  # of each output in a free run over the log, in per cent; empty if it is not known
+    drifts: int  # the number of wandering loads or sensors' drifts
+    stable: bool  # as the user has stated, and the log allows
+    rest_assumed: bool  # the estimate takes the log to start at rest, which the user has not stated
+    contradicted: list[str]  # the names of stated facts that the log contradicts

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as sl
 
-from kreisfilter.errors import DataError
 from kreisfilter.numerics.holds import trajectory
 from kreisfilter.numerics.systems import System
 
@@ -24,9 +23,22 @@ class _Responses:
     loaded: np.ndarray  # (input, N, p), to a constant offset of each input
 
 
-def free_run(plant: System, t: np.ndarray, u: np.ndarray, y: np.ndarray, held: bool) -> np.ndarray:
-    """The outputs (N, p) nearest to y among the plant's responses to u, with any constant offsets of u and y."""
+def fit_percent(measured: np.ndarray, simulated: np.ndarray) -> np.ndarray:
+    """100 (1 − |error| / |y − mean|) for each column: 100 is perfect, and 0 no better than a constant."""
+    spread = np.linalg.norm(measured - measured.mean(axis=0), axis=0)
+    moves = np.ptp(measured, axis=0) > 0
+    return 100 * (1 - np.linalg.norm(measured - simulated, axis=0) * moves / np.where(moves, spread, 1))
+
+
+def free_run(plant: System, delays: np.ndarray, t: np.ndarray, u: np.ndarray, y: np.ndarray, held: bool) -> np.ndarray:
+    """The outputs (N, p) nearest to y among the plant's responses to u, with any constant offsets of u and y.
+
+    `delays` are those of the inputs, then of the outputs. The first rows answer inputs from before the log, and are
+    not fitted.
+    """
     count, p = y.shape
+    of_inputs, of_outputs = np.split(delays, [plant.inputs])
+    u = np.column_stack([_late(t, signal, delay, held) for signal, delay in zip(u.T, of_inputs, strict=True)])
     change = np.zeros_like(u[1:]) if held else np.diff(u, axis=0)
     decaying, growing = _split(plant, GROWS / (t[-1] - t[0]))
     forwards = _responses(decaying, t, u[:-1], change)
@@ -36,12 +48,25 @@ def free_run(plant: System, t: np.ndarray, u: np.ndarray, y: np.ndarray, held: b
     forced = forwards.forced + backwards.forced[::-1] + u @ plant.D.T
     offsets = np.eye(p)[:, None].repeat(count, axis=1)
     loaded = forwards.loaded + backwards.loaded[:, ::-1]
-    basis = np.concatenate([forwards.free, backwards.free[:, ::-1], offsets, loaded]).reshape(-1, count * p).T
-    if len(basis) <= 2 * basis.shape[1]:
-        raise DataError(f"Too few samples: {count} would only fix the initial state. Pass a longer log.")
-    basis /= np.linalg.norm(basis, axis=0) + 1e-300
-    weights = np.linalg.lstsq(basis, (y - forced).ravel(), rcond=DEPENDENT)[0]
-    return forced + (basis @ weights).reshape(count, p)
+    responses = np.concatenate([forced[None], forwards.free, backwards.free[:, ::-1], offsets, loaded])
+    for output in np.flatnonzero(of_outputs):
+        responses[..., output] = [_late(t, each, of_outputs[output], held=False) for each in responses[..., output]]
+    first = min(int(np.searchsorted(t, t[0] + of_inputs.max() + of_outputs.max())), count // 2)
+    basis = responses[1:, first:].reshape(len(responses) - 1, -1).T
+    sizes = np.linalg.norm(basis, axis=0) + 1e-300
+    weights = np.linalg.lstsq(basis / sizes, (y - responses[0])[first:].ravel(), rcond=DEPENDENT)[0]
+    return responses[0] + np.tensordot(weights / sizes, responses[1:], 1)
+
+
+def _late(t: np.ndarray, signal: np.ndarray, delay: float, held: bool) -> np.ndarray:
+    """A held signal keeps its integral over each step. Before the log, a signal has its first value."""
+    if not delay:
+        return signal
+    if not held:
+        return np.interp(t - delay, t, signal)
+    edges = np.append(t, 2 * t[-1] - t[-2])
+    integral = np.append(0, np.cumsum((signal - signal[0]) * np.diff(edges)))
+    return signal[0] + np.diff(np.interp(edges - delay, edges, integral)) / np.diff(edges)
 
 
 def _split(plant: System, rate: float) -> tuple[System, System]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import control
@@ -14,10 +15,11 @@ from kreisfilter.data.experiment import Experiment
 from kreisfilter.data.screening.screen import screen
 from kreisfilter.data.statespace import statespace
 from kreisfilter.data.units import Units
-from kreisfilter.errors import ParameterError
+from kreisfilter.errors import DataError, ParameterError
 from kreisfilter.limits import MAX_SAMPLED_PLANTS
 from kreisfilter.model.diagnosis import Diagnosis
 from kreisfilter.model.free_run import free_run
+from kreisfilter.numerics.dead_time import with_delays
 from kreisfilter.numerics.guard import numerical
 from kreisfilter.numerics.systems import System
 
@@ -44,7 +46,10 @@ class PlantModel:
     """
 
     units: Units
-    nominal: System  # the best estimate
+    prompt: System  # the best estimate, without its dead times
+    delays: np.ndarray  # of each input, then of each output
+    pade_orders: np.ndarray  # of their approximations
+    # These have their dead times as `nominal` has.
     draws: System  # a stack of plants that fit the data as well, spread by at least `DRAW_WIDTH`
     rivals: list[System]  # plants of higher order, alone or in stacks, that the data allow or the errors point to
     output_sizes: np.ndarray  # of each output's response to the experiment, with any growth discounted
@@ -59,16 +64,22 @@ class PlantModel:
 
     @property
     def order(self) -> int:
-        """The number of states."""
-        return self.nominal.order
+        """The number of states, apart from the dead times."""
+        return self.prompt.order
+
+    @cached_property
+    def nominal(self) -> System:
+        """The best estimate with Padé's approximation of its dead times, which is what a controller is designed for."""
+        return with_delays(self.prompt, self.delays, self.pade_orders)
 
     @property
     def delay(self) -> dict[str, float]:
-        """Seconds of dead time apart from the states, by signal name. All are 0: states approximate any delay."""
-        return dict.fromkeys(self.units.inputs.names + self.units.outputs.names, 0.0)
+        """Seconds of dead time apart from the states, by name. From an input to an output, it is the sum of theirs."""
+        names = self.units.inputs.names + self.units.outputs.names
+        return dict(zip(names, self.units.seconds(self.delays).tolist(), strict=True))
 
     def to_statespace(self) -> control.StateSpace:
-        """The fitted plant in continuous time, for deviations from the operating point."""
+        """The continuous-time plant, for deviations from the operating point. Dead times add Padé's states."""
         return self._statespace(self.nominal)
 
     def sample(self, count: int, random_state: Any = 0) -> list[control.StateSpace]:
@@ -105,10 +116,12 @@ class PlantModel:
         check_channels(dataset[0], self.units.inputs.names, self.units.outputs.names, "The log")
 
     def _simulate(self, log: Experiment) -> np.ndarray:
+        if log.y.size <= 2 * (self.order + self.prompt.inputs + self.prompt.outputs):
+            raise DataError(f"Too few samples: {len(log.t)} would only fix the initial state. Pass a longer log.")
         hold = self.diagnosis.hold if log.hold == "auto" else log.hold
         t = self.units.samples(log.t - log.t[0])
         u, y = self.units.inputs.normalised(log.u), self.units.outputs.normalised(screen(log).y)
-        return self.units.outputs.user(free_run(self.nominal, t, u, y, held=hold == "zoh"))
+        return self.units.outputs.user(free_run(self.prompt, self.delays, t, u, y, held=hold == "zoh"))
 
     def _statespace(self, plant: System) -> control.StateSpace:
         return statespace(self.units.user_plant(plant), self.units.inputs.names, self.units.outputs.names)

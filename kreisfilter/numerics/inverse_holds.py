@@ -1,55 +1,25 @@
 """From a model of the samples to the continuous-time plant, with one sample as the unit of time.
 
 With X = A_d − I, the integrals ∫(I + tX)⁻¹ dt = log(A_d)/X and ∫t (I + tX)⁻¹ dt over [0, 1] undo a held or a
-linearly interpolated input exactly. Gauss–Legendre quadrature evaluates them and their derivatives.
+linearly interpolated input exactly. Gauss–Legendre quadrature evaluates them.
 """
 
 from __future__ import annotations
 
-from functools import cache
-
 import numpy as np
 import scipy.linalg as sl
 
+from kreisfilter.numerics.early_inputs import feedthrough, quadrature, ramp_weights, resolvents
 from kreisfilter.numerics.systems import System
 
 EXACT_NODES = 16  # rounding error for poles up to one per sample, 1e-5 at FAST
-RAMP_NODES = 5  # 1e-10 for poles up to 0.3 per sample
 BILINEAR_NODES = 1  # the midpoint rule, which gives the bilinear map
 FAST = 2.5  # per sample; the logarithm of such a pole says nothing, and the bilinear map stands in for it
 
 
-@cache
-def quadrature(nodes: int) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss–Legendre's points and weights on [0, 1]."""
-    points, weights = np.polynomial.legendre.leggauss(nodes)
-    return (points + 1) / 2, weights / 2
-
-
-def _resolvents(A: np.ndarray, t: np.ndarray) -> np.ndarray:
-    """(I + t X)⁻¹ for each t."""
-    eye = np.eye(len(A))
-    return np.linalg.inv(eye + t[:, None, None] * (A - eye))
-
-
-def ramp(A: np.ndarray) -> np.ndarray:
-    """φ such that an interpolated input gives the sampled model the feedthrough C φ B."""
-    t, weights = quadrature(RAMP_NODES)
-    return np.tensordot(weights * t, _resolvents(A, t), 1)
-
-
-def ramp_derivative(A: np.ndarray, B: np.ndarray, C: np.ndarray, dA: np.ndarray) -> np.ndarray:
-    """The change of C φ B for each of a stack of changes dA."""
-    t, weights = quadrature(RAMP_NODES)
-    inverses = _resolvents(A, t)
-    integrand = (C @ inverses)[:, None] @ dA @ (inverses @ B)[:, None]  # (node, change, output, input)
-    return -np.tensordot(weights * t**2, integrand, 1)
-
-
 def _log_ratio(A: np.ndarray, nodes: int) -> np.ndarray:
     """log(A)/(A − I)."""
-    t, weights = quadrature(nodes)
-    return np.tensordot(weights, _resolvents(A, t), 1)
+    return np.tensordot(quadrature(nodes)[1], resolvents(A, nodes), 1)
 
 
 def _inverse_hold(A: np.ndarray) -> np.ndarray:
@@ -70,7 +40,7 @@ def _inverse_hold(A: np.ndarray) -> np.ndarray:
 def to_continuous(model: System, held: bool) -> System:
     """The plant whose samples obey the model, in the same state coordinates."""
     plant = _undo(model, _inverse_hold(model.A), held)
-    return plant if held else plant._replace(D=model.D - model.C @ ramp(model.A) @ model.B)
+    return plant if held else plant._replace(D=model.D - feedthrough(model, ramp_weights()[None, None]))
 
 
 def to_bilinear(models: System, held: bool) -> System:

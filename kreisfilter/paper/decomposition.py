@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from kreisfilter.data.richness import largest_order
-from kreisfilter.identification.search import FirstModel
+from kreisfilter.identification.order_selection import FirstModel
 from kreisfilter.numerics.regression import covariance_root
 from kreisfilter.paper.filtered_data import FilteredData
 from kreisfilter.paper.projection import Projection, project

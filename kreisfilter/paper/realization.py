@@ -12,6 +12,7 @@ import scipy.linalg as sl
 from numpy.typing import ArrayLike
 
 from kreisfilter.arguments import check_form, checked_generator
+from kreisfilter.data.facts import Facts
 from kreisfilter.data.richness import check_richness, check_signals
 from kreisfilter.data.statespace import matrices_of, statespace
 from kreisfilter.data.units import Units
@@ -85,11 +86,11 @@ def _in_user_units(observer: Observer, units: Units) -> Observer:
     return Observer(units.user_plant(observer.model), units.user_observer_gain(observer.L))
 
 
-def identify_plant(data: DecomposedData, random_state: Any) -> Identification:
+def identify_plant(data: DecomposedData, random_state: Any, facts: Facts) -> Identification:
     """The most likely model, by a search that starts from the decomposition."""
     decomposition, rng = data.decomposition, checked_generator(random_state)
     records = data.filtered.dataset.records
-    return identify(records, decomposition.stated, decomposition.first_model(), rng)
+    return identify(records, decomposition.stated, decomposition.first_model(), facts, rng)
 
 
 class NonMinimalRealization(Estimator[_Realized]):
@@ -127,7 +128,7 @@ class NonMinimalRealization(Estimator[_Realized]):
         decomposed = X if isinstance(X, DecomposedData) else StabilizableDecomposer().fit_transform(filtered)
         check_signals(filtered.dataset)
         check_richness(filtered.record, decomposed.decomposition.stated)
-        state = _Realized.of(identify_plant(decomposed, self.random_state), decomposed)
+        state = _Realized.of(identify_plant(decomposed, self.random_state, Facts()), decomposed)
         _ = state.observer  # a filter that cannot observe the plant is refused now
         self._state = state
         return self

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from sklearn.base import clone
@@ -30,13 +30,14 @@ MISLED = 'The noise has misled the data matrices. Try method="refined", other po
 CHECK_SIGN = "Check that the gain is for u = K z_a, with this sign."
 
 
-def check_options(spec: Specification) -> None:
+def check_options(spec: Specification, delay: Any) -> None:
     """Refuse by name what the direct method cannot honour."""
     no_internal_model = "its controller is the filter alone, with no internal model"
     no_observer = "its observer is the filter, whose poles you can give"
     for name, given, reason in (
         ("integral_action", any(not mode.frequency for mode in spec.internal_modes), no_internal_model),
         ("reject_frequencies", any(mode.frequency for mode in spec.internal_modes), no_internal_model),
+        ("delay", not (isinstance(delay, str) and delay == "auto"), "its gain sees a dead time as further states"),
         ("disturbance_intensity", spec.disturbance_intensity is not None, no_observer),
         ("noise_intensity", spec.noise_intensity is not None, no_observer),
     ):

@@ -17,6 +17,7 @@ from kreisfilter.analysis.given_controller import loop_with
 from kreisfilter.analysis.report import Report
 from kreisfilter.arguments import Duration
 from kreisfilter.data.dataset import Dataset, as_dataset
+from kreisfilter.data.facts import FACTS, Facts
 from kreisfilter.data.richness import check_signals
 from kreisfilter.data.units import Units
 from kreisfilter.design import Design
@@ -41,7 +42,7 @@ from kreisfilter.synthesis.data_lmi import DataMatrices
 from kreisfilter.synthesis.specification import Specification, specify
 
 BySignal = ArrayLike | Mapping[str, float]
-FIXED_BY_FIT = ("order", "decomposer", "random_state")  # the model depends on these
+FIXED_BY_FIT = ("order", "decomposer", "random_state", *FACTS)  # the model depends on these
 METHODS = ("refined", "direct")
 CALLER = 4  # frames from the warning to the user's line: `_adopt`, the method, and `numerical`
 
@@ -56,6 +57,14 @@ class DataDrivenStabilizer(Estimator[FittedState]):
     ----------
     order : "auto" or int
         The most states that the plant's model may have. Those that the data do not resolve are dropped.
+    delay : "auto", or seconds: a number, one for each input, or a dict by input and output
+        The dead times, which take no states. Signals that a dict leaves out have none.
+    stable : bool
+        State that the plant is stable. The model and the plants of the verdict then are.
+    at_rest : bool
+        State that the plant had settled, under the first row's inputs, when each experiment began.
+    rest_input : number, or one for each input, optional
+        The same for a log whose first row is already after the step: the inputs under which it had settled.
     method : {"refined", "direct"}
         "refined" fits a model by maximum likelihood, starting from the decomposition, and designs on that. "direct" is
         the paper's Algorithm 2, whose gain comes from the data matrices; it takes no intensities and no internal model.
@@ -116,6 +125,10 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         self,
         order: int | str = "auto",
         *,
+        delay: Any = "auto",
+        stable: bool = False,
+        at_rest: bool = False,
+        rest_input: BySignal | None = None,
         method: str = "refined",
         filter: KreisselmeierFilter | None = None,
         decomposer: StabilizableDecomposer | None = None,
@@ -133,6 +146,10 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         random_state: Any = 0,
     ) -> None:
         self.order = order
+        self.delay = delay
+        self.stable = stable
+        self.at_rest = at_rest
+        self.rest_input = rest_input
         self.method = method
         self.filter = filter
         self.decomposer = decomposer
@@ -182,15 +199,19 @@ class DataDrivenStabilizer(Estimator[FittedState]):
             params = with_upstream(params, X)
         stages = Stages.of(params)
         dataset = filtered_in(X).dataset if staged else as_dataset(X, y, t, dt)
+        facts = Facts.of(params, dataset)
+        if staged and facts.rest_input is not None:
+            raise ParameterError("rest_input comes too late in a Pipeline. Add a row at rest, and pass at_rest=True.")
+        dataset = facts.with_rest_row(dataset)
         check_signals(dataset)
         earlier = self._state.source if self.__sklearn_is_fitted__() else None
-        if earlier and not staged and earlier.serves(dataset, stages, self.random_state):
+        if earlier and not staged and earlier.serves(dataset, stages, facts, self.random_state):
             return self._adopt(_design(params, earlier.identification.model, earlier))
         _specify(params, dataset.records[0].units)  # refuse a bad parameter before the long work
         if staged:
-            source = Source.of_staged(X, stages, self.random_state)
+            source = Source.of_staged(X, stages, facts, self.random_state)
         else:
-            source = Source.of_dataset(dataset, stages, self.random_state)
+            source = Source.of_dataset(dataset, stages, facts, self.random_state)
         return self._adopt(_design(params, source.identification.model, source))
 
     @numerical
@@ -388,7 +409,7 @@ def _specify(params: dict[str, Any], units: Units) -> Specification:
         raise ParameterError(f"method must be one of {METHODS}; got {params['method']!r}.")
     spec = specify(params, units)
     if params["method"] == "direct":
-        check_options(spec)
+        check_options(spec, params["delay"])
     return spec
 
 

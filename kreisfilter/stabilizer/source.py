@@ -9,10 +9,12 @@ import numpy as np
 from sklearn.base import clone
 
 from kreisfilter.data.dataset import Dataset
+from kreisfilter.data.facts import Facts
 from kreisfilter.data.record import Record
 from kreisfilter.data.richness import check_richness
 from kreisfilter.errors import DataError, InfeasibleError
 from kreisfilter.identification.consistency import consistent_set
+from kreisfilter.identification.delayed_log import as_logged
 from kreisfilter.identification.identify import Identification
 from kreisfilter.model.consistent_set import ConsistentSet
 from kreisfilter.paper.decomposed_data import DecomposedData
@@ -34,36 +36,37 @@ class Source:
     dataset: Dataset  # as the filter handed it on, which a subclass may have changed
     identification: Identification
     settings: str  # of the stages that made it
+    facts: Facts
     random_state: str
     staged: DecomposedData | None = None  # what a Pipeline's earlier steps made
     _sets: dict[tuple[str, bytes], ConsistentSet] = field(default_factory=dict)
     _choices: dict[tuple[int | None, int | None], FilterChoice] = field(default_factory=dict)
 
     @classmethod
-    def of_dataset(cls, dataset: Dataset, stages: Stages, random_state: Any) -> Source:
+    def of_dataset(cls, dataset: Dataset, stages: Stages, facts: Facts, random_state: Any) -> Source:
         """Filter, decompose and identify."""
         check_richness(dataset.records[0], stages.stated_order)
         filter = clone(stages.filter)
         if filter.given_poles() is None:  # its own order is for the controller's filter
             filter.order = stages.stated_order
         decomposed = stages.new_decomposer().fit_transform(filter.fit_transform(dataset))
-        found = identify_plant(decomposed, random_state)
-        return cls(dataset, decomposed.filtered.dataset, found, stages.settings(), repr(random_state))
+        found = identify_plant(decomposed, random_state, facts)
+        return cls(dataset, decomposed.filtered.dataset, found, stages.settings(), facts, repr(random_state))
 
     @classmethod
-    def of_staged(cls, X: Any, stages: Stages, random_state: Any) -> Source:
+    def of_staged(cls, X: Any, stages: Stages, facts: Facts, random_state: Any) -> Source:
         """Go on from where a Pipeline's earlier steps have stopped."""
         filtered, decomposed = filtered_in(X), earlier_output(X)
         check_richness(filtered.record, stages.stated_order)
-        found = X.identification if isinstance(X, StateEstimates) else None
+        found = X.identification if isinstance(X, StateEstimates) and facts == Facts() else None
         if not isinstance(decomposed, DecomposedData) or decomposed.decomposition.stated != stages.stated_order:
             decomposed, found = stages.new_decomposer().fit_transform(filtered), None
-        found = found or identify_plant(decomposed, random_state)
-        return cls(filtered.dataset, filtered.dataset, found, stages.settings(), repr(random_state), decomposed)
+        found = found or identify_plant(decomposed, random_state, facts)
+        return cls(filtered.dataset, filtered.dataset, found, stages.settings(), facts, repr(random_state), decomposed)
 
-    def serves(self, dataset: Dataset, stages: Stages, random_state: Any) -> bool:
+    def serves(self, dataset: Dataset, stages: Stages, facts: Facts, random_state: Any) -> bool:
         """Whether `of_dataset` would only find the same again."""
-        same_settings = (self.settings, self.random_state) == (stages.settings(), repr(random_state))
+        same_settings = (self.settings, self.facts, self.random_state) == (stages.settings(), facts, repr(random_state))
         return self.staged is None and same_settings and self.given.equals(dataset)
 
     def staged_for(self, stages: Stages) -> DecomposedData | None:
@@ -95,7 +98,7 @@ class Source:
 
     def measured_noise(self) -> np.ndarray:
         """Each output's rms error with those spikes, normalised as a bound is."""
-        logged, filled = self.record_to_certify(), self.identification.predictor.record
+        logged, filled = self.record_to_certify(), as_logged(self.identification.predictor.record)
         spikes = np.hstack([run.y - other.y for run, other in zip(logged.runs, filled.runs, strict=True)])
         noise = logged.units.outputs.normalised_size(np.array(self.identification.model.diagnosis.noise))
         return np.sqrt(noise**2 + ((logged.sensors @ spikes) ** 2).mean(axis=1))

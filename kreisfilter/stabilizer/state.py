@@ -12,6 +12,7 @@ from kreisfilter.arguments import Duration
 from kreisfilter.data.dataset import Dataset, as_dataset, holds_experiments
 from kreisfilter.data.sample_times import has_time_index
 from kreisfilter.design import Design
+from kreisfilter.identification.delayed_log import as_logged
 from kreisfilter.paper.decomposed_data import DecomposedData
 from kreisfilter.paper.filter import KreisselmeierFilter
 from kreisfilter.paper.filtered_data import FilteredData
@@ -63,7 +64,9 @@ class FittedState:
         if self.made_from:
             return self.made_from
         source = self.required_source()
-        filtered = FilteredData(source.dataset, [source.identification.predictor.record], self.design.law.form)
+        filtered = FilteredData(
+            source.dataset, [as_logged(source.identification.predictor.record)], self.design.law.form
+        )
         return self.stages.new_decomposer(self.design.report.order).fit_transform(filtered)
 
     @cached_property

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from kreisfilter.analysis.margins import Margins, margins_of
 from kreisfilter.analysis.report import Report
 from kreisfilter.data.units import Scaling, Units
@@ -53,8 +55,7 @@ def read_parameters(values: Any) -> dict[str, Any]:
     filter, decomposer = values["filter"], values["decomposer"]
     params["filter"] = filter and KreisselmeierFilter(filter["order"], _filter_poles(filter["poles"]))
     params["decomposer"] = decomposer and StabilizableDecomposer(decomposer["order"])
-    params["method"] = "refined"
-    return params
+    return params | {"method": "refined", "delay": "auto", "stable": False, "at_rest": False, "rest_input": None}
 
 
 def read_design(values: Any) -> Design:
@@ -62,7 +63,7 @@ def read_design(values: Any) -> Design:
     model, certified = _model(values["estimate"]), expect(bool, values["report"]["certified"])
     law = ControlLaw(_controller(values["controller"]), _form(values["form"]), model.units, on_filter_states=certified)
     region = Region(read_float(values["region"]["decay"]), read_float(values["region"]["damping"]))
-    return Design(model, law, region, _report(values["report"], margins_of(law.loop(model))))
+    return Design(model, law, region, _report(values["report"], margins_of(law.loop(model)), model))
 
 
 def _filter_poles(values: Any) -> Any:
@@ -72,9 +73,12 @@ def _filter_poles(values: Any) -> Any:
 
 
 def _model(values: Any) -> PlantModel:
+    plant = read_system(values["plant"])
     return PlantModel(
         units=_units(values["units"]),
-        nominal=read_system(values["plant"]),
+        prompt=plant,
+        delays=np.zeros(plant.inputs + plant.outputs),
+        pade_orders=np.zeros(plant.inputs + plant.outputs, int),
         draws=read_system(values["draws"]),
         rivals=[read_system(rival) for rival in expect(list, values["rivals"])],
         output_sizes=read_array(values["sizes"]),
@@ -116,6 +120,11 @@ def _diagnosis(values: Any) -> Diagnosis:
         needed_order=expect(int, values["needed_order"]),
         closed_loop=False,
         findings=[],
+        fit=[],
+        drifts=0,
+        stable=False,
+        rest_assumed=False,
+        contradicted=[],
     )
 
 
@@ -134,13 +143,15 @@ def _form(values: Any) -> FilterForm:
     )
 
 
-def _report(values: Any, margins: Margins) -> Report:
+def _report(values: Any, margins: Margins, model: PlantModel) -> Report:
     return Report(
         trusted=expect(bool, values["trusted"]),
         certified=expect(bool, values["certified"]),
         reasons=read_texts(values["reasons"]),
         notes=read_texts(values["notes"]),
         order=expect(int, values["order"]),
+        delay=model.delay,
+        fit={},
         filter_poles=read_poles(values["filter_poles"]),
         closed_loop_poles=read_poles(values["closed_loop_poles"]),
         margin=read_float(values["margin"]),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from kreisfilter.analysis.report import Report
 from kreisfilter.arguments import is_integer
 from kreisfilter.data.by_name import named_values
+from kreisfilter.data.facts import delay_in_seconds
 from kreisfilter.data.units import Units
 from kreisfilter.design import Design
 from kreisfilter.model.diagnosis import Diagnosis
@@ -20,6 +22,8 @@ from kreisfilter.storage.values import (
     expect,
     read_array,
     read_float,
+    read_floats,
+    read_named_floats,
     read_texts,
     write_array,
     write_poles,
@@ -27,42 +31,52 @@ from kreisfilter.storage.values import (
 )
 from kreisfilter.synthesis.specification import BY_SIGNAL
 
+NEW_PARAMETERS = ("method", "delay", "stable", "at_rest", "rest_input")
+
 
 def read_parameters(values: Any) -> dict[str, Any]:
     """The estimator's, from the key "parameters"."""
-    return version1.read_parameters(values) | {"method": expect(str, values["method"])}
+    return version1.read_parameters(values) | {name: values[name] for name in NEW_PARAMETERS}
 
 
 def read_design(values: Any) -> Design:
     """From the key "design"."""
-    design, report = version1.read_design(values), values["report"]
+    design, report, estimate = version1.read_design(values), values["report"], values["estimate"]
     lowest, highest = report["gain_margin"]
-    margins = replace(
+    extended = replace(
         design.report,
         disk_margin=read_float(report["disk_margin"]),
         gain_margin=(read_float(lowest), _read_limit(highest)),
         phase_margin=_read_limit(report["phase_margin"]),
         delay_margin=_read_limit(report["delay_margin"]),
+        delay=read_named_floats(report["delay"]),
+        fit=read_named_floats(report["fit"]),
     )
     law = design.law
     if values["K_e"] is not None:
         form = replace(law.form, sizes=read_array(values["form"]["sizes"]))
         law = replace(law, form=form, on_filter_states=True, K_e=read_array(values["K_e"]))
-    facts = values["estimate"]["diagnosis"]
+    facts = estimate["diagnosis"]
     diagnosis = replace(
         design.model.diagnosis,
         closed_loop=expect(bool, facts["closed_loop"]),
         findings=list(read_texts(facts["findings"])),
+        fit=read_floats(facts["fit"]),
+        drifts=expect(int, facts["drifts"]),
+        stable=expect(bool, facts["stable"]),
+        rest_assumed=expect(bool, facts["rest_assumed"]),
+        contradicted=list(read_texts(facts["contradicted"])),
     )
-    return replace(design, model=replace(design.model, diagnosis=diagnosis), law=law, report=margins)
+    delays, orders = read_array(estimate["delays"]), read_array(estimate["pade_orders"]).astype(int)
+    model = replace(design.model, delays=delays, pade_orders=orders, diagnosis=diagnosis)
+    return replace(design, model=model, law=law, report=extended)
 
 
 def write_parameters(params: dict[str, Any]) -> dict[str, Any]:
     """A subclass of a stage is kept as the stage with the same order and poles."""
     values = {name: _plain(params[name]) for name in version1.PLAIN_PARAMETERS if name != "random_state"}
-    for name in BY_SIGNAL:
+    for name in (*BY_SIGNAL, *NEW_PARAMETERS):
         values[name] = _plain(named_values(params[name], name) or params[name])
-    values["method"] = params["method"]
     # A generator's state is not worth keeping: its draws are in the file.
     values["random_state"] = int(params["random_state"]) if is_integer(params["random_state"]) else None
     filter, decomposer = params["filter"], params["decomposer"]
@@ -104,6 +118,10 @@ def _plain(value: Any) -> Any:
     """A parameter as numbers, text, lists and dicts."""
     if isinstance(value, Mapping) and all(isinstance(name, str) for name in value):
         return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, timedelta | np.timedelta64):
+        return delay_in_seconds(value)
+    if hasattr(value, "dtype") and value.dtype.kind == "m":
+        return [_plain(item) for item in value]
     if hasattr(value, "shape"):
         value = np.asarray(value).tolist()
     if np.iterable(value) and not isinstance(value, str):
@@ -114,7 +132,9 @@ def _plain(value: Any) -> Any:
 def _model(model: PlantModel) -> dict[str, Any]:
     return {
         "units": _units(model.units),
-        "plant": write_system(model.nominal),
+        "plant": write_system(model.prompt),
+        "delays": write_array(model.delays),
+        "pade_orders": write_array(model.pade_orders.astype(float)),
         "draws": write_system(model.draws),
         "rivals": [write_system(rival) for rival in model.rivals],
         "sizes": write_array(model.output_sizes),
@@ -160,6 +180,11 @@ def _diagnosis(facts: Diagnosis) -> dict[str, Any]:
         "needed_order": facts.needed_order,
         "closed_loop": facts.closed_loop,
         "findings": facts.findings,
+        "fit": facts.fit,
+        "drifts": facts.drifts,
+        "stable": facts.stable,
+        "rest_assumed": facts.rest_assumed,
+        "contradicted": facts.contradicted,
     }
 
 
@@ -170,6 +195,8 @@ def _report(report: Report) -> dict[str, Any]:
         "reasons": report.reasons,
         "notes": report.notes,
         "order": report.order,
+        "delay": report.delay,
+        "fit": report.fit,
         "filter_poles": write_poles(report.filter_poles),
         "closed_loop_poles": write_poles(report.closed_loop_poles),
         "margin": report.margin,

@@ -60,6 +60,11 @@ def filter_order(order: int, outputs: int, poles: np.ndarray | None) -> int:
 
 def check_against_model(model: PlantModel, order: int, bound: np.ndarray, noise: np.ndarray) -> None:
     """Refuse a certificate whose premises the fitted plant or the measured `noise` contradicts."""
+    if model.delays.any():
+        raise InfeasibleError(
+            f"{NOT_APPLICABLE}: it has a dead time, and the certificate is for a finite number of states. Drop "
+            "noise_bound and rely on the statistical verdict, or pass delay=0 to let states stand in for it."
+        )
     if model.order != order:
         raise InfeasibleError(
             f"{NOT_APPLICABLE}: order={order} was given, but the data show only {model.order} states, so they put no "

@@ -50,7 +50,10 @@ def internal_model(model: PlantModel, modes: list[InternalMode], weights: Weight
     if not modes:
         return InternalModel.none(plant.outputs)
     controller = optimal_controller(InternalModel.none(plant.outputs))
-    bandwidth = geometric_mean(np.linalg.eigvals(plant.A - plant.B @ controller.K))
+    own_poles = np.sort(abs(np.linalg.eigvals(plant.A - plant.B @ controller.K)))[: model.order]  # Padé's are faster
+    bandwidth = geometric_mean(own_poles)
+    if model.delays.any():
+        bandwidth = min(bandwidth, 1 / model.delays.max())
     for mode in modes:
         earlier, added = controller.internal, _at_unit_rate(model, controller, weights, mode)
         Phi = sl.block_diag(earlier.Phi, added.Phi)

@@ -85,7 +85,7 @@ def _synthesize(model: PlantModel, spec: Specification, poles: np.ndarray | None
 
 def _regulator(model: PlantModel, spec: Specification, weights: Weights, internal: InternalModel) -> Gain:
     problem = weights.regulator(model.nominal, internal)
-    check_reach(problem, spec.region, model.units)
+    check_reach(weights.regulator(model.prompt, internal), spec.region, model.units)
     if spec.objective == "stabilize":
         K, route = feasible_gain(problem, spec.region, spec.solver, model.slowest_rate)
     else:
@@ -111,7 +111,7 @@ def tuned_internal_model(model: PlantModel, spec: Specification, weights: Weight
 def _kalman_gain(model: PlantModel, region: Region, weights: Weights, solver: str | None) -> Gain:
     """The optimal L, or the nearest that keeps the observer's poles in the region."""
     dual = weights.noises(model.nominal).transposed()
-    check_reach(dual, region, model.units)
+    check_reach(weights.noises(model.prompt).transposed(), region, model.units)
     K, route = optimal_gain(dual, region, solver)
     return Gain(K.T @ weights.sensor, route)
 

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg as sl
 
+from kreisfilter.numerics.early_inputs import quadrature
 from kreisfilter.numerics.holds import zero_order_hold
-from kreisfilter.numerics.inverse_holds import quadrature
 from kreisfilter.numerics.systems import System
 from kreisfilter.synthesis.controller import Controller, InternalModel
 

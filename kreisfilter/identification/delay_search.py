@@ -1,0 +1,83 @@
+"""Order selection with the dead times that the user gave, that a scan finds, or that can take the place of states."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kreisfilter.data.record import Record
+from kreisfilter.identification import tuning
+from kreisfilter.identification.delay_scan import guess_delays
+from kreisfilter.identification.delayed_log import aligned, aligned_like
+from kreisfilter.identification.modes import pole_rates
+from kreisfilter.identification.order_selection import FirstModel, OrderSelection
+from kreisfilter.identification.predictor import Predictor
+from kreisfilter.identification.refinement import refine
+from kreisfilter.identification.variable_projection import fit_if_stable
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A model, and the search that ended on it."""
+
+    model: Predictor
+    search: OrderSelection
+
+
+def choose(records: Sequence[Record], max_order: int, stated: bool, first: FirstModel) -> Choice:
+    """Records that have their dead times already are searched as they are."""
+
+    def searched(records: Sequence[Record]) -> Choice:
+        search = OrderSelection(records, max_order, stated)
+        return Choice(search.select(first), search)
+
+    if records[0].alignment is not None:
+        return searched(records)
+    guess = guess_delays(records[0])
+    delayed = _with_delays(records, guess.delays)
+    if guess.evident:
+        choice = searched(delayed)
+        if choice.model.record.delays.any():
+            return _on_rows_that_fit(choice)
+    plain = searched(records)
+    if guess.evident or not (guess.delays.any() or _may_hide_a_delay(plain)):
+        return plain
+    search = OrderSelection(delayed, max_order, stated)
+    better = search.challenge(plain.model)
+    return plain if better is None else _on_rows_that_fit(Choice(better, search))
+
+
+def _with_delays(records: Sequence[Record], whole: np.ndarray) -> list[Record]:
+    """Half a sample more on each signal, so that all are estimated; the promptest output has none by definition."""
+    record, m = records[0], records[0].inputs
+    common = whole[m:].min()
+    outputs = (whole[m:] - common + 0.5) * record.outputs_can_lag
+    outputs[outputs.argmin()] = 0
+    first = aligned(record, np.append(whole[:m] + common + 0.5, outputs), margin=tuning.DELAY_MARGIN)
+    return [first, *(aligned_like(other, first) for other in records[1:])]
+
+
+def _may_hide_a_delay(choice: Choice) -> bool:
+    """Less than a sample of dead time shows as a mode that is over within one, or is left in the errors."""
+    model = choice.model
+    if pole_rates(model.modal_A).max() > tuning.RESOLVED_RATE:
+        return True
+    return not model.exact and choice.search.tests_of(model).dynamics.significant
+
+
+def _on_rows_that_fit(choice: Choice) -> Choice:
+    """Refined again on other rows while its dead times have outgrown those that were left out."""
+    model = choice.model
+    for _ in range(tuning.MAX_REALIGNMENTS):
+        record, alignment = model.record, model.record.alignment
+        inputs, outputs = np.split(record.delays, [record.inputs])
+        assert alignment is not None
+        if (record.at_rest or inputs.max() <= alignment.skipped) and outputs.max() < max(alignment.room, 1):
+            break
+        start = fit_if_stable(aligned(record, record.delays, margin=tuning.DELAY_MARGIN), model.dynamics, model.noise)
+        if start is None:
+            break
+        model = refine(start)
+    return choice if model is choice.model else replace(choice, model=choice.search.descend_from(model))
