@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from kreisfilter.data.experiment import Experiment
 from kreisfilter.data.grid import MIN_STRETCH, common_step, resample, stretches
+from kreisfilter.data.oversampling import block_length, means_after, means_around
 from kreisfilter.data.screening.screen import screen
 from kreisfilter.data.smooth_inputs import SMOOTH, sharpen, top_frequency
 from kreisfilter.data.units import Number, Scaling, Units
@@ -46,6 +47,7 @@ class History:
     unused: int  # those left out after an unstable plant had grown too far
     findings: list[str]  # readings that were set aside or unwrapped
     interpolated: bool = False  # to an even grid
+    block: int = 1  # rows of that grid whose means make one sample
 
 
 @dataclass(frozen=True)
@@ -151,7 +153,7 @@ def make_records(experiments: Sequence[Experiment]) -> list[Record]:
     """One record for each way in which the input may have moved between samples, the likeliest first."""
     prepared, history = _prepare(experiments)
     units = _units(experiments[0], prepared)
-    records = _records(prepared, units, _sensors(prepared, units), history, smooth=None)
+    records = _records(prepared, units, _sensors(prepared, units), history, like=None)
     stated = {experiment.hold for experiment in experiments} - {"auto"}
     if not stated:
         return records
@@ -161,14 +163,15 @@ def make_records(experiments: Sequence[Experiment]) -> list[Record]:
 def record_like(like: Record, experiments: Sequence[Experiment]) -> Record:
     """Other experiments with the grid, the units and the hold of a record."""
     prepared, history = _prepare(experiments)
-    records = _records(prepared, like.units, like.sensors, history, smooth=like.hold == "smooth")
+    units = like.units.stretched(1 / like.history.block)
+    records = _records(prepared, units, like.sensors, history, like)
     return next(record for record in records if record.hold == like.hold)
 
 
 def _records(
-    experiments: list[_Prepared], units: Units, sensors: np.ndarray, history: History, smooth: bool | None
+    experiments: list[_Prepared], units: Units, sensors: np.ndarray, history: History, like: Record | None
 ) -> list[Record]:
-    """`smooth` says whether the input is a smooth curve; with None its spectrum decides."""
+    """Whether the input is a smooth curve, and the rows in a block, are as in `like` or else as the log suggests."""
     held, joined, interpolated = [], [], False
     for index, experiment in enumerate(experiments):
         u = units.inputs.normalised(experiment.u).T
@@ -184,9 +187,17 @@ def _records(
     enough = min(MIN_STRETCH, max(run.samples for run in held))
     held = [run for run in held if run.samples >= enough]
     joined = [run for run in joined if run.samples >= enough]
+    block = like.history.block if like else block_length([run.u for run in held], [run.y for run in held])
+    if block > 1:
+        held = [_in_blocks(run, block, means_after) for run in held if run.samples > block]
+        joined = [_in_blocks(run, block, means_around) for run in joined if run.samples > block]
+        units, interpolated = units.stretched(block), True
+        finding = (
+            f"Fitted to the means of every {block} rows, {units.seconds(1.0):.3g} s, within which only noise shows."
+        )
+        history = replace(history, block=block, findings=[*history.findings, finding])
     top = top_frequency([run.u for run in joined])
-    if smooth is None:
-        smooth = top < SMOOTH
+    smooth = like.hold == "smooth" if like else top < SMOOTH
     floor = np.full(sensors.shape[1], ROUNDING)
     if interpolated or smooth:
         floor += _interpolation_error(held)
@@ -196,6 +207,13 @@ def _records(
         return [zoh, linear]
     sharpened = [replace(run, u=sharpen(run.u)) for run in joined]
     return [replace(zoh, runs=sharpened, hold="smooth"), linear, zoh]
+
+
+def _in_blocks(run: Run, block: int, of_inputs: Callable[[np.ndarray, int], np.ndarray]) -> Run:
+    """A mean with any guessed readings in it is as good as the others."""
+    y = means_around(run.y, block)
+    none = np.zeros(y.shape, bool)
+    return replace(run, u=of_inputs(run.u, block), y=y, missing=none, spikes=none)
 
 
 def _interpolation_error(runs: list[Run]) -> np.ndarray:

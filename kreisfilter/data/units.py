@@ -6,7 +6,7 @@ synthesis and analysis work on these alone, which is what makes a design indepen
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -53,6 +53,10 @@ class Units:
     step: float
     inputs: Scaling
     outputs: Scaling
+
+    def stretched(self, factor: float) -> Units:
+        """With a step this many times as long."""
+        return replace(self, step=factor * self.step)
 
     def seconds(self, samples: Number) -> Number:
         return samples * self.step

@@ -15,7 +15,7 @@ from kreisfilter.data.record import Record
 from kreisfilter.identification import tuning
 from kreisfilter.identification.criterion import Criterion
 from kreisfilter.identification.delayed_log import aligned_like
-from kreisfilter.identification.drifts import with_drifts
+from kreisfilter.identification.drifts import with_drifts, without_a_drift
 from kreisfilter.identification.missing_mode import MissingMode
 from kreisfilter.identification.noise_modes import clearly_reached_order
 from kreisfilter.identification.order_changes import extensions, growing_extensions, reductions, with_mode
@@ -42,7 +42,7 @@ class Candidates:
         if len(model.record.runs) > 1 and not model.record.at_rest:
             yield from self._fitted(model, [replace(model.dynamics, one_offset=not model.one_offset)])
 
-        starts = [*reductions(model), *with_drifts(model)]
+        starts = [*reductions(model), *with_drifts(model), *without_a_drift(model)]
         if model.coloured:
             starts.append(replace(model.dynamics, K=None))
         best = sorted(self._fitted(model, starts), key=criterion)[: tuning.SIMPLER_CANDIDATES]
@@ -67,10 +67,13 @@ class Candidates:
         ]
 
     def with_noise_model(self, model: Predictor, criterion: Criterion) -> list[Predictor]:
-        """The best start with coloured noise, of any order up to room for a drift on each output."""
+        """The best start with coloured noise, with room for a drift on each output, and then those of lower orders."""
         orders = range(1, model.order + model.record.outputs + 1)
         starts = self._subspace_starts(model, self._subspace.estimates_so_far(), orders, coloured=True)
-        return self._best_of(model, starts, criterion)[:1]
+        ranked = self._best_of(model, starts, replace(criterion, sparing=True))
+        return (
+            ranked[:1] + [start for start in ranked[1:] if start.order < ranked[0].order][: tuning.SUBSPACE_CANDIDATES]
+        )
 
     def richer(
         self, model: Predictor, tests: ResidualTests, mode: MissingMode, criterion: Criterion, allow_colour: bool
@@ -90,7 +93,11 @@ class Candidates:
             yield rival
 
         # Modes that the inputs hardly reach have been spent on what is noise.
-        if allow_colour and not model.coloured and clearly_reached_order(model) < model.modal_order:
+        if (
+            allow_colour
+            and not model.coloured
+            and (tests.colour.significant or clearly_reached_order(model) < model.modal_order)
+        ):
             yield from self.with_noise_model(model, criterion)
 
         mode_price = criterion.price * (record.inputs + record.outputs + tuning.POLE_PARAMETERS)

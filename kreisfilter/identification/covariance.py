@@ -66,7 +66,7 @@ def draw_plants(part: PlantPart, width: float, rng: np.random.Generator) -> Draw
     A = nominal.A + moved.A - centre.A
     B = nominal.B + moved.B - centre.B
     C = nominal.C + record.sensors @ (moved.C - centre.C)
-    D = nominal.D + record.sensors @ change.D * model.plant_has_feedthrough
+    D = nominal.D + record.sensors @ change.D * model.feedthrough
 
     # The model's B and C hold the leads, so with the same ones a longer dead time goes with a later state.
     delays = np.maximum(record.delays + change.delays, tuning.SHORTEST_DRAWN_DELAY * record.delays)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from kreisfilter.data.record import Record
 from kreisfilter.identification import tuning
+from kreisfilter.identification.modes import pole_rates
 from kreisfilter.identification.predictor import Predictor
 
 
@@ -29,11 +30,12 @@ class Criterion:
         # A pole counts twice, since the search picks the best of many places for it.
         penalty = self.price * (model.parameter_count + model.modal_order)
         if model.coloured:
-            penalty -= tuning.DRIFT_CREDIT * model.drifts
+            slow = pole_rates(model.modal_A) * model.record.longest < tuning.WANDERING_RATE
+            penalty += tuning.WANDERING_PRICE * slow.sum()
         if model.feedthrough:
-            penalty += tuning.HALVED_VARIANCE * samples
+            penalty += tuning.FEEDTHROUGH_SHARE * samples
         if model.record.hold != self.likeliest.hold:
             penalty += tuning.HOLD_PRICE
         if self.sparing:
-            penalty += tuning.COLOURED_STATE_SHARE * samples * model.modal_order
+            penalty += tuning.COLOURED_STATE_SHARE * samples * model.order
         return float(penalty)

@@ -11,7 +11,7 @@ from kreisfilter.data.facts import Facts
 from kreisfilter.data.record import Record
 from kreisfilter.data.screening.screen import set_aside
 from kreisfilter.identification import tuning
-from kreisfilter.identification.delayed_log import as_logged, by_sensor
+from kreisfilter.identification.delayed_log import as_logged
 from kreisfilter.identification.feedback import feedback_is_possible, outside_inputs, past_outputs_move_inputs
 from kreisfilter.identification.noise_modes import PlantPart
 from kreisfilter.identification.predictor import Predictor
@@ -23,8 +23,8 @@ from kreisfilter.identification.residual_tests import (
     spectral_line,
     whitened_errors,
 )
+from kreisfilter.identification.validation import free_run_fit
 from kreisfilter.model.diagnosis import Diagnosis
-from kreisfilter.model.free_run import fit_percent, free_run
 from kreisfilter.numerics.recursion import respond
 
 
@@ -68,7 +68,7 @@ def diagnose(
         needed_order=needed_order,
         closed_loop=possible and (noise_driven or past_outputs_move_inputs(record)),
         findings=record.history.findings + list(_spike_findings(logged)),
-        fit=_free_run_fit(part, logged).tolist(),
+        fit=free_run_fit(part).tolist(),
         drifts=model.drifts,
         stable=record.stable,
         rest_assumed=record.at_rest and not facts.at_rest,
@@ -91,17 +91,6 @@ def _rms_errors(model: Predictor) -> np.ndarray:
     """Of each sensor."""
     energy = sum(((model.record.sensors @ errors) ** 2).sum(axis=1) for errors in model.residuals)
     return np.sqrt(energy / model.record.samples)
-
-
-def _free_run_fit(part: PlantPart, logged: Record) -> np.ndarray:
-    """Of each sensor, in per cent."""
-    plant, delays = part.plant(), by_sensor(logged, part.model.record.delays)
-    measured, simulated = [], []
-    for run in sorted(logged.runs, key=lambda run: -run.samples)[: tuning.FIT_RUNS]:
-        u, y = run.u[:, : tuning.FIT_SAMPLES].T, (logged.sensors @ run.y[:, : tuning.FIT_SAMPLES]).T
-        measured.append(y)
-        simulated.append(free_run(plant, delays, np.arange(len(y), dtype=float), u, y, logged.held))
-    return fit_percent(np.vstack(measured), np.vstack(simulated))
 
 
 def _energy_below_floor(model: Predictor, above_floor: list[np.ndarray]) -> float:

@@ -43,6 +43,16 @@ def with_drifts(model: Predictor) -> list[Dynamics]:
     return [_as_drifts(model, reads[:count], moves[:, :count], spread) for count in counts]
 
 
+def without_a_drift(model: Predictor) -> list[Dynamics]:
+    """For each of the model's drifts."""
+    starts = []
+    for drift in range(model.drifts):
+        kept = np.arange(model.order) != drift
+        A, C, K = model.A[kept][:, kept], model.C[:, kept], model.K[kept] if model.coloured else None
+        starts.append(replace(model.dynamics, A=A, C=C, K=K, drifts=model.drifts - 1))
+    return starts
+
+
 def _as_drifts(model: Predictor, reads: np.ndarray, moves: np.ndarray, spread: np.ndarray) -> Dynamics:
     """The foreseen steps are taken away along the random ones, where the predictor makes up for them best."""
     right = np.hstack([moves, spread @ sl.null_space(reads @ spread)])

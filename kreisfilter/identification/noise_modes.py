@@ -50,7 +50,7 @@ class PlantPart:
         record = self.model.record
         leading = self.sampled_plant() if sampled is None else self.strip(sampled)
         plant = to_continuous(without_leads(leading, *leads(record)), record.held)
-        D = plant.D if self.model.plant_has_feedthrough else np.zeros_like(plant.D)
+        D = plant.D if self.model.feedthrough else np.zeros_like(plant.D)
         return System(plant.A, plant.B, record.sensors @ plant.C, record.sensors @ D)
 
     def strip(self, system: System) -> System:

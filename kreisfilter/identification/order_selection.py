@@ -18,7 +18,7 @@ from kreisfilter.identification import tuning
 from kreisfilter.identification.candidates import Candidates
 from kreisfilter.identification.criterion import Criterion
 from kreisfilter.identification.delayed_log import aligned_like, realigned
-from kreisfilter.identification.feedback import feedback_is_possible, under_linear_hold
+from kreisfilter.identification.feedback import feedback_is_possible, free_run_share, under_linear_hold
 from kreisfilter.identification.missing_mode import strongest_missing_mode
 from kreisfilter.identification.noise_modes import plant_part
 from kreisfilter.identification.predictor import Dynamics, Predictor
@@ -116,10 +116,24 @@ class OrderSelection:
         self._candidates.under_feedback = True
         held = self.descend_from(self._best_start(starts))
         linear = under_linear_hold(held, aligned_like(others[0], held.record)) if others and not held.exact else None
-        if linear is None:
-            return held
-        self._candidates.records = others
-        return self.descend_from(refine(linear))
+        if linear is not None:
+            self._candidates.records = others
+            return self.descend_from(refine(linear))
+        return self._with_feedthrough(held) or held
+
+    def _with_feedthrough(self, held: Predictor) -> Predictor | None:
+        """The search with a free D, if a model without one is clearly amiss and a free run bears D out.
+
+        A controller's inverse cannot both keep the response to the outside inputs and follow the disturbances.
+        """
+        if held.exact or self.tests_of(held).even or held.record.delays.any():
+            return None
+        unexplained = free_run_share(held)
+        start = fit_if_stable(held.record, replace(held.dynamics, feedthrough=True), held.noise)
+        if unexplained > tuning.MOSTLY_EXPLAINED or start is None or self._criterion(start) > self._criterion(held):
+            return None
+        free = self.descend_from(refine(start))
+        return free if np.log(unexplained / free_run_share(free)) > tuning.HALVED_VARIANCE else None
 
     def _subspace_models(self, must_find_one: bool) -> list[Predictor]:
         """Each first estimate at its own order. If none has a stable predictor, every order with a noise model."""
@@ -198,7 +212,7 @@ class OrderSelection:
             # has beyond 1 a sample, which is a factor e in the error variance.
             return gap < max(tuning.CLOSED_GAP_SHARE * (first_gap - model.record.samples), 0)
         # Enough modes that no input reaches can mimic any smooth disturbance, so all must be the plant's.
-        return gap < 0 and plant_part(model).order == model.modal_order
+        return gap < 0 and not self.tests_of(model).colour.significant and plant_part(model).order == model.modal_order
 
     def _improvements(self, model: Predictor, allow_colour: bool) -> Iterator[Predictor]:
         """Each model that improves on the last. `allow_colour` lets one with white noise take on a noise model."""
@@ -216,13 +230,13 @@ class OrderSelection:
             break_even = criterion(model) - criterion.penalty(candidate)
             refined = refine(candidate, target=break_even)
             self._refined += [model, refined]
-            if refined.cost < break_even - tuning.MIN_GAIN:
+            if criterion(refined) < criterion(model) - tuning.MIN_GAIN:
                 return refined
         return None
 
     def _criterion_for(self, model: Predictor) -> Criterion:
-        """Coloured errors of uneven size are no Gaussian noise, but what a linear model cannot express."""
-        return replace(self._criterion, sparing=model.coloured and not self.tests_of(model).even)
+        """Errors that are coloured or of uneven size hold what no linear model can express."""
+        return replace(self._criterion, sparing=model.coloured or not (model.exact or self.tests_of(model).even))
 
     def _candidates_for(self, model: Predictor, criterion: Criterion, allow_colour: bool) -> Iterator[Predictor]:
         if allow_colour and self._mostly_coloured(model):  # first, or states would be spent on what is noise

@@ -12,16 +12,19 @@ from kreisfilter.data.record import Record
 from kreisfilter.data.rest import steps_early
 from kreisfilter.data.richness import largest_order
 from kreisfilter.identification import tuning
+from kreisfilter.identification.criterion import Criterion
 from kreisfilter.identification.delay_search import choose
 from kreisfilter.identification.delayed_log import aligned, aligned_like, as_logged
-from kreisfilter.identification.feedback import as_if_held, carries_the_noise, feedback_is_possible
+from kreisfilter.identification.feedback import as_if_held, carries_the_noise, feedback_is_possible, free_run_share
 from kreisfilter.identification.missing_readings import completed, with_readings_of
 from kreisfilter.identification.noise_modes import PlantPart, plant_part
 from kreisfilter.identification.order_selection import FirstModel
 from kreisfilter.identification.predictor import Predictor
+from kreisfilter.identification.refinement import refine
 from kreisfilter.identification.residual_tests import ResidualTests, residual_tests
 from kreisfilter.identification.slow_sensors import with_misfit_shown, with_rough_guesses
 from kreisfilter.identification.stated_facts import grows, made_stable, starts_elsewhere
+from kreisfilter.identification.variable_projection import fit_if_stable
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Selected:
     part: PlantPart
     tests: ResidualTests
     larger: PlantPart | None = None  # a plant above the stated order that the search would have preferred
-    passed_over: PlantPart | None = None  # one that fits a little better, with modes that were not worth their states
+    passed_over: PlantPart | None = None  # one that predicts a little better, but serves the purpose less
 
 
 def search_log(records: Sequence[Record], order: int | None, first: FirstModel, facts: Facts) -> Selected:
@@ -43,6 +46,7 @@ def search_log(records: Sequence[Record], order: int | None, first: FirstModel, 
     selected = _search_and_fill(_under(facts, records, at_rest), order, first)
     if at_rest and starts_elsewhere(selected.part.model):
         selected = _search_and_fill(_under(facts, records, at_rest=False), order, first)
+    selected = _for_a_free_run(selected)
     model = selected.part.model
     if grows(model):
         stable = made_stable(model, facts.stable)
@@ -50,6 +54,25 @@ def search_log(records: Sequence[Record], order: int | None, first: FirstModel, 
     if facts.stable:
         return replace(selected, part=plant_part(replace(model, record=replace(model.record, stable=True))))
     return selected
+
+
+def _for_a_free_run(selected: Selected) -> Selected:
+    """The output-error model of the same order, where the noise model has cost much of the plant's slow response.
+
+    A plant that is far from linear has errors that are large but smooth. They are then easy to predict a step ahead,
+    whatever the model's gain and lags are. The one-step model stays as a rival.
+    """
+    part, model = selected.part, selected.part.model
+    if not model.coloured or model.drifts or selected.tests.even or grows(model) or feedback_is_possible(model.record):
+        return selected
+    plant = part.sampled_plant()
+    start = fit_if_stable(model.record, replace(model.dynamics, A=plant.A, C=plant.C, K=None), model.noise)
+    if start is None:
+        return selected
+    free = refine(start)
+    if grows(free) or free_run_share(free) > tuning.FREE_RUN_GAIN * free_run_share(model):
+        return selected
+    return replace(selected, part=plant_part(free), tests=residual_tests(free), passed_over=part)
 
 
 def _under(facts: Facts, records: Sequence[Record], at_rest: bool) -> list[Record]:
@@ -72,7 +95,9 @@ def _search_and_fill(records: list[Record], order: int | None, first: FirstModel
             break
         misfit = with_misfit_shown(filled)
         records = [_refilled(record, misfit or filled.record, model.record) for record in records]
-        selected = _select(records, order, _restart_from(filled, selected.part, order))
+        earlier, selected = selected, _select(records, order, _restart_from(filled, selected.part, order))
+        if misfit is None and _is_worse(selected.part.model, filled):
+            return Selected(plant_part(filled), residual_tests(filled), earlier.larger, earlier.passed_over)
         if misfit is None and _same_structure(selected.part.model, model):
             break
     return selected
@@ -88,6 +113,12 @@ def _restart_from(filled: Predictor, part: PlantPart, order: int | None) -> Firs
     """The model of the filled log, or the plant alone if the noise's states take that beyond a stated order."""
     start = filled if not filled.drifts and (order is None or filled.order <= order) else part.sampled_plant()
     return FirstModel(start.A, start.C, filled.noise, filled.record.hold, evident=False)
+
+
+def _is_worse(found: Predictor, known: Predictor) -> bool:
+    """Whether a search has missed the model that it was meant to improve on."""
+    criterion = Criterion(known.record, sparing=found.coloured or known.coloured)
+    return found.record.samples == known.record.samples and criterion(found) > criterion(known) + tuning.HOLD_PRICE
 
 
 def _same_structure(one: Predictor, other: Predictor) -> bool:

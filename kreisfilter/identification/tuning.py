@@ -84,6 +84,7 @@ PREDICTABLE = 0.5  # of an output: if its past explains more, a controller's inp
 CLOSED_LOOP_SHARE = 0.05  # of an input's prediction error: if past outputs explain more, there is feedback
 CHANCE_MARGIN = 2  # times the share that as many unrelated regressors would explain, taken off before that test
 NOISE_DRIVEN = 0.1  # of an input: the errors explain no more of it by chance, even in a short log
+MOSTLY_EXPLAINED = 0.5  # of the outputs' variance: a plant that leaves less in a free run follows the outside inputs
 RESOLVED_RATE = 0.5  # a faster mode is over within a sample or two, and so can stand in for any feedthrough
 OUTSIDE_STATES = 12  # of the filter that takes the noise's part out of the inputs; it must resolve the loop's modes
 OUTSIDE_SLOWEST = 50  # per run: its slowest pole. With slower ones, chance would explain the slow excitation
@@ -128,13 +129,15 @@ POLISH_STEPS = 2  # convergence is quadratic where the errors are this small
 
 PARAMETER_PRICE = 5.0  # in the cost. Fitting noise gains 1 on average, and about 3 at best over a mode's poles
 PARAMETER_SHARE = 2e-4  # a parameter must also lower the error variance by this share, or long logs would fit anything
-DRIFT_CREDIT = 20.0  # in the cost. A free pole fits a random walk better than chance usually does (Dickey and Fuller)
+WANDERING_RATE = 20  # per run: a slower pole fits a random walk better than chance usually does (Dickey and Fuller) ...
+WANDERING_PRICE = 20.0  # ... so beside a noise model it pays this much more in the cost
 HOLD_PRICE = 12.0  # in the cost: the likeliest hold stands unless another beats it by this
 # With coloured errors no model is exact, and further states go on fitting nonlinearity and disturbances. Then each
 # must lower the error variance by this share.
 COLOURED_STATE_SHARE = 0.05
-# Feedback puts the present noise into the present input, which mimics a feedthrough or a linear hold. So the one
-# always, and the other where feedback is possible, must halve the error variance: this cost, a sample.
+FEEDTHROUGH_SHARE = 0.1  # the same for a feedthrough, which must do more than mend the timing by a little
+# Feedback puts the present noise into the present input, which mimics a linear hold or a feedthrough. So where it is
+# possible, the one must halve the error variance, which is this cost a sample, and the other that of a free run.
 HALVED_VARIANCE = math.log(2)
 
 
@@ -151,6 +154,7 @@ CATCH_UP_SHARE = 0.92  # ... to this share or less
 CATCH_UP_STATES = 4  # and while it has at most this many states more. With far more it only mimics the disturbance
 # If further modes close a wide gap to this share, the noise model was standing in for those modes.
 CLOSED_GAP_SHARE = 0.05
+FREE_RUN_GAIN = 2 / 3  # of a free run's error variance: an output-error model that leaves less is taken
 STATES_BEYOND = 4  # tried past a given order, besides one for each output, when the errors show structure
 ORDER_TOO_LOW = 0.2  # the given order is too low if they lower the log-determinant of the error covariance by this
 

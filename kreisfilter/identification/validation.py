@@ -1,4 +1,4 @@
-"""Run a fitted predictor over other data."""
+"""Run a fitted model over data: freely over its own log, and one step ahead over any other."""
 
 from __future__ import annotations
 
@@ -11,9 +11,11 @@ from kreisfilter.data.experiment import Experiment
 from kreisfilter.data.record import ROUNDING, Record, record_like
 from kreisfilter.errors import DataError
 from kreisfilter.identification import tuning
-from kreisfilter.identification.delayed_log import aligned
+from kreisfilter.identification.delayed_log import aligned, as_logged, by_sensor
 from kreisfilter.identification.missing_readings import Whitening, filled_towards
+from kreisfilter.identification.noise_modes import PlantPart
 from kreisfilter.identification.predictor import Predictor
+from kreisfilter.model.free_run import fit_percent, free_run
 from kreisfilter.numerics.recursion import free_responses
 from kreisfilter.numerics.regression import regress
 
@@ -35,6 +37,18 @@ class OneStepPrediction:
         sizes = self.measured.std(axis=0, where=self.sound)[moves]
         errors = np.sqrt(((self.measured - self.predicted) ** 2).mean(axis=0, where=self.sound))[moves]
         return float(np.log10(sizes / np.maximum(errors, tuning.BEST_RELATIVE_ERROR * sizes)).mean())
+
+
+def free_run_fit(part: PlantPart) -> np.ndarray:
+    """Of each sensor over the model's own log, in per cent."""
+    logged = as_logged(part.model.record)
+    plant, delays = part.plant(), by_sensor(logged, part.model.record.delays)
+    measured, simulated = [], []
+    for run in sorted(logged.runs, key=lambda run: -run.samples)[: tuning.FIT_RUNS]:
+        u, y = run.u[:, : tuning.FIT_SAMPLES].T, (logged.sensors @ run.y[:, : tuning.FIT_SAMPLES]).T
+        measured.append(y)
+        simulated.append(free_run(plant, delays, np.arange(len(y), dtype=float), u, y, logged.held))
+    return fit_percent(np.vstack(measured), np.vstack(simulated))
 
 
 def predict_one_step(model: Predictor, experiments: Sequence[Experiment]) -> OneStepPrediction:

@@ -43,14 +43,14 @@ class FittedState:
 
     def fresh_data(self, X: Any, y: ArrayLike | None, t: ArrayLike | None, dt: Duration | None) -> Dataset:
         """The arguments of `score`, as the filter hands them on; a subclass may prepare the data there."""
-        self.required_source()
+        record = self.required_source().dataset.records[0]
         filter = self.filter
         if isinstance(X, AwaitingOutputs):
             filter, X = X.filter, X.u
         if earlier_output(X) is not None:
             return filtered_in(X).dataset
         if t is None and dt is None and not holds_experiments(X) and not has_time_index(X, y):
-            dt = self.design.model.units.seconds(1.0)
+            dt = record.units.seconds(1 / record.history.block)
         dataset = as_dataset(X, y, t, dt)
         self.design.model.check_channels(dataset)
         return filter.transform(dataset).dataset

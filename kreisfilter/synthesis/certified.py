@@ -70,7 +70,11 @@ def check_against_model(model: PlantModel, order: int, bound: np.ndarray, noise:
             f"{NOT_APPLICABLE}: order={order} was given, but the data show only {model.order} states, so they put no "
             f"limit on the others. Excite the plant more, or give order={model.order} if that is the truth."
         )
-    if model.diagnosis.feedthrough or np.linalg.matrix_rank(model.nominal.C) < model.nominal.outputs:
+    if (
+        model.diagnosis.feedthrough
+        or model.nominal.D.any()
+        or np.linalg.matrix_rank(model.nominal.C) < model.nominal.outputs
+    ):
         raise InfeasibleError(
             f"{NOT_APPLICABLE}: the certificate needs independent outputs and no direct feedthrough. Leave out dead or "
             "duplicated sensors, or drop noise_bound."

@@ -9,11 +9,12 @@ from scipy.ndimage import binary_dilation, binary_opening
 
 from kreisfilter.data.experiment import Experiment
 from kreisfilter.data.grid import GAP
+from kreisfilter.data.oversampling import FEWEST_ROWS
 from kreisfilter.data.screening.spikes import WILD, large_change, wild
 from kreisfilter.data.screening.stale import Stretches, frozen, held_by_slow_sensor
 from kreisfilter.data.screening.wraps import unwrapped
 
-LONGEST_GUESS = 20  # readings in a row that are filled in. The log is split at a longer stretch of bad ones
+LONGEST_GUESS = 20  # readings in a row that are filled in. A longer stretch splits the log, unless it is oversampled
 RESPONSE_ROWS = 10  # after a wild input, in which the outputs would show that it was real
 
 
@@ -41,7 +42,7 @@ def screen(log: Experiment) -> Screened:
         bad = missing[:, channel] = waiting | faulty
         if bad.any():
             y[bad, channel] = np.interp(log.t[bad], log.t[~bad], y[~bad, channel])
-            kept &= ~binary_opening(faulty, np.ones(LONGEST_GUESS + 1))
+            kept &= ~binary_opening(faulty, np.ones(max(LONGEST_GUESS, len(y) // FEWEST_ROWS) + 1))
     for channel, name in enumerate(log.input_names):
         false = _false_inputs(log.u[:, channel], y)
         if false.any():
