@@ -26,6 +26,7 @@ class Resampled:
     joined_u: np.ndarray
     joined_y: np.ndarray
     interpolated: bool  # False if the samples were on the grid already
+    lost: np.ndarray  # for each point of the grid, whether it is a tick of the log's own clock that has no row
 
 
 def stretches(t: np.ndarray) -> list[slice]:
@@ -56,8 +57,9 @@ def resample(t: np.ndarray, u: np.ndarray, y: np.ndarray, step: float) -> Resamp
     tolerance = _resolution(t, step) / step
     if abs(at - np.arange(len(at))).max() <= tolerance:
         u = np.ascontiguousarray(u)
-        return Resampled(u, y, u, y, interpolated=False)
-    if abs(at - np.round(at)).max() <= tolerance and (np.diff(np.round(at)) > 0).all():
+        return Resampled(u, y, u, y, interpolated=False, lost=np.zeros(len(t), bool))
+    on_ticks = abs(at - np.round(at)).max() <= tolerance and (np.diff(np.round(at)) > 0).all()
+    if on_ticks:
         at = np.round(at)
     edges = np.arange(int(at[-1] + ON_GRID) + 2.0)  # of the grid's steps, so one more than its samples
 
@@ -72,7 +74,8 @@ def resample(t: np.ndarray, u: np.ndarray, y: np.ndarray, step: float) -> Resamp
     held_y = curve(y - kinks @ integral[:, :-1], 3) + kinks @ grid_integral[:, :-1]
     cubic_u = curve(u, 3)
     joined_u = cubic_u if top_frequency([cubic_u]) < SMOOTH else curve(u, 1)
-    return Resampled(np.diff(grid_integral), held_y, joined_u, curve(y, 3), interpolated=True)
+    lost = ~np.isin(edges[:-1], at) & on_ticks
+    return Resampled(np.diff(grid_integral), held_y, joined_u, curve(y, 3), interpolated=True, lost=lost)
 
 
 def _kinks(at: np.ndarray, u: np.ndarray, y: np.ndarray) -> np.ndarray:

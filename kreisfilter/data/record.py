@@ -10,6 +10,7 @@ import numpy as np
 
 from kreisfilter.data.experiment import Experiment
 from kreisfilter.data.grid import MIN_STRETCH, common_step, resample, stretches
+from kreisfilter.data.jitter import steady_times
 from kreisfilter.data.oversampling import block_length, means_after, means_around
 from kreisfilter.data.screening.screen import screen
 from kreisfilter.data.smooth_inputs import SMOOTH, sharpen, top_frequency
@@ -33,6 +34,7 @@ class Run:
     experiment: int
     missing: np.ndarray  # for each value of y, whether it is a guess in place of a bad reading
     spikes: np.ndarray  # those of them that only a model's errors have shown
+    lost: np.ndarray  # for each value of u, whether the logger lost its row
 
     @property
     def samples(self) -> int:
@@ -181,7 +183,15 @@ def _records(
             grid = resample(experiment.t[part], u[:, part], y[:, part], units.step)
             interpolated |= grid.interpolated
             missing = _on_grid(experiment, part, sensors, units, grid.held_y.shape[1])
-            run = Run(grid.held_u, grid.held_y, start, index, missing, spikes=np.zeros_like(missing))
+            run = Run(
+                grid.held_u,
+                grid.held_y,
+                start,
+                index,
+                missing,
+                spikes=np.zeros_like(missing),
+                lost=np.tile(grid.lost, (len(u), 1)),
+            )
             held.append(run)
             joined.append(replace(run, u=grid.joined_u, y=grid.joined_y))
     enough = min(MIN_STRETCH, max(run.samples for run in held))
@@ -213,7 +223,9 @@ def _in_blocks(run: Run, block: int, of_inputs: Callable[[np.ndarray, int], np.n
     """A mean with any guessed readings in it is as good as the others."""
     y = means_around(run.y, block)
     none = np.zeros(y.shape, bool)
-    return replace(run, u=of_inputs(run.u, block), y=y, missing=none, spikes=none)
+    return replace(
+        run, u=of_inputs(run.u, block), y=y, missing=none, spikes=none, lost=np.zeros((len(run.u), y.shape[1]), bool)
+    )
 
 
 def _interpolation_error(runs: list[Run]) -> np.ndarray:
@@ -240,9 +252,13 @@ def _prepare(experiments: Sequence[Experiment]) -> tuple[list[_Prepared], Histor
         usable = _before_blowup(screened.y[rows])
         unused += len(rows) - usable
         kept = rows[:usable] if len(rows) < len(log.t) else slice(usable)  # a slice copies nothing
-        prepared.append(_Prepared(log.t[kept], log.u[kept], screened.y[kept], screened.missing[kept]))
+        steady = steady_times(log.t[kept], screened.y[kept])
+        t = log.t[kept] if steady is None else steady
+        prepared.append(_Prepared(t, log.u[kept], screened.y[kept], screened.missing[kept]))
         where = f" of experiment {index}" if len(experiments) > 1 else ""
         findings += [f"{finding}{where}." for finding in screened.findings]
+        if steady is not None:
+            findings.append(f"The time stamps{where} scatter about a steady clock, and the readings follow that clock.")
     return prepared, History(sum(len(log.t) for log in experiments), unused, findings)
 
 

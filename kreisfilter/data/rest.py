@@ -29,6 +29,7 @@ def with_rest_before(record: Record) -> Record:
     runs = []
     for run in record.runs:
         widths = (0, 0), (int(PADDING * run.samples), 0)
-        u, y, missing, spikes = (np.pad(table, widths, "edge") for table in (run.u, run.y, run.missing, run.spikes))
-        runs.append(replace(run, u=u, y=y, missing=missing, spikes=spikes))
+        tables = run.u, run.y, run.missing, run.spikes, run.lost
+        u, y, missing, spikes, lost = (np.pad(table, widths, "edge") for table in tables)
+        runs.append(replace(run, u=u, y=y, missing=missing, spikes=spikes, lost=lost))
     return replace(record, runs=runs, alignment=None)

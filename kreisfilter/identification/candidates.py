@@ -70,7 +70,7 @@ class Candidates:
         """The best start with coloured noise, with room for a drift on each output, and then those of lower orders."""
         orders = range(1, model.order + model.record.outputs + 1)
         starts = self._subspace_starts(model, self._subspace.estimates_so_far(), orders, coloured=True)
-        ranked = self._best_of(model, starts, replace(criterion, sparing=True))
+        ranked = self._best_of(model, starts, criterion.for_errors(coloured=True, even=True))
         return (
             ranked[:1] + [start for start in ranked[1:] if start.order < ranked[0].order][: tuning.SUBSPACE_CANDIDATES]
         )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from kreisfilter.data.record import Record
 from kreisfilter.identification import tuning
@@ -15,7 +15,7 @@ class Criterion:
     """Lower is better."""
 
     likeliest: Record  # the log under its likeliest hold
-    sparing: bool = False  # each mode must also pay a share of the errors, as when these are coloured
+    state_price: float = 0.0  # beyond that of a state's parameters
 
     def __call__(self, model: Predictor) -> float:
         return model.cost + self.penalty(model)
@@ -25,10 +25,22 @@ class Criterion:
         """Of one parameter."""
         return max(tuning.PARAMETER_PRICE, tuning.PARAMETER_SHARE * self.likeliest.samples)
 
+    def for_errors(self, coloured: bool, even: bool) -> Criterion:
+        """Errors that are coloured, or of uneven size, hold what no linear model can express.
+
+        Further states go on fitting that, so each must lower the error variance by a share. In a long log even
+        errors are Gaussian to a fine degree, and there a smaller share is enough.
+        """
+        samples = self.likeliest.samples
+        if even:
+            samples = min(samples, tuning.EVEN_SAMPLES) if coloured else 0
+        return replace(self, state_price=tuning.STATE_SHARE * samples)
+
     def penalty(self, model: Predictor) -> float:
         samples = self.likeliest.samples
         # A pole counts twice, since the search picks the best of many places for it.
         penalty = self.price * (model.parameter_count + model.modal_order)
+        penalty += tuning.DELAY_PRICE * len(model.record.estimated_delays)
         if model.coloured:
             slow = pole_rates(model.modal_A) * model.record.longest < tuning.WANDERING_RATE
             penalty += tuning.WANDERING_PRICE * slow.sum()
@@ -36,6 +48,5 @@ class Criterion:
             penalty += tuning.FEEDTHROUGH_SHARE * samples
         if model.record.hold != self.likeliest.hold:
             penalty += tuning.HOLD_PRICE
-        if self.sparing:
-            penalty += tuning.COLOURED_STATE_SHARE * samples * model.order
+        penalty += self.state_price * model.order
         return float(penalty)

@@ -56,11 +56,15 @@ def as_logged(record: Record) -> Record:
     runs = []
     for logged, moved in zip(alignment.logged, record.runs, strict=True):
         y, missing, spikes = logged.y.copy(), logged.missing.copy(), logged.spikes.copy()
-        for channel, rows in enumerate(_output_rows(logged, alignment)):
-            y[channel, rows] = moved.y[channel]
-            missing[channel, rows] = moved.missing[channel]
-            spikes[channel, rows] = moved.spikes[channel]
-        runs.append(replace(logged, y=y, missing=missing, spikes=spikes))
+        for channel, own in enumerate(_output_rows(logged, alignment)):
+            y[channel, own] = moved.y[channel]
+            missing[channel, own] = moved.missing[channel]
+            spikes[channel, own] = moved.spikes[channel]
+        u = logged.u.copy()
+        channels, rows = np.nonzero(moved.lost)
+        shifts = np.ceil(alignment.delays).astype(int)
+        u[channels, rows + alignment.skipped - shifts[channels]] = moved.u[channels, rows]
+        runs.append(replace(logged, u=u, y=y, missing=missing, spikes=spikes))
     return replace(record, runs=runs, alignment=None)
 
 
@@ -90,11 +94,16 @@ def _moved(logged: Record, alignment: Alignment) -> Record:
     for run in alignment.logged:
         rows = slice(alignment.skipped, run.samples - alignment.room)
         u = np.array([_late(u, delay, logged.held)[rows] for u, delay in zip(run.u, alignment.delays, strict=False)])
+        lost = np.array(
+            [_late(each, delay, held=True)[rows] for each, delay in zip(run.lost, alignment.delays, strict=False)]
+        )
         y, missing, spikes = (
             np.array([values[own] for values, own in zip(table, _output_rows(run, alignment), strict=True)])
             for table in (run.y, run.missing, run.spikes)
         )
-        runs.append(replace(run, u=u, y=y, start=logged.time_at(run, rows.start), missing=missing, spikes=spikes))
+        runs.append(
+            replace(run, u=u, y=y, start=logged.time_at(run, rows.start), missing=missing, spikes=spikes, lost=lost)
+        )
     return replace(logged, runs=runs, alignment=alignment)
 
 

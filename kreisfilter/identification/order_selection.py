@@ -63,7 +63,9 @@ class OrderSelection:
         record = next((record for record in self._candidates.records if record.hold == first.hold), self._likeliest)
         dynamics = Dynamics(first.A, first.C)
         models = fit_each(record, [dynamics], first.noise)
-        if models and models[0].noise_over(record.floor) < tuning.NEARLY_EXACT:
+        guessed = any(run.lost.any() for run in self._likeliest.runs)  # then the floor is high, and is not reached
+        nearly_exact = tuning.AT_FLOOR if guessed else tuning.NEARLY_EXACT
+        if models and models[0].noise_over(record.floor) < nearly_exact:
             refined = refine(self._under_best_hold(models[0]))
             if refined.exact:
                 return (
@@ -89,7 +91,11 @@ class OrderSelection:
         criterion = self._criterion_for(model)
         template = replace(plain, record=record, feedthrough=False)
         for start in self._candidates.with_fewer_states(template, criterion):
-            break_even = criterion(plain) - criterion.penalty(start) + criterion.price * len(record.estimated_delays)
+            break_even = (
+                criterion(plain)
+                - criterion.penalty(start)
+                + (criterion.price + tuning.DELAY_PRICE) * len(record.estimated_delays)
+            )
             refined = refine(start, target=break_even)
             if refined.cost < break_even:  # before the dead times are paid for, since some may still go
                 best = self.descend_from(refined)
@@ -182,7 +188,7 @@ class OrderSelection:
         path = [start, *self._improvements(start, allow_colour=True)]
         best = path[-1]
         white = [model for model in path if not model.coloured]
-        if best.coloured and white and not best.drifts:
+        if best.coloured and white and not best.drifts and (self._stated or self.tests_of(best).significant):
             best = self._white_if_it_catches_up(white[-1], best)
         return refine_below_floor(best)
 
@@ -235,8 +241,7 @@ class OrderSelection:
         return None
 
     def _criterion_for(self, model: Predictor) -> Criterion:
-        """Errors that are coloured or of uneven size hold what no linear model can express."""
-        return replace(self._criterion, sparing=model.coloured or not (model.exact or self.tests_of(model).even))
+        return self._criterion.for_errors(model.coloured, even=model.exact or self.tests_of(model).even)
 
     def _candidates_for(self, model: Predictor, criterion: Criterion, allow_colour: bool) -> Iterator[Predictor]:
         if allow_colour and self._mostly_coloured(model):  # first, or states would be spent on what is noise

@@ -15,6 +15,7 @@ from scipy.special import chdtri
 
 from kreisfilter.data.record import Record
 from kreisfilter.identification import tuning
+from kreisfilter.identification.lost_rows import after_lost_rows
 from kreisfilter.identification.predictor import Predictor
 from kreisfilter.numerics.cascade import spread
 from kreisfilter.numerics.filter_pass import Signals, filter_pass
@@ -109,7 +110,7 @@ def residual_tests(model: Predictor) -> ResidualTests:
         colour=ChiSquareTest(after_inputs - after_both, freedom=p * p * fast_states),
         drift=_drift(past_errors, poles, record.samples),
         model_error=ModelError(poles, _shrunk_coefficients(past_u, errors)),
-        even=_is_even(np.hstack(whitened)),
+        even=_is_even(np.hstack(whitened)[:, ~np.hstack([after_lost_rows(run) for run in record.runs])]),
     )
 
 
@@ -191,6 +192,8 @@ def _drift(past_errors: np.ndarray, poles: np.ndarray, samples: int) -> float:
 def _is_even(errors: np.ndarray) -> bool:
     """The square of a standard Gaussian has the variance 2, and its fourth power the mean 3 and, given the size, 24."""
     p, samples = errors.shape
+    if not samples:
+        return True
     squares = errors**2 / np.maximum((errors**2).mean(axis=1, keepdims=True), tuning.TINY)
     blocks = np.array_split(squares - squares.mean(axis=1, keepdims=True), min(tuning.EVEN_BLOCKS, samples), axis=1)
     changes = sum((block.sum(axis=1) ** 2).sum() / (2 * block.shape[1]) for block in blocks)

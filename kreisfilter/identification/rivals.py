@@ -47,12 +47,20 @@ def draw_with_spare_modes(part: PlantPart, width: float, rng: np.random.Generato
 
     # Least squares in θ for |information (basis θ − fitted)|, and draws about its solution.
     fitted = np.append(larger.B[model.modal].ravel(), np.zeros(D_entries))
-    prior = width * _spare_gain_prior(larger, model.order)[:, model.drifts * model.record.inputs :]
+    prior = (
+        width * _shows_its_gain(part) * _spare_gain_prior(larger, model.order)[:, model.drifts * model.record.inputs :]
+    )
     prior = np.hstack([prior @ B_basis, np.zeros((len(prior), D_entries + 1))])
     R = triangle(np.vstack([larger.information @ np.column_stack([basis, fitted]), prior]))
     theta = sl.solve_triangular(R[:-1, :-1], R[:-1, -1]) + gaussian_draws(R[:-1, :-1], width, rng)
     B = reached_states @ theta[:, : B_basis.shape[1]].reshape(len(theta), -1, model.record.inputs)
     return part.plant(System(larger.A, B, larger.C, larger.D))._replace(D=part.plant().D)
+
+
+def _shows_its_gain(part: PlantPart) -> bool:
+    """Not in a log that ends before the plant has settled: there the outputs' spread says nothing of that gain."""
+    decays = 1 - abs(np.linalg.eigvals(part.sampled_plant().A))
+    return bool(part.model.drifts or decays.min() * part.model.record.longest > tuning.SETTLED)
 
 
 def _spare_gain_prior(larger: Predictor, first: int) -> np.ndarray:

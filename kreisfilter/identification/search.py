@@ -16,6 +16,7 @@ from kreisfilter.identification.criterion import Criterion
 from kreisfilter.identification.delay_search import choose
 from kreisfilter.identification.delayed_log import aligned, aligned_like, as_logged
 from kreisfilter.identification.feedback import as_if_held, carries_the_noise, feedback_is_possible, free_run_share
+from kreisfilter.identification.lost_rows import with_lost_rows_marked
 from kreisfilter.identification.missing_readings import completed, with_readings_of
 from kreisfilter.identification.noise_modes import PlantPart, plant_part
 from kreisfilter.identification.order_selection import FirstModel
@@ -76,7 +77,7 @@ def _for_a_free_run(selected: Selected) -> Selected:
 
 
 def _under(facts: Facts, records: Sequence[Record], at_rest: bool) -> list[Record]:
-    records = [replace(with_rough_guesses(record), at_rest=at_rest) for record in records]
+    records = [replace(with_lost_rows_marked(with_rough_guesses(record)), at_rest=at_rest) for record in records]
     if facts.delays is None:
         return records
     likeliest = records[0]
@@ -117,7 +118,7 @@ def _restart_from(filled: Predictor, part: PlantPart, order: int | None) -> Firs
 
 def _is_worse(found: Predictor, known: Predictor) -> bool:
     """Whether a search has missed the model that it was meant to improve on."""
-    criterion = Criterion(known.record, sparing=found.coloured or known.coloured)
+    criterion = Criterion(known.record).for_errors(found.coloured or known.coloured, residual_tests(known).even)
     return found.record.samples == known.record.samples and criterion(found) > criterion(known) + tuning.HOLD_PRICE
 
 

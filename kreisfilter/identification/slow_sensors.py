@@ -14,8 +14,9 @@ from scipy.special import chdtri
 
 from kreisfilter.data.record import Record
 from kreisfilter.identification import tuning
-from kreisfilter.identification.missing_readings import Whitening, filled_towards, missing_shares
+from kreisfilter.identification.missing_readings import filled_towards, missing_shares
 from kreisfilter.identification.predictor import Predictor
+from kreisfilter.identification.whitening import Whitening
 
 
 def with_rough_guesses(record: Record) -> Record:

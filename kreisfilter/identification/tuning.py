@@ -132,9 +132,9 @@ PARAMETER_SHARE = 2e-4  # a parameter must also lower the error variance by this
 WANDERING_RATE = 20  # per run: a slower pole fits a random walk better than chance usually does (Dickey and Fuller) ...
 WANDERING_PRICE = 20.0  # ... so beside a noise model it pays this much more in the cost
 HOLD_PRICE = 12.0  # in the cost: the likeliest hold stands unless another beats it by this
-# With coloured errors no model is exact, and further states go on fitting nonlinearity and disturbances. Then each
-# must lower the error variance by this share.
-COLOURED_STATE_SHARE = 0.05
+DELAY_PRICE = 15.0  # in the cost, beside a parameter's: the scan picks the best of many
+STATE_SHARE = 0.05  # of the error variance, which each state must take away where no model is exact ...
+EVEN_SAMPLES = 1000  # ... counted over no more than these if the errors are even
 FEEDTHROUGH_SHARE = 0.1  # the same for a feedthrough, which must do more than mend the timing by a little
 # Feedback puts the present noise into the present input, which mimics a linear hold or a feedthrough. So where it is
 # possible, the one must halve the error variance, which is this cost a sample, and the other that of a free run.
@@ -210,8 +210,10 @@ MAX_SEARCHES = 4  # of the structure, each on the log as the last one's model ha
 MAX_FILL_ROUNDS = 30  # each closes the gap by the share of the readings that is there, a fifth for a slow sensor
 FILL_STEPS = 1  # of refinement in a round; the next round moves the optimum anyway
 FILL_SETTLED = 1.0  # a change of the cost below this moves the estimate by less than a standard error
+FILL_SHARE = 0.01  # or this for each lost input, where later rounds only creep along what the log leaves open
 FILL_TOLERANCE = 1e-4  # of the least squares for the missing readings; what is left is taken up in the next round
 FILL_ITERATIONS = 50
+LOST_ROW_MEMORY = 30  # samples, within which a predictor has mostly made up for a wrong input
 SPIKE_SIZE = 6.0  # standard deviations: Gaussian noise gets there once in five hundred million readings
 SPIKE_WINDOW = 21  # readings around a spike, whose errors must be ordinary
 SPIKE_ISOLATION = 5.0  # times the size of those errors
@@ -273,6 +275,7 @@ RIVAL_PRICE = 0.6  # of the criterion's. A larger model that would win at this p
 ONE_SPARE_RATE = (1.2,)  # per run: slow enough for the fitted modes to stand in for such a mode
 TWO_SPARE_RATES = (2.3, 9.3)
 BRIEF_LOG = 8.0  # time constants of the model's fastest mode: in a shorter log two spare modes can hide
+SETTLED = 2.0  # time constants of the slowest mode in a run
 SPARE_GAIN = 0.2  # of an output's spread for an input's: the usual steady gain of a slow mode that no data rule out
 SPARE_WIDTH_SHARE = 0.4  # of the spread of spare modes, when no given order says that some modes are missing
 

@@ -12,9 +12,10 @@ from kreisfilter.data.record import ROUNDING, Record, record_like
 from kreisfilter.errors import DataError
 from kreisfilter.identification import tuning
 from kreisfilter.identification.delayed_log import aligned, as_logged, by_sensor
-from kreisfilter.identification.missing_readings import Whitening, filled_towards
+from kreisfilter.identification.missing_readings import filled_towards
 from kreisfilter.identification.noise_modes import PlantPart
 from kreisfilter.identification.predictor import Predictor
+from kreisfilter.identification.whitening import Whitening
 from kreisfilter.model.free_run import fit_percent, free_run
 from kreisfilter.numerics.recursion import free_responses
 from kreisfilter.numerics.regression import regress

@@ -99,7 +99,9 @@ class Source:
     def measured_noise(self) -> np.ndarray:
         """Each output's rms error with those spikes, normalised as a bound is."""
         logged, filled = self.record_to_certify(), as_logged(self.identification.predictor.record)
-        spikes = np.hstack([run.y - other.y for run, other in zip(logged.runs, filled.runs, strict=True)])
+        spikes = np.hstack(
+            [(run.y - other.y) * other.spikes for run, other in zip(logged.runs, filled.runs, strict=True)]
+        )
         noise = logged.units.outputs.normalised_size(np.array(self.identification.model.diagnosis.noise))
         return np.sqrt(noise**2 + ((logged.sensors @ spikes) ** 2).mean(axis=1))
 
