@@ -51,6 +51,12 @@ def _outside_the_theory(model: PlantModel) -> Iterator[str]:
             "allows for, but a mode faster than the sampling, shifted time stamps or a feedback loop look the same. "
             "Sample faster, check that inputs and outputs share one clock, and in closed loop add outside excitation."
         )
+    if facts.slow_noise and not facts.stable:
+        yield (
+            "The log shows slow motions that the inputs do not clearly explain. In closed loop an unstable mode that "
+            "the running controller holds looks the same. If the plant is stable, pass stable=True. Otherwise add "
+            "slower and larger outside excitation."
+        )
     if facts.ringing:
         frequency = max(facts.ringing)
         motion = f"a sustained oscillation at {frequency:.3g} rad/s" if frequency else "a steady drift"

@@ -14,6 +14,7 @@ import scipy.linalg as sl
 from kreisfilter.identification import tuning
 from kreisfilter.identification.delayed_log import by_sensor, leads
 from kreisfilter.identification.jacobian import jacobian
+from kreisfilter.identification.local_coordinates import Change
 from kreisfilter.identification.modes import Modes, pole_rates
 from kreisfilter.identification.noise_modes import PlantPart
 from kreisfilter.identification.predictor import Predictor
@@ -46,15 +47,18 @@ class Draws(NamedTuple):
     delays: np.ndarray  # (draw, input and then sensor)
 
 
-def draw_plants(part: PlantPart, width: float, rng: np.random.Generator) -> Draws:
-    """Continuous-time plants, spread about the estimate by `width` standard errors."""
+def draw_plants(part: PlantPart, width: float, *generators: np.random.Generator) -> list[Draws]:
+    """Continuous-time plants, spread about the estimate by `width` standard errors: a stack for each generator."""
+    linearised = jacobian(part.model)
+    directions = linearised.coordinates.directions
+    prior = np.vstack([_stable_pole_prior(part.model, directions.A), _delay_prior(part, directions.delays)])
+    R = triangle(np.vstack([linearised.R[:-1, :-1], width * prior]))  # so that the prior does not widen with the draws
+    return [_changed(part, linearised.coordinates.change(gaussian_draws(R, width, rng))) for rng in generators]
+
+
+def _changed(part: PlantPart, change: Change) -> Draws:
     model = part.model
     record = model.record
-    linearised = jacobian(model)
-    directions = linearised.coordinates.directions
-    prior = np.vstack([_stable_pole_prior(model, directions.A), _delay_prior(part, directions.delays)])
-    R = triangle(np.vstack([linearised.R[:-1, :-1], width * prior]))  # so that the prior does not widen with the draws
-    change = linearised.coordinates.change(gaussian_draws(R, width, rng))
 
     # The exact map to continuous time is slow for a stack. The bilinear one is accurate enough for the differences.
     def continuous(sampled: System) -> System:

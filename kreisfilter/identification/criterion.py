@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 from kreisfilter.data.record import Record
 from kreisfilter.identification import tuning
-from kreisfilter.identification.modes import pole_rates
 from kreisfilter.identification.predictor import Predictor
 
 
@@ -42,8 +41,7 @@ class Criterion:
         penalty = self.price * (model.parameter_count + model.modal_order)
         penalty += tuning.DELAY_PRICE * len(model.record.estimated_delays)
         if model.coloured:
-            slow = pole_rates(model.modal_A) * model.record.longest < tuning.WANDERING_RATE
-            penalty += tuning.WANDERING_PRICE * slow.sum()
+            penalty -= min(tuning.DRIFT_CREDIT, tuning.DRIFT_SHARE * samples) * model.drifts
         if model.feedthrough:
             penalty += tuning.FEEDTHROUGH_SHARE * samples
         if model.record.hold != self.likeliest.hold:

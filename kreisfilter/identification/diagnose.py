@@ -69,6 +69,7 @@ def diagnose(
         closed_loop=possible and (noise_driven or past_outputs_move_inputs(record)),
         findings=record.history.findings + list(_spike_findings(logged)),
         fit=free_run_fit(part).tolist(),
+        slow_noise=possible and bool((abs(part.noise_poles - 1) * record.longest < tuning.HIDDEN_RATE).any()),
         drifts=model.drifts,
         stable=record.stable,
         rest_assumed=record.at_rest and not facts.at_rest,

@@ -15,10 +15,11 @@ from kreisfilter.identification import tuning
 from kreisfilter.identification.covariance import draw_plants, draw_width
 from kreisfilter.identification.delayed_log import by_sensor
 from kreisfilter.identification.diagnose import diagnose
+from kreisfilter.identification.feedback import feedback_is_possible
 from kreisfilter.identification.missing_readings import (
     lost_information,
 )
-from kreisfilter.identification.noise_modes import PlantPart
+from kreisfilter.identification.noise_modes import PlantPart, plant_part
 from kreisfilter.identification.order_selection import FirstModel
 from kreisfilter.identification.predictor import Predictor
 from kreisfilter.identification.rivals import draw_with_spare_modes, plant_with_model_error
@@ -78,7 +79,7 @@ def _plant_model(selected: Selected, stated_order: int | None, facts: Facts, rng
     unsure = part
     if diagnosis.rest_assumed:  # the estimate leans on it, but the verdict must not
         unsure = replace(part, model=replace(part.model, record=replace(record, at_rest=False)))
-    draws = draw_plants(unsure, width, rng)
+    draws, design_draws = draw_plants(unsure, width, rng, np.random.default_rng(tuning.DESIGN_SEED))
 
     operating_point = _operating_point(part.model)
     return PlantModel(
@@ -87,6 +88,7 @@ def _plant_model(selected: Selected, stated_order: int | None, facts: Facts, rng
         delays=delays,
         pade_orders=orders,
         draws=with_delays(draws.plants, draws.delays, orders),
+        design_draws=with_delays(design_draws.plants, design_draws.delays, orders),
         rivals=_rivals(selected, stated_order, width, diagnosis, rng),
         output_sizes=_output_sizes(part.model),
         slowest_rate=1 / record.longest,
@@ -101,8 +103,12 @@ def _rivals(
 ) -> list[System]:
     """Each with its own dead times."""
     part = selected.part
-    rivals = [(other.plant(), other) for other in (selected.larger, selected.passed_over) if other is not None]
-    if diagnosis.stable or not (diagnosis.closed_loop or grows(part.model)):
+    rivals = [
+        (other.plant(), other)
+        for other in (selected.larger, *map(plant_part, selected.passed_over))
+        if other is not None
+    ]
+    if diagnosis.stable or not (grows(part.model) or feedback_is_possible(part.model.record)):
         # In open loop a growing mode would have shown, so the rival's is an artefact of what it could not express.
         rivals = [(plant, other) for plant, other in rivals if not grows(other.model)]
     if selected.tests.dynamics.significant:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from kreisfilter.identification.noise_modes import plant_part
 from kreisfilter.identification.predictor import Dynamics, Predictor
 from kreisfilter.identification.refinement import refine, refine_below_floor
 from kreisfilter.identification.residual_tests import residual_tests
+from kreisfilter.identification.stated_facts import growth
 from kreisfilter.identification.subspace_starts import SubspaceStarts
 from kreisfilter.identification.variable_projection import fit_each, fit_if_stable
 
@@ -99,7 +100,10 @@ class OrderSelection:
             refined = refine(start, target=break_even)
             if refined.cost < break_even:  # before the dead times are paid for, since some may still go
                 best = self.descend_from(refined)
-                wins = criterion(best) < criterion(refine(plain)) - tuning.MIN_GAIN
+                # Beside a zero, a dead time is one more way to fit a misfit. It must save a state, or gain much.
+                saves_a_state = best.modal_order < plain.modal_order
+                margin = tuning.MIN_GAIN if saves_a_state else tuning.EVIDENT_DELAY_SHARE * record.samples
+                wins = criterion(best) < criterion(refine(plain)) - margin
                 return best if wins and best.record.delays.any() else None
         return None
 
@@ -109,11 +113,24 @@ class OrderSelection:
         self._stated = False
         return self.descend_from(model)
 
-    def passed_over(self, chosen: Predictor) -> Predictor | None:
-        """A model that fits better by more than chance, but not by enough to be worth its further modes."""
+    def passed_over(self, chosen: Predictor) -> list[Predictor]:
+        """Models that the search has seen and that are too likely to ignore: a larger one, and one that grows faster.
+
+        Under feedback a noise model can hide an unstable mode almost whole, so little evidence is asked of that.
+        """
         alike = [model for model in self._refined if model.coloured and _same_rows(model, chosen)]
-        best = min([chosen, *alike], key=lambda model: model.cost + tuning.RIVAL_PRICE * self._criterion.penalty(model))
-        return best if best.modal_order > chosen.modal_order else None
+
+        def evidence(model: Predictor, price: float) -> float:
+            return chosen.cost - model.cost - price * max(model.parameter_count - chosen.parameter_count, 1)
+
+        larger = [model for model in alike if model.modal_order > chosen.modal_order]
+        growing = [model for model in alike if growth(model) > max(growth(chosen), 0) + tuning.CLEAR_GROWTH]
+        rivals = []
+        for models, price in (larger, tuning.RIVAL_PRICE * self._criterion.price), (growing, tuning.GROWTH_PRICE):
+            best = max(models, key=partial(evidence, price=price), default=None)
+            if best is not None and evidence(best, price) > 0:
+                rivals.append(best)
+        return rivals
 
     def _select_under_feedback(self, starts: list[Predictor]) -> Predictor:
         """The search without the present input. A linear hold is taken only if the model so found bears it out."""

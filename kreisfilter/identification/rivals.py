@@ -58,9 +58,10 @@ def draw_with_spare_modes(part: PlantPart, width: float, rng: np.random.Generato
 
 
 def _shows_its_gain(part: PlantPart) -> bool:
-    """Not in a log that ends before the plant has settled: there the outputs' spread says nothing of that gain."""
-    decays = 1 - abs(np.linalg.eigvals(part.sampled_plant().A))
-    return bool(part.model.drifts or decays.min() * part.model.record.longest > tuning.SETTLED)
+    """Not in a brief log of a plant that has not settled: there the outputs' spread says nothing of that gain."""
+    A, samples = part.sampled_plant().A, part.model.record.longest
+    settled = (1 - abs(np.linalg.eigvals(A)).max()) * samples > tuning.SETTLED
+    return bool(settled or pole_rates(A).max() * samples > tuning.LONG_LOG)
 
 
 def _spare_gain_prior(larger: Predictor, first: int) -> np.ndarray:

@@ -35,7 +35,7 @@ class Selected:
     part: PlantPart
     tests: ResidualTests
     larger: PlantPart | None = None  # a plant above the stated order that the search would have preferred
-    passed_over: PlantPart | None = None  # one that predicts a little better, but serves the purpose less
+    passed_over: Sequence[Predictor] = ()  # models that predict a little better, but serve the purpose less
 
 
 def search_log(records: Sequence[Record], order: int | None, first: FirstModel, facts: Facts) -> Selected:
@@ -73,7 +73,7 @@ def _for_a_free_run(selected: Selected) -> Selected:
     free = refine(start)
     if grows(free) or free_run_share(free) > tuning.FREE_RUN_GAIN * free_run_share(model):
         return selected
-    return replace(selected, part=plant_part(free), tests=residual_tests(free), passed_over=part)
+    return replace(selected, part=plant_part(free), tests=residual_tests(free), passed_over=[model])
 
 
 def _under(facts: Facts, records: Sequence[Record], at_rest: bool) -> list[Record]:
@@ -142,8 +142,7 @@ def _search(records: Sequence[Record], order: int | None, first: FirstModel) -> 
     model, search = choice.model, choice.search
     tests = search.tests_of(model)
     if order is None or not _may_need_more_states(model, tests, order):
-        other = search.passed_over(model)
-        return Selected(plant_part(model), tests, passed_over=plant_part(other) if other else None)
+        return Selected(plant_part(model), tests, passed_over=search.passed_over(model))
 
     max_order = min(order + tuning.STATES_BEYOND + likeliest.outputs, affordable)
     larger = plant_part(search.continue_to(model, max_order))

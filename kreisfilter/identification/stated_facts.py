@@ -14,9 +14,14 @@ from kreisfilter.identification.refinement import refine
 from kreisfilter.identification.variable_projection import fit_if_stable
 
 
+def growth(model: Predictor) -> float:
+    """The e-foldings of its fastest-growing mode over a run."""
+    return float(np.log(abs(np.linalg.eigvals(model.modal_A)).max() + tuning.TINY) * model.record.longest)
+
+
 def grows(model: Predictor) -> bool:
     """Whether the plant in it is unstable."""
-    if abs(np.linalg.eigvals(model.modal_A)).max() < 1:
+    if growth(model) < 0:
         return False
     return bool(abs(np.linalg.eigvals(plant_part(model).sampled_plant().A)).max() >= 1)
 

@@ -129,8 +129,8 @@ POLISH_STEPS = 2  # convergence is quadratic where the errors are this small
 
 PARAMETER_PRICE = 5.0  # in the cost. Fitting noise gains 1 on average, and about 3 at best over a mode's poles
 PARAMETER_SHARE = 2e-4  # a parameter must also lower the error variance by this share, or long logs would fit anything
-WANDERING_RATE = 20  # per run: a slower pole fits a random walk better than chance usually does (Dickey and Fuller) ...
-WANDERING_PRICE = 20.0  # ... so beside a noise model it pays this much more in the cost
+DRIFT_CREDIT = 30.0  # in the cost. A free pole fits a random walk better than chance usually does (Dickey and Fuller)
+DRIFT_SHARE = 0.015  # a sample, at most: in a short log, a drift would take the place of the plant's slowest mode
 HOLD_PRICE = 12.0  # in the cost: the likeliest hold stands unless another beats it by this
 DELAY_PRICE = 15.0  # in the cost, beside a parameter's: the scan picks the best of many
 STATE_SHARE = 0.05  # of the error variance, which each state must take away where no model is exact ...
@@ -264,6 +264,7 @@ MAX_SIZE_DISCOUNT = 0.1  # ... but no faster than this, or a short log would lea
 # Covariance and rival plants
 
 DRAWS = 64  # in opposite pairs, so that their mean is the estimate
+DESIGN_SEED = 2**40  # of the draws that a design may look at; no user's seed is likely to repeat them
 DRAW_RIDGE = 1e-15  # keeps the draws finite along a direction without any information
 CLEAR_DECAY = 10  # per run: a mode that decays faster is known to be stable
 POLE_SPREAD = 0.2  # of such a mode's decay rate: the most that its draws spread
@@ -271,11 +272,15 @@ DELAY_SPREAD = 0.3  # of a dead time, and of the fastest lag: the most that its 
 LEAST_DELAY_SPREAD = 0.5  # ... or this many samples
 SHORTEST_DRAWN_DELAY = 0.1  # of the estimate
 MODEL_ERROR_FACTOR = 2.0  # times the dynamics left in the errors, since a short filter finds only part of them
-RIVAL_PRICE = 0.6  # of the criterion's. A larger model that would win at this price is too likely to be ignored
+RIVAL_PRICE = 0.7  # of a parameter's price: a larger model that would win at this one is a rival
+CLEAR_GROWTH = 10  # per run. A model that grows this much faster than the chosen one is a rival ...
+GROWTH_PRICE = 2.0  # ... at Akaike's price of a parameter
+HIDDEN_RATE = 50  # per run: a log has too few cycles of a slower mode to show that no input reaches it
 ONE_SPARE_RATE = (1.2,)  # per run: slow enough for the fitted modes to stand in for such a mode
 TWO_SPARE_RATES = (2.3, 9.3)
 BRIEF_LOG = 8.0  # time constants of the model's fastest mode: in a shorter log two spare modes can hide
 SETTLED = 2.0  # time constants of the slowest mode in a run
+LONG_LOG = 50.0  # or of the fastest
 SPARE_GAIN = 0.2  # of an output's spread for an input's: the usual steady gain of a slow mode that no data rule out
 SPARE_WIDTH_SHARE = 0.4  # of the spread of spare modes, when no given order says that some modes are missing
 

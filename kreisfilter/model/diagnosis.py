@@ -31,6 +31,7 @@ class Diagnosis:
     closed_loop: bool  # the log shows feedback
     findings: list[str]  # readings that were set aside or unwrapped
     fit: list[float]  # of each output in a free run over the log, in per cent; empty if it is not known
+    slow_noise: bool  # under possible feedback, a slow mode was put down to the noise
     drifts: int  # the number of wandering loads or sensors' drifts
     stable: bool  # as the user has stated, and the log allows
     rest_assumed: bool  # the estimate takes the log to start at rest, which the user has not stated

@@ -51,6 +51,7 @@ class PlantModel:
     pade_orders: np.ndarray  # of their approximations
     # These have their dead times as `nominal` has.
     draws: System  # a stack of plants that fit the data as well, spread by at least `DRAW_WIDTH`
+    design_draws: System  # more of them, whatever the user's seed. A design sees these, and the verdict the others
     rivals: list[System]  # plants of higher order, alone or in stacks, that the data allow or the errors point to
     output_sizes: np.ndarray  # of each output's response to the experiment, with any growth discounted
     slowest_rate: float  # the lowest that the log resolves

@@ -24,6 +24,7 @@ from kreisfilter.storage.values import (
     read_float,
     read_floats,
     read_named_floats,
+    read_system,
     read_texts,
     write_array,
     write_poles,
@@ -62,13 +63,15 @@ def read_design(values: Any) -> Design:
         closed_loop=expect(bool, facts["closed_loop"]),
         findings=list(read_texts(facts["findings"])),
         fit=read_floats(facts["fit"]),
+        slow_noise=expect(bool, facts["slow_noise"]),
         drifts=expect(int, facts["drifts"]),
         stable=expect(bool, facts["stable"]),
         rest_assumed=expect(bool, facts["rest_assumed"]),
         contradicted=list(read_texts(facts["contradicted"])),
     )
     delays, orders = read_array(estimate["delays"]), read_array(estimate["pade_orders"]).astype(int)
-    model = replace(design.model, delays=delays, pade_orders=orders, diagnosis=diagnosis)
+    draws = read_system(estimate["design_draws"])
+    model = replace(design.model, delays=delays, pade_orders=orders, design_draws=draws, diagnosis=diagnosis)
     return replace(design, model=model, law=law, report=extended)
 
 
@@ -136,6 +139,7 @@ def _model(model: PlantModel) -> dict[str, Any]:
         "delays": write_array(model.delays),
         "pade_orders": write_array(model.pade_orders.astype(float)),
         "draws": write_system(model.draws),
+        "design_draws": write_system(model.design_draws),
         "rivals": [write_system(rival) for rival in model.rivals],
         "sizes": write_array(model.output_sizes),
         "slowest": model.slowest_rate,
@@ -181,6 +185,7 @@ def _diagnosis(facts: Diagnosis) -> dict[str, Any]:
         "closed_loop": facts.closed_loop,
         "findings": facts.findings,
         "fit": facts.fit,
+        "slow_noise": facts.slow_noise,
         "drifts": facts.drifts,
         "stable": facts.stable,
         "rest_assumed": facts.rest_assumed,

@@ -95,7 +95,7 @@ def _at_unit_rate(model: PlantModel, controller: Controller, weights: Weights, m
     sizes = np.linalg.norm(gain(model.nominal, np.append(at, elsewhere)), axis=2).max(axis=0)[:, None] + 1e-300
     nominal = gain(model.nominal, at)[0] / sizes
     U, gains, Vh = np.linalg.svd(nominal, full_matrices=False)
-    changes = gain(model.draws, at)[0] / sizes - nominal
+    changes = gain(model.design_draws, at)[0] / sizes - nominal
     doubt = np.max(abs(U[:, -1].conj() @ changes @ Vh[-1].conj()))  # of the least singular value
     if gains[-1] < np.clip(doubt, ZERO, NEAR_ZERO):
         names = [model.units.outputs.names[index] for index in outputs]

@@ -16,11 +16,15 @@ from kreisfilter.numerics.region import Region
 from kreisfilter.numerics.systems import System
 from kreisfilter.synthesis.controller import Controller, InternalModel, Synthesis
 from kreisfilter.synthesis.internal_model import internal_model
+from kreisfilter.synthesis.riccati import quadratic_gain
 from kreisfilter.synthesis.specification import Specification
 from kreisfilter.synthesis.state_feedback import RICCATI, Gain, check_reach, feasible_gain, optimal_gain
 from kreisfilter.synthesis.weights import Weights
 
 TIGHTENINGS = (0.2, 0.5)  # shares by which the aim moves into the region
+DECAY_MARGINS = 2.0 ** np.arange(1, 5.5, 0.5)  # in units of the slowest rate that the log resolves
+MARGIN_COST = 1.1  # times the optimum: the most that such a margin may cost
+FURTHER = 1.25  # times the draws' spread, so that a margin also holds on the verdict's own
 KEPT = 0.9  # share of the drawn plants that must keep the region; their spread is already widened
 
 
@@ -46,10 +50,11 @@ def synthesize(model: PlantModel, spec: Specification, poles: np.ndarray | None,
     """
     best = _synthesize(model, spec, poles, order)
     if not spec.region.requested:
-        return best
+        plain = spec.objective == "lqg" and not (spec.internal_modes or spec.solver or order) and poles is None
+        return _with_decay_margin(model, spec, best) if plain else best
 
     def merit(result: Synthesis) -> _Merit:
-        loops = loop_poles(model.draws, result.controller.system())
+        loops = loop_poles(model.design_draws, result.controller.system())
         return _Merit(Region().share(loops), spec.region.share(loops))
 
     for by in TIGHTENINGS:
@@ -63,6 +68,44 @@ def synthesize(model: PlantModel, spec: Specification, poles: np.ndarray | None,
     return best
 
 
+def _with_decay_margin(model: PlantModel, spec: Specification, optimum: Synthesis) -> Synthesis:
+    """The optimum leaves a slow mode slow if that is cheap, however little the log says of it.
+
+    Where that fails on plants that fit the log, both Riccati equations are shifted, which moves every pole left. Such
+    a design is taken if it fails on fewer, and costs little more on the fitted plant.
+    """
+    plant, weights = model.nominal, Weights.of(spec, model.output_sizes, model.nominal.inputs)
+    pairs = zip(plant, model.design_draws, strict=True)
+    wider = System(*(nominal + FURTHER * (drawn - nominal) for nominal, drawn in pairs))
+    best, best_share = optimum, Region().share(loop_poles(wider, optimum.controller.system()))
+    for decay in DECAY_MARGINS * model.slowest_rate:
+        if best_share == 1:
+            break
+        try:
+            K = weights.input @ quadratic_gain(weights.regulator(plant, optimum.controller.internal), decay)
+            L = quadratic_gain(weights.noises(plant).transposed(), decay).T @ weights.sensor
+        except np.linalg.LinAlgError:
+            break
+        controller = replace(optimum.controller, K=K, L=L)
+        system = controller.system()
+        stable = loop_poles(plant, system).real.max() < 0
+        if not stable or weights.cost(plant, system) > MARGIN_COST * weights.cost(plant, optimum.controller.system()):
+            break
+        share = Region().share(loop_poles(wider, system))
+        if share > best_share:
+            route = (
+                f"{RICCATI}, shifted by {model.units.per_second(decay):.3g} 1/s for a margin on uncertain slow modes"
+            )
+            best, best_share = Synthesis(controller, _observer_poles(plant, L), route), share
+    return best
+
+
+def _observer_poles(plant: System, L: np.ndarray) -> np.ndarray:
+    """The fastest first."""
+    upper = sections(np.linalg.eigvals(plant.A - L @ plant.C).astype(complex))
+    return with_conjugates(upper[np.argsort(upper.real)])
+
+
 def _synthesize(model: PlantModel, spec: Specification, poles: np.ndarray | None, order: int | None) -> Synthesis:
     plant = model.nominal
     weights = Weights.of(spec, model.output_sizes, plant.inputs)
@@ -74,8 +117,7 @@ def _synthesize(model: PlantModel, spec: Specification, poles: np.ndarray | None
     gain = _regulator(model, spec, weights, internal)
     if observer_route not in (gain.route, RICCATI):
         gain = gain._replace(route=f"{gain.route}; observer by {observer_route}")
-    upper = sections(np.linalg.eigvals(plant.A - L @ plant.C).astype(complex))
-    own = with_conjugates(upper[np.argsort(upper.real)])
+    own = _observer_poles(plant, L)
     order = order or plant.order
     if order < plant.order:
         return _with_filter(plant, spread(float(np.median(abs(own))), abs(own).max(), order), weights, gain, internal)
