@@ -21,3 +21,11 @@ def format_poles(poles: Iterable[complex]) -> str:
         elif pole.imag > 0:
             texts.append(f"{pole.real:.3g}±{pole.imag:.3g}j")
     return ", ".join(texts)
+
+
+def format_duration(seconds: float) -> str:
+    """To two digits, in the unit that people would use."""
+    for unit, size in ("days", 86400), ("hours", 3600), ("minutes", 60):
+        if seconds >= 2 * size:
+            return f"{float(f'{seconds / size:.2g}'):g} {unit}"
+    return f"{float(f'{seconds:.2g}'):g} s"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -22,13 +22,15 @@ def assess(
     if_unstable: str = CHECK_WIRING,
     region: Region | None = None,
     certified: bool = False,
+    gentler: Callable[[], str] = str,
 ) -> Report:
     """`stated_order` is the user's, and `region` the one that the controller was designed for.
 
-    `if_unstable` is the advice for a loop that is unstable on the fitted plant itself.
+    `if_unstable` is the advice for a loop that is unstable on the fitted plant itself. `gentler` names a
+    gentler controller that would be trusted, if there is one.
     """
     model, units, facts = loop.model, loop.model.units, loop.model.diagnosis
-    found, margins = reasons(loop, certified, if_unstable), margins_of(loop)
+    found, margins = reasons(loop, certified, if_unstable, gentler), margins_of(loop)
     levels = np.append(model.operating_input, model.operating_output).tolist()
     excitation = {
         name: {"low": low, "high": high, "signal_to_noise": ratio}
@@ -65,6 +67,10 @@ def _notes(loop: Loop, stated_order: int | None, region: Region | None, margin: 
     if stated_order and order < stated_order:
         yield f"The data resolve {order} of the {stated_order} states that were given; the model has those."
     yield from facts.findings
+    if facts.rest_assumed:
+        yield "The inputs move at the very start, so the model takes the plant to have settled before the log."
+    if facts.drifts:
+        yield "The log has a wandering load or a drift, which is no part of the model. integral_action rejects a load."
     if facts.unused:
         yield f"The last {facts.unused} samples are left out: by then the outputs had grown about a million times."
     if facts.outlier:

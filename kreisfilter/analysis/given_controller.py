@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import control
 import numpy as np
 
 from kreisfilter.analysis.loop import Loop
+from kreisfilter.analysis.verdict import holds
 from kreisfilter.arguments import check_sign
 from kreisfilter.data.statespace import error_names, matrices_of, signal_labels
 from kreisfilter.data.units import Units
@@ -18,6 +20,7 @@ from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.systems import System
 from kreisfilter.numerics.transfer_functions import realize
 
+LOWER_GAINS = (0.7, 0.5, 0.3, 0.2, 0.1)
 DERIVATIVE_FILTER = 1e3  # radians a sample: the pole of an ideal derivative, far above anything that the log shows
 
 
@@ -93,3 +96,12 @@ def _signal_order(K: Any, units: Units) -> tuple[list[int], list[int]]:
         if set(gives) == set(K.output_labels):
             rows = [K.output_labels.index(name) for name in gives]
     return rows, columns
+
+
+def lower_gain(loop: Loop) -> str:
+    """A sentence that names the largest share of the controller's gain at which the loop would hold, or nothing."""
+    A, B, C, D = loop.controller
+    for share in LOWER_GAINS:
+        if holds(replace(loop, controller=System(A, B, share * C, share * D))):
+            return f"The same controller with {share:g} times its gain would hold on all of them."
+    return ""

@@ -51,6 +51,11 @@ class Loop:
         """Of all the plants that fit the data."""
         return float(np.hstack(self.failures).mean())
 
+    @property
+    def bears_the_dead_time(self) -> bool:
+        """Whether the loop does not owe its stability to the approximation of any dead time."""
+        return not self.model.delays.any() or bool(self.poles_on(self.model.with_fine_delays).real.max() < 0)
+
     def seen(self, plants: System) -> System:
         """A plant or a stack, sampled if the loop is digital."""
         return plants if self.period is None else zero_order_hold(plants, self.period)

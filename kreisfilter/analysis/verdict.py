@@ -2,47 +2,69 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from kreisfilter.analysis.loop import Loop
+from kreisfilter.analysis.remedies import IF_STABLE, another_experiment, in_order, stated_fact
 from kreisfilter.model.plant_model import DRAW_WIDTH, PlantModel
-from kreisfilter.numerics.loops import frequency_grid
-from kreisfilter.text import format_poles
+from kreisfilter.text import format_duration, format_poles
 
 FEEDBACK = 0.75  # share of an input that the plant's noise explains, beyond which little else moved it
 DISTORTION = 0.15  # rms effect of an input's square and cube over its own, beyond which no one gain describes it
 VISIBLE = 25.0  # noise variances for each state: an input whose effect has less energy is within five standard errors
 CLOSED_LOOP_SIGNAL = 3.0  # rms effect of an input over the noise, about 10 dB, below which feedback can bias the fit
 MISFIT = 0.02  # share of the errors that is worth naming when a design fails
-CYCLES = 2  # of the lowest frequency that matters, in the length of log to advise
 SETTLES = 2.3  # time constants, in which a mode falls to a tenth
-SETTLES_ALONE = 6.0  # behind a single output, and with the order unknown, modes hide more easily
+SETTLES_ALONE = 4.0  # behind a single output, and with the order unknown, modes hide more easily
 UNSEEN_BAND = 2.0 * np.geomspace(1, 30, 12)  # radians a sample: there the samples say little about a continuous plant
 UNSEEN_GAIN = 0.5  # of the complementary sensitivity there; below 1, even an error of 100% is survived
 
 
-def reasons(loop: Loop, certified: bool, if_unstable: str) -> list[str]:
-    """Why the controller is not to be trusted; empty if it is. A certificate for a known order needs no statistics."""
+def reasons(loop: Loop, certified: bool, if_unstable: str, gentler: Callable[[], str]) -> list[str]:
+    """Why the controller is not to be trusted; empty if it is. A certificate for a known order needs no statistics.
+
+    `gentler` names a gentler controller that would be trusted, or gives nothing.
+    """
     found = list(_outside_the_theory(loop.model))
     if not loop.stable:
         unstable = format_poles(loop.model.units.per_second(loop.poles[loop.poles.real >= 0]))
         return [f"The loop is unstable on the fitted plant, with poles at {unstable}. {if_unstable}", *found]
     found += _beyond_the_samples(loop)
+    found += _beyond_the_approximation(loop)
     if certified and loop.model.diagnosis.order_known:
         return found
-    found += _too_uncertain(loop) if loop.unstable_share else _too_short(loop)
+    found += _too_uncertain(loop, gentler) if loop.unstable_share else _too_short(loop)
     return found
+
+
+def holds(loop: Loop) -> bool:
+    """Whether the controller gives no reason for doubt, whatever the log itself does."""
+    if not loop.stable or loop.unstable_share or _seems_short(loop):
+        return False
+    return loop.bears_the_dead_time and not acts_near_nyquist(loop)
 
 
 def _outside_the_theory(model: PlantModel) -> Iterator[str]:
     """What the log shows against any controller."""
     facts = model.diagnosis
+    if "stable" in facts.contradicted:
+        growing = np.linalg.eigvals(model.prompt.A)
+        yield (
+            "The data contradict stable=True: a plant with unstable poles at "
+            f"{format_poles(model.units.per_second(growing[growing.real >= 0]))} fits them far better, and the design "
+            "is for that one. Leave stable out, or look for a runaway that the inputs did not cause."
+        )
+    if "at_rest" in facts.contradicted:
+        yield (
+            "The data contradict a start at rest: the outputs were already moving, and the model allows for that. "
+            "Leave out at_rest and rest_input, or let the plant settle before the test."
+        )
     if facts.needed_order:
         yield (
             f"The order is too low: a model of order {facts.needed_order} fits the log far better than the one of "
-            f'order {model.order}. A delay also takes states. Pass order="auto" or a higher order.'
+            f'order {model.order}. Pass order="auto" or a higher order.'
         )
     yield from _too_little_excitation(model)
     if facts.feedthrough:
@@ -102,46 +124,53 @@ def _inputs(names: list[str]) -> str:
     return " and ".join(f"input {name!r}" for name in names)
 
 
-def _beyond_the_samples(loop: Loop) -> Iterator[str]:
+def acts_near_nyquist(loop: Loop) -> bool:
     """The complementary sensitivity counts by its spectral radius, which no unit affects."""
     S = loop.sensitivity(UNSEEN_BAND[loop.nyquist >= UNSEEN_BAND])
-    if abs(np.linalg.eigvals(np.eye(S.shape[1]) - S)).max(initial=0) > UNSEEN_GAIN:
+    return bool(abs(np.linalg.eigvals(np.eye(S.shape[1]) - S)).max(initial=0) > UNSEEN_GAIN)
+
+
+def _beyond_the_samples(loop: Loop) -> Iterator[str]:
+    if acts_near_nyquist(loop):
         yield (
             f"The loop still has gain at {loop.model.units.per_second(UNSEEN_BAND[0]):.3g} rad/s, near the log's "
-            "Nyquist frequency, where the data cannot show the plant. Sample faster, or slow the loop: in a design, "
-            "raise input_weight or lower decay_rate."
+            "Nyquist frequency, where the data cannot show the plant. Slow the loop (in a design, raise "
+            "input_weight or lower decay_rate), or sample faster."
         )
+
+
+def _beyond_the_approximation(loop: Loop) -> Iterator[str]:
+    if not loop.bears_the_dead_time:
+        yield (
+            "The loop relies on the approximation of the dead time at frequencies where it is wrong, and fails with "
+            "the dead time itself. Slow the loop: in a design, raise input_weight or lower decay_rate and min_damping."
+        )
+
+
+def _seems_short(loop: Loop) -> bool:
+    """Beside a mode that is slower than the log, unstable ones can hide. That matters if the loop is as slow."""
+    model, facts = loop.model, loop.model.diagnosis
+    rate = max(abs(np.linalg.eigvals(model.prompt.A)).min(), -loop.poles.real.max())
+    needed = SETTLES if facts.order_known or model.prompt.outputs > 1 else SETTLES_ALONE
+    return bool(not (facts.exact or facts.stable) and rate * facts.samples < needed)
 
 
 def _too_short(loop: Loop) -> Iterator[str]:
-    """Beside a mode that is slower than the log, others can hide. That matters if the loop is as slow."""
-    model, facts = loop.model, loop.model.diagnosis
-    plant_rate = abs(np.linalg.eigvals(model.nominal.A)).min()
-    loop_rate = -loop.poles.real.max()
-    needed = SETTLES if facts.order_known or model.nominal.outputs > 1 else SETTLES_ALONE
-    if not facts.exact and max(plant_rate, loop_rate) * facts.samples < needed:
-        constant = model.units.seconds(1 / loop_rate)
+    model, facts, loop_rate = loop.model, loop.model.diagnosis, -loop.poles.real.max()
+    if _seems_short(loop):
+        fact = IF_STABLE if np.linalg.eigvals(model.prompt.A).real.max() < 0 else ""
         yield (
-            f"The log is too short: it lasts {facts.duration:.3g} s, and the loop would have a time constant of "
-            f"{constant:.3g} s, where slow modes of the plant can go unseen. Log for about "
-            f"{2 * needed * constant:.2g} s with slower changes of the inputs, in closed loop if the plant is unstable."
+            f"The log is too short: it lasts {format_duration(facts.duration)}, and the loop would have a time "
+            f"constant of {format_duration(model.units.seconds(1 / loop_rate))}, where slow modes of the plant can go "
+            f"unseen. {in_order([fact], another_experiment(loop))}"
         )
 
 
-def _too_uncertain(loop: Loop) -> Iterator[str]:
-    model, facts, units = loop.model, loop.model.diagnosis, loop.model.units
-    omega = np.unique(np.clip(frequency_grid(loop.poles, 30), model.slowest_rate, min(np.pi, loop.nyquist)))
-    doubt = _loop_gain_doubt(loop, omega)
-    at, channel = np.unravel_index(doubt.argmax(), doubt.shape)
-    doubtful = units.per_second(omega[doubt[:, channel] >= doubt.max() / 2])
-    low, high = 0.7 * doubtful[0], 1.4 * doubtful[-1]
-    longer = f"log for about {max(CYCLES * 2 * np.pi / low, 2 * facts.duration):.2g} s"
-    if np.linalg.eigvals(model.nominal.A).real.max() > 2 * model.slowest_rate:
-        longer += ", in closed loop if the plant is unstable"
+def _too_uncertain(loop: Loop, gentler: Callable[[], str]) -> Iterator[str]:
+    facts, share = loop.model.diagnosis, max(loop.unstable_share, 0.01)
     yield (
-        f"The data leave the plant too uncertain: the controller fails on {loop.unstable_share:.0%} of the plants that "
-        f"fit them. The response to input {units.inputs.names[channel]!r} near {units.per_second(omega[at]):.3g} rad/s "
-        f"matters most. Excite that input more between {low:.3g} and {high:.3g} rad/s, and {longer}."
+        f"The data leave the plant too uncertain: the controller fails on {share:.0%} of the plants that fit "
+        f"them. {in_order([stated_fact(loop), gentler()], another_experiment(loop))}"
     )
     if FEEDBACK / 2 < facts.feedback <= FEEDBACK:
         yield "Feedback of the noise drives much of the input. Add more outside excitation to the inputs or references."
@@ -153,17 +182,5 @@ def _too_uncertain(loop: Loop) -> Iterator[str]:
     elif facts.lack_of_fit > MISFIT or facts.excess > 10 * DRAW_WIDTH**2:
         yield (
             "The errors keep a structure that the model does not explain, which widens the uncertainty. Look for a "
-            "delay, saturation, friction or a drifting disturbance, and try a smaller amplitude about one operating "
-            "point. A higher input_weight gives a gentler controller, which tolerates more."
+            "dead zone, saturation or friction, and try another amplitude about one operating point."
         )
-
-
-def _loop_gain_doubt(loop: Loop, omega: np.ndarray) -> np.ndarray:
-    """The median size of S K ΔG in each input's own loop, as (frequency, input), over the stack that fails most."""
-    families = zip([loop.model.draws, *loop.model.rivals], loop.failures, strict=True)
-    stacks = [(plants, failed.sum()) for plants, failed in families if plants.is_stack]
-    worst, _ = max(stacks, key=lambda pair: pair[1])
-    points = loop.points(omega)
-    to_input = loop.sensitivity(omega) @ loop.controller.response(points)
-    error = loop.seen(worst).response(points) - loop.plant.response(points)[:, None]
-    return np.median(abs(np.einsum("fio,fdoi->fdi", to_input, error)), axis=1)  # frequency, draw, output, input

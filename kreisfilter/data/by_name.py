@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from kreisfilter.arguments import is_real
 from kreisfilter.data.alignment import index_of
 from kreisfilter.errors import ParameterError
 
@@ -47,6 +48,16 @@ def in_signal_order(value: Any, names: Sequence[str], label: str) -> Any:
         fault = f"has the unknown name {unknown[0]!r}" if unknown else f"has no value for {missing[0]!r}"
         raise ParameterError(f"{label} {fault}. Give one value for each of {list(names)}, or a list in that order.")
     return [in_signal_order(named[name], names, label) for name in names]
+
+
+def number_for_each(value: Any, names: Sequence[str], label: str) -> np.ndarray:
+    """From one finite number for all, or one for each by position or by name."""
+    numbers = np.array(in_signal_order(value, names, label), object)
+    if numbers.shape not in ((), (len(names),)) or not all(
+        is_real(each) and np.isfinite(each) for each in numbers.flat
+    ):
+        raise ParameterError(f"{label} must be one number, or one for each of {list(names)}; got {value!r}.")
+    return np.full(len(names), numbers, float)
 
 
 def reordered_if_named(value: Any, names: Sequence[str]) -> Any:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from kreisfilter.arguments import is_real, positive_seconds
-from kreisfilter.data.by_name import in_signal_order, named_values
+from kreisfilter.arguments import positive_seconds
+from kreisfilter.data.by_name import named_values, number_for_each
 from kreisfilter.data.dataset import Dataset
 from kreisfilter.data.experiment import Experiment
 from kreisfilter.errors import ParameterError
@@ -32,7 +32,9 @@ class Facts:
         for name in ("stable", "at_rest"):
             if not isinstance(params[name], bool | np.bool_):
                 raise ParameterError(f"{name} must be True or False; got {params[name]!r}.")
-        rest_input = _rest_input(params["rest_input"], dataset[0].input_names)
+        rest_input = params["rest_input"]
+        if rest_input is not None:
+            rest_input = tuple(number_for_each(rest_input, dataset[0].input_names, "rest_input").tolist())
         at_rest = bool(params["at_rest"]) or rest_input is not None
         return cls(_delays(params["delay"], dataset), bool(params["stable"]), at_rest, rest_input)
 
@@ -51,15 +53,6 @@ class Facts:
             )
             for log in dataset
         )
-
-
-def _rest_input(value: Any, names: Sequence[str]) -> tuple[float, ...] | None:
-    if value is None:
-        return None
-    levels = np.array(in_signal_order(value, names, "rest_input"), object)
-    if levels.shape not in ((), (len(names),)) or not all(is_real(each) and np.isfinite(each) for each in levels.flat):
-        raise ParameterError(f"rest_input must be one number, or one for each of {list(names)}; got {value!r}.")
-    return tuple(float(level) for level in np.broadcast_to(levels, len(names)))
 
 
 def _delays(value: Any, dataset: Dataset) -> tuple[float, ...] | None:

@@ -21,6 +21,7 @@ from kreisfilter.numerics.regression import triangle
 ROUNDING = 1e-10  # of an output's spread: what double precision leaves after filtering and regression
 INTERPOLATION = 1e-2  # of an output's fourth differences: the error of guessing a signal between samples
 CONSTANT = 1e-14  # of a channel's size: a spread this small is rounding
+NOTABLE_SCATTER = 0.05  # of a step
 MAX_GROWTH = 14.0  # e-foldings, about a million times
 
 
@@ -130,6 +131,10 @@ class Record:
     def longest(self) -> int:
         """The samples of the longest run."""
         return max(run.samples for run in self.runs)
+
+    def departures(self, u: np.ndarray) -> np.ndarray:
+        """A run's inputs less their level before it, which for a run that is not at rest is taken to be their mean."""
+        return u - (u[:, :1] if self.at_rest else u.mean(axis=1, keepdims=True))
 
     def averaged(self, run: Run) -> np.ndarray:
         """The mean of every sensor's output, then of the inputs, over each step of a run."""
@@ -257,7 +262,7 @@ def _prepare(experiments: Sequence[Experiment]) -> tuple[list[_Prepared], Histor
         prepared.append(_Prepared(t, log.u[kept], screened.y[kept], screened.missing[kept]))
         where = f" of experiment {index}" if len(experiments) > 1 else ""
         findings += [f"{finding}{where}." for finding in screened.findings]
-        if steady is not None:
+        if steady is not None and abs(t - log.t[kept]).max() > NOTABLE_SCATTER * np.median(np.diff(t)):
             findings.append(f"The time stamps{where} scatter about a steady clock, and the readings follow that clock.")
     return prepared, History(sum(len(log.t) for log in experiments), unused, findings)
 

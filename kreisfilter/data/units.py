@@ -42,6 +42,9 @@ class Scaling:
         """The matrix of a quadratic cost on these signals."""
         return self.scale[:, None] * weight * self.scale
 
+    def user_weights(self, diagonal: np.ndarray) -> np.ndarray:
+        return diagonal / self.scale**2
+
     def normalised_covariance(self, covariance: np.ndarray) -> np.ndarray:
         return covariance / self.scale[:, None] / self.scale
 

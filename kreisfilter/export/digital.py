@@ -55,7 +55,10 @@ def _on_vec_M(observer: System) -> System:
 def _longest_period(design: Design) -> float:
     """In seconds."""
     rejected = abs(np.linalg.eigvals(design.law.controller.internal.Phi)).max(initial=0)
-    return design.model.units.seconds(MAX_PHASE / max(geometric_mean(design.loop.poles), rejected))
+    # The fastest poles are those that approximate the dead times, in the plant and again in the controller.
+    rates = np.sort(abs(design.loop.poles))
+    own = rates[: max(len(rates) - 2 * design.model.pade_orders.sum(), 1)]
+    return design.model.units.seconds(MAX_PHASE / max(geometric_mean(own), rejected))
 
 
 def _advice(design: Design, dt: float) -> str:
@@ -84,6 +87,6 @@ def _checked_controller(design: Design, dt: float) -> Controller:
         raise _TooSlow("the hold would cost more than half of the robustness margin")
     if not design.region.holds(loop.poles[abs(loop.poles) < loop.nyquist], REGION_SLACK).all():
         raise _TooSlow("the poles would leave the requested region")
-    if design.report.trusted and loop.unstable_share:
+    if design.report.trusted and (loop.unstable_share or not loop.bears_the_dead_time):
         raise _TooSlow("the sampled loop would be unstable for some plants that fit the data")
     return controller

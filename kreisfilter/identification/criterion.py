@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from kreisfilter.data.record import Record
 from kreisfilter.identification import tuning
 from kreisfilter.identification.predictor import Predictor
@@ -14,6 +16,8 @@ class Criterion:
     """Lower is better."""
 
     likeliest: Record  # the log under its likeliest hold
+    under_feedback: bool = False
+    growth_is_free: bool = False  # of the state's price
     state_price: float = 0.0  # beyond that of a state's parameters
 
     def __call__(self, model: Predictor) -> float:
@@ -28,12 +32,13 @@ class Criterion:
         """Errors that are coloured, or of uneven size, hold what no linear model can express.
 
         Further states go on fitting that, so each must lower the error variance by a share. In a long log even
-        errors are Gaussian to a fine degree, and there a smaller share is enough.
+        errors are Gaussian to a fine degree, and there a smaller share is enough. Under feedback none is then asked of
+        a mode that grows, which shows little and matters most.
         """
         samples = self.likeliest.samples
         if even:
             samples = min(samples, tuning.EVEN_SAMPLES) if coloured else 0
-        return replace(self, state_price=tuning.STATE_SHARE * samples)
+        return replace(self, state_price=tuning.STATE_SHARE * samples, growth_is_free=even and self.under_feedback)
 
     def penalty(self, model: Predictor) -> float:
         samples = self.likeliest.samples
@@ -46,5 +51,10 @@ class Criterion:
             penalty += tuning.FEEDTHROUGH_SHARE * samples
         if model.record.hold != self.likeliest.hold:
             penalty += tuning.HOLD_PRICE
-        penalty += self.state_price * model.order
+        penalty += self.state_price * (model.order - (_growing_states(model) if self.growth_is_free else 0))
         return float(penalty)
+
+
+def _growing_states(model: Predictor) -> int:
+    radii = abs(np.linalg.eigvals(model.modal_A))
+    return int((radii > np.exp(tuning.CLEAR_GROWTH / model.record.longest)).sum())

@@ -36,7 +36,9 @@ def guess_delays(record: Record) -> DelayGuess:
             delays = scan.onset(delays, channel)
         if scan.cost(none) - scan.cost(delays) < scan.evident:
             return DelayGuess(np.array(delays, float), evident=False)
-    return DelayGuess(np.array(delays, float), evident=True)
+    # A smooth input tells its own near future, so within that a better fit may only be a better filter.
+    foreseeable = record.hold == "smooth" and max(delays) * record.band < tuning.FORESEEN_PHASE
+    return DelayGuess(np.array(delays, float), evident=not foreseeable)
 
 
 class _Filtered(NamedTuple):

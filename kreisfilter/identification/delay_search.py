@@ -10,7 +10,7 @@ import numpy as np
 from kreisfilter.data.record import Record
 from kreisfilter.identification import tuning
 from kreisfilter.identification.delay_scan import guess_delays
-from kreisfilter.identification.delayed_log import aligned, aligned_like
+from kreisfilter.identification.delayed_log import aligned, aligned_like, realigned
 from kreisfilter.identification.modes import pole_rates
 from kreisfilter.identification.order_selection import FirstModel, OrderSelection
 from kreisfilter.identification.predictor import Predictor
@@ -29,24 +29,42 @@ class Choice:
 def choose(records: Sequence[Record], max_order: int, stated: bool, first: FirstModel) -> Choice:
     """Records that have their dead times already are searched as they are."""
 
-    def searched(records: Sequence[Record]) -> Choice:
-        search = OrderSelection(records, max_order, stated)
+    def searched(records: Sequence[Record], limit: int = max_order) -> Choice:
+        search = OrderSelection(records, limit, stated)
         return Choice(search.select(first), search)
 
     if records[0].alignment is not None:
         return searched(records)
     guess = guess_delays(records[0])
-    delayed = _with_delays(records, guess.delays)
+    with_delays = _with_delays(records, guess.delays)
     if guess.evident:
-        choice = searched(delayed)
-        if choice.model.record.delays.any():
-            return _on_rows_that_fit(choice)
-    plain = searched(records)
-    if guess.evident or not (guess.delays.any() or _may_hide_a_delay(plain)):
-        return plain
-    search = OrderSelection(delayed, max_order, stated)
-    better = search.challenge(plain.model)
-    return plain if better is None else _on_rows_that_fit(Choice(better, search))
+        delayed = searched(with_delays)
+        if delayed.model.record.delays.max() > tuning.SHORT_DELAY:
+            return _on_rows_that_fit(delayed)
+        plain = searched(records, max_order if stated else min(delayed.model.order + tuning.ORDERS_ABOVE, max_order))
+    else:
+        plain = searched(records)
+        search = OrderSelection(with_delays, max_order, stated)
+        rival = search.challenge(plain.model) if guess.delays.any() or _may_hide_a_delay(plain) else None
+        if rival is None:
+            return plain
+        delayed = Choice(rival, search)
+    return _on_rows_that_fit(delayed) if _is_better(delayed, plain.model) else plain
+
+
+def _is_better(delayed: Choice, plain: Predictor) -> bool:
+    """On the same rows. A dead time is also one more way to fit a misfit, so it must save a state or gain much."""
+    model = delayed.model
+    if not model.record.delays.any():
+        return False
+    rows = realigned(aligned_like(plain.record, model.record), 0 * model.record.delays)
+    rival = fit_if_stable(rows, plain.dynamics, plain.noise)
+    if rival is None:
+        return True
+    saves_a_state = model.modal_order < plain.modal_order
+    margin = tuning.MIN_GAIN if saves_a_state else tuning.EVIDENT_DELAY_SHARE * rows.samples
+    criterion = delayed.search.criterion_for(model)
+    return criterion(model) < criterion(refine(rival, max_steps=tuning.POLISH_STEPS)) - margin
 
 
 def _with_delays(records: Sequence[Record], whole: np.ndarray) -> list[Record]:

@@ -56,6 +56,7 @@ def diagnose(
         coloured=model.coloured,
         feedthrough=model.plant_has_feedthrough or _is_high_pass(model),
         bands=units.per_second(_input_bands(record, outside)).tolist(),
+        amplitudes=units.inputs.user_size(np.ptp(np.hstack([run.u for run in logged.runs]), axis=1) / 2).tolist(),
         signal_to_noise=np.sqrt(input_energies / record.samples).tolist(),
         lack_of_fit=tests.dynamics.excess / (record.samples * record.outputs),
         excess=structure_energy + outlier_energy + _energy_below_floor(model, errors),
@@ -107,16 +108,18 @@ def _input_energies(model: Predictor, inputs: list[np.ndarray]) -> np.ndarray:
     D = np.linalg.solve(model.noise, model.D)
     energies = np.zeros(model.record.inputs)
     for run_inputs in inputs:
-        for channel, u in enumerate(run_inputs):
+        for channel, u in enumerate(model.record.departures(run_inputs)):
             effect = respond(model.F, model.input_gain[:, [channel]], C, u[None]) + D[:, [channel]] * u
-            energies[channel] += effect.var(axis=1).sum() * len(u)
+            energies[channel] += (effect**2).sum() if model.record.at_rest else effect.var(axis=1).sum() * len(u)
     return energies
 
 
 def _input_bands(record: Record, inputs: list[np.ndarray]) -> np.ndarray:
     """(input, 2): the frequencies between which most of each input's power lies."""
     size = scipy.fft.next_fast_len(min(record.longest, tuning.SPECTRUM_SAMPLES), real=True)
-    spectra = [abs(scipy.fft.rfft(u - u.mean(axis=1, keepdims=True), size)) ** 2 for u in inputs]
+    if record.at_rest:  # a step then shows as a pulse, of the run's length
+        size *= 2
+    spectra = [abs(scipy.fft.rfft(record.departures(u), size)) ** 2 for u in inputs]
     cumulative = np.cumsum(np.sum(spectra, axis=0)[:, 1:], axis=1)  # from the first frequency above zero
     shares = np.array([tuning.BAND_TAIL, 1 - tuning.BAND_TAIL])
     edges = np.array([np.searchsorted(power, power[-1] * shares) for power in cumulative])

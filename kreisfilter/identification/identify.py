@@ -76,10 +76,12 @@ def _plant_model(selected: Selected, stated_order: int | None, facts: Facts, rng
     prompt, delays = part.plant(), by_sensor(record, record.delays)
     orders = pade_orders(prompt, delays)
 
-    unsure = part
-    if diagnosis.rest_assumed:  # the estimate leans on it, but the verdict must not
+    design_rng = np.random.default_rng(tuning.DESIGN_SEED)
+    if diagnosis.rest_assumed:  # the estimate and the design lean on it, but the verdict must not
         unsure = replace(part, model=replace(part.model, record=replace(record, at_rest=False)))
-    draws, design_draws = draw_plants(unsure, width, rng, np.random.default_rng(tuning.DESIGN_SEED))
+        (draws,), (design_draws,) = draw_plants(unsure, width, rng), draw_plants(part, width, design_rng)
+    else:
+        draws, design_draws = draw_plants(part, width, rng, design_rng)
 
     operating_point = _operating_point(part.model)
     return PlantModel(
@@ -130,7 +132,11 @@ def _output_sizes(model: Predictor) -> np.ndarray:
     shift = max(2 * growth, least_shift)  # twice the growth mirrors the fastest unstable pole
     A = np.exp(-shift) * model.A
     C = record.sensors @ model.C
-    energy = sum((respond(A, model.B, C, run.u) ** 2).sum(axis=1) for run in record.runs)
+    inputs = [run.u for run in record.runs]
+    if record.at_rest:  # an early step has hardly any spread about its mean, so it is brought to the same unit size
+        inputs = [record.departures(u) for u in inputs]
+        inputs = [u / np.sqrt((np.hstack(inputs) ** 2).mean(axis=1, keepdims=True)) for u in inputs]
+    energy = sum((respond(A, model.B, C, u) ** 2).sum(axis=1) for u in inputs)
     noise_variance = ((record.sensors @ model.noise) ** 2).sum(axis=1)
     return np.where(record.dead_sensors, 1.0, np.sqrt(energy / record.samples + noise_variance))
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from kreisfilter.data.record import Record, Run
 from kreisfilter.identification import tuning
+from kreisfilter.identification.subspace import PastAndPresent, SubspaceEstimate
+from kreisfilter.identification.subspace_poles import affordable_filter_order, band_poles
 
 
 class InputGuess(NamedTuple):
@@ -19,18 +21,23 @@ class InputGuess(NamedTuple):
 
 
 def with_lost_rows_marked(record: Record) -> Record:
-    """Their outputs count as missing, and a held input lies halfway, since it may have changed before or after."""
-    runs = []
-    for run in record.runs:
-        lost = run.lost.any(axis=0)
-        u = guess_inputs(run).mean if record.held else run.u
-        runs.append(replace(run, u=u, missing=run.missing | lost, lost=run.lost & record.held) if lost.any() else run)
-    return replace(record, runs=runs)
+    """Their outputs count as missing. So does a held input, unless the outputs show that it kept its last value.
+
+    It does if the controller itself skipped those ticks. Otherwise it may have changed before or after each.
+    """
+    if not any(run.lost.any() for run in record.runs):
+        return record
+    runs = [replace(run, missing=run.missing | run.lost.any(axis=0)) for run in record.runs]
+    known = replace(record, runs=[replace(run, lost=np.zeros_like(run.lost)) for run in runs])
+    if not record.held:
+        return known
+    halfway = replace(record, runs=[replace(run, u=guess_inputs(run).mean) for run in runs])
+    return min(known, halfway, key=_prediction_error)
 
 
-def after_lost_rows(run: Run) -> np.ndarray:
-    """For each row, whether its errors may still show a wrong guess of the inputs."""
-    return np.convolve(run.lost.any(axis=0), np.ones(tuning.LOST_ROW_MEMORY, bool))[: run.samples]
+def _prediction_error(record: Record) -> float:
+    poles = band_poles(record, affordable_filter_order(record, tuning.FILTER_BANDS[0].order))
+    return float(np.linalg.det(SubspaceEstimate(PastAndPresent.of(record, poles)).noise))
 
 
 def guess_inputs(run: Run) -> InputGuess:

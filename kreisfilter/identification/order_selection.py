@@ -81,30 +81,24 @@ class OrderSelection:
             return self._select_under_feedback(models)
         return self.descend_from(self._best_start(models))
 
-    def challenge(self, model: Predictor) -> Predictor | None:
-        """The best model with the records' dead times, or None unless it beats this one, which has none."""
-        record = next(record for record in self._candidates.records if record.hold == model.record.hold)
+    def challenge(self, plain: Predictor) -> Predictor | None:
+        """The best model with the records' dead times, if one starts well enough to rival this one without."""
+        record = next(record for record in self._candidates.records if record.hold == plain.record.hold)
         self._candidates.records = [record]
-        self._candidates.under_feedback = feedback_is_possible(self._likeliest)
-        plain = fit_if_stable(realigned(record, 0 * record.delays), model.dynamics, model.noise)
-        if plain is None:
+        if feedback_is_possible(self._likeliest):
+            self._allow_for_feedback()
+        same_rows = fit_if_stable(realigned(record, 0 * record.delays), plain.dynamics, plain.noise)
+        if same_rows is None:
             return None
-        criterion = self._criterion_for(model)
-        template = replace(plain, record=record, feedthrough=False)
-        for start in self._candidates.with_fewer_states(template, criterion):
-            break_even = (
-                criterion(plain)
-                - criterion.penalty(start)
-                + (criterion.price + tuning.DELAY_PRICE) * len(record.estimated_delays)
-            )
+        criterion = self.criterion_for(plain)
+        unpaid = (criterion.price + tuning.DELAY_PRICE) * len(record.estimated_delays)  # since some may still go
+        for start in self._candidates.with_fewer_states(
+            replace(same_rows, record=record, feedthrough=False), criterion
+        ):
+            break_even = criterion(same_rows) - criterion.penalty(start) + unpaid
             refined = refine(start, target=break_even)
-            if refined.cost < break_even:  # before the dead times are paid for, since some may still go
-                best = self.descend_from(refined)
-                # Beside a zero, a dead time is one more way to fit a misfit. It must save a state, or gain much.
-                saves_a_state = best.modal_order < plain.modal_order
-                margin = tuning.MIN_GAIN if saves_a_state else tuning.EVIDENT_DELAY_SHARE * record.samples
-                wins = criterion(best) < criterion(refine(plain)) - margin
-                return best if wins and best.record.delays.any() else None
+            if refined.cost < break_even:
+                return self.descend_from(refined)
         return None
 
     def continue_to(self, model: Predictor, max_order: int) -> Predictor:
@@ -132,11 +126,15 @@ class OrderSelection:
                 rivals.append(best)
         return rivals
 
+    def _allow_for_feedback(self) -> None:
+        self._candidates.under_feedback = True
+        self._criterion = replace(self._criterion, under_feedback=True)
+
     def _select_under_feedback(self, starts: list[Predictor]) -> Predictor:
         """The search without the present input. A linear hold is taken only if the model so found bears it out."""
         others = self._candidates.records[1:]
         self._candidates.records = [self._likeliest]
-        self._candidates.under_feedback = True
+        self._allow_for_feedback()
         held = self.descend_from(self._best_start(starts))
         linear = under_linear_hold(held, aligned_like(others[0], held.record)) if others and not held.exact else None
         if linear is not None:
@@ -248,7 +246,7 @@ class OrderSelection:
             yield model
 
     def _first_improvement(self, model: Predictor, allow_colour: bool) -> Predictor | None:
-        criterion = self._criterion_for(model)
+        criterion = self.criterion_for(model)
         for candidate in self._candidates_for(model, criterion, allow_colour):
             break_even = criterion(model) - criterion.penalty(candidate)
             refined = refine(candidate, target=break_even)
@@ -257,7 +255,7 @@ class OrderSelection:
                 return refined
         return None
 
-    def _criterion_for(self, model: Predictor) -> Criterion:
+    def criterion_for(self, model: Predictor) -> Criterion:
         return self._criterion.for_errors(model.coloured, even=model.exact or self.tests_of(model).even)
 
     def _candidates_for(self, model: Predictor, criterion: Criterion, allow_colour: bool) -> Iterator[Predictor]:

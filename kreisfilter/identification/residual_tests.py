@@ -13,9 +13,8 @@ import numpy as np
 import scipy.fft
 from scipy.special import chdtri
 
-from kreisfilter.data.record import Record
+from kreisfilter.data.record import Record, Run
 from kreisfilter.identification import tuning
-from kreisfilter.identification.lost_rows import after_lost_rows
 from kreisfilter.identification.predictor import Predictor
 from kreisfilter.numerics.cascade import spread
 from kreisfilter.numerics.filter_pass import Signals, filter_pass
@@ -110,7 +109,7 @@ def residual_tests(model: Predictor) -> ResidualTests:
         colour=ChiSquareTest(after_inputs - after_both, freedom=p * p * fast_states),
         drift=_drift(past_errors, poles, record.samples),
         model_error=ModelError(poles, _shrunk_coefficients(past_u, errors)),
-        even=_is_even(np.hstack(whitened)[:, ~np.hstack([after_lost_rows(run) for run in record.runs])]),
+        even=_is_even(np.hstack(whitened)[:, ~np.hstack([_after_guesses(run) for run in record.runs])]),
     )
 
 
@@ -187,6 +186,11 @@ def _drift(past_errors: np.ndarray, poles: np.ndarray, samples: int) -> float:
     freedom = np.maximum(-poles.real * samples / (1 + abs(poles) ** 2 / 4), 1)
     over_chance = power * freedom / chdtri(freedom, tuning.FALSE_ALARM / power.size)
     return float(max(over_chance.max(), 1))
+
+
+def _after_guesses(run: Run) -> np.ndarray:
+    """For each row, whether its errors may still show a wrong guess of a missing value."""
+    return np.convolve(run.missing.any(axis=0), np.ones(tuning.GUESS_MEMORY, bool))[: run.samples]
 
 
 def _is_even(errors: np.ndarray) -> bool:

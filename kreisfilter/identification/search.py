@@ -105,9 +105,10 @@ def _search_and_fill(records: list[Record], order: int | None, first: FirstModel
 
 
 def _refilled(record: Record, filled: Record, before: Record) -> Record:
-    """With the readings and the dead times of `filled`."""
+    """With the readings of `filled`. Dead times that were not given are sought afresh, as all structure is."""
     same_runs = as_logged(aligned_like(record, filled))
-    return aligned_like(with_readings_of(as_logged(filled), as_logged(before), same_runs), filled)
+    refilled = with_readings_of(as_logged(filled), as_logged(before), same_runs)
+    return aligned_like(refilled, record)
 
 
 def _restart_from(filled: Predictor, part: PlantPart, order: int | None) -> FirstModel:

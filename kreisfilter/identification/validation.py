@@ -16,7 +16,7 @@ from kreisfilter.identification.missing_readings import filled_towards
 from kreisfilter.identification.noise_modes import PlantPart
 from kreisfilter.identification.predictor import Predictor
 from kreisfilter.identification.whitening import Whitening
-from kreisfilter.model.free_run import fit_percent, free_run
+from kreisfilter.model.free_run import answers_the_log, fit_percent, free_run
 from kreisfilter.numerics.recursion import free_responses
 from kreisfilter.numerics.regression import regress
 
@@ -47,8 +47,10 @@ def free_run_fit(part: PlantPart) -> np.ndarray:
     measured, simulated = [], []
     for run in sorted(logged.runs, key=lambda run: -run.samples)[: tuning.FIT_RUNS]:
         u, y = run.u[:, : tuning.FIT_SAMPLES].T, (logged.sensors @ run.y[:, : tuning.FIT_SAMPLES]).T
-        measured.append(y)
-        simulated.append(free_run(plant, delays, np.arange(len(y), dtype=float), u, y, logged.held))
+        t = np.arange(len(y), dtype=float)
+        counted = answers_the_log(t, delays[: logged.inputs].max() + delays[logged.inputs :].max())
+        measured.append(y[counted])
+        simulated.append(free_run(plant, delays, t, u, y, logged.held)[counted])
     return fit_percent(np.vstack(measured), np.vstack(simulated))
 
 

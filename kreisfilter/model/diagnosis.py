@@ -18,6 +18,7 @@ class Diagnosis:
     coloured: bool
     feedthrough: bool  # or anything else that passes the inputs on within a sample
     bands: list[list[float]]  # in rad/s, of the part of each input that the noise does not explain
+    amplitudes: list[float]  # half of each input's range
     signal_to_noise: list[float]  # rms effect of that part on the outputs, over the noise
     lack_of_fit: float  # the share of the errors' energy that past inputs explain, beyond chance
     excess: float  # all the energy that the noise model does not account for

@@ -11,6 +11,7 @@ from kreisfilter.numerics.holds import trajectory
 from kreisfilter.numerics.systems import System
 
 DEPENDENT = 1e-9  # relative singular value. Without an integrator, an offset of u acts as one of y and a transient
+EARLY_WEIGHT = 0.03  # of rows that answer inputs from before the log: enough to keep the initial state in bounds
 GROWS = 2.0  # e-foldings over the log. Faster growth would magnify rounding, so such modes are run backwards
 
 
@@ -33,8 +34,8 @@ def fit_percent(measured: np.ndarray, simulated: np.ndarray) -> np.ndarray:
 def free_run(plant: System, delays: np.ndarray, t: np.ndarray, u: np.ndarray, y: np.ndarray, held: bool) -> np.ndarray:
     """The outputs (N, p) nearest to y among the plant's responses to u, with any constant offsets of u and y.
 
-    `delays` are those of the inputs, then of the outputs. The first rows answer inputs from before the log, and are
-    not fitted.
+    `delays` are those of the inputs, then of the outputs. Before the log, the inputs are taken to have had their
+    first values.
     """
     count, p = y.shape
     of_inputs, of_outputs = np.split(delays, [plant.inputs])
@@ -51,11 +52,16 @@ def free_run(plant: System, delays: np.ndarray, t: np.ndarray, u: np.ndarray, y:
     responses = np.concatenate([forced[None], forwards.free, backwards.free[:, ::-1], offsets, loaded])
     for output in np.flatnonzero(of_outputs):
         responses[..., output] = [_late(t, each, of_outputs[output], held=False) for each in responses[..., output]]
-    first = min(int(np.searchsorted(t, t[0] + of_inputs.max() + of_outputs.max())), count // 2)
-    basis = responses[1:, first:].reshape(len(responses) - 1, -1).T
+    trust = np.where(answers_the_log(t, of_inputs.max() + of_outputs.max()), 1, EARLY_WEIGHT)[:, None]
+    basis = (trust * responses[1:]).reshape(-1, count * p).T
     sizes = np.linalg.norm(basis, axis=0) + 1e-300
-    weights = np.linalg.lstsq(basis / sizes, (y - responses[0])[first:].ravel(), rcond=DEPENDENT)[0]
+    weights = np.linalg.lstsq(basis / sizes, (trust * (y - responses[0])).ravel(), rcond=DEPENDENT)[0]
     return responses[0] + np.tensordot(weights / sizes, responses[1:], 1)
+
+
+def answers_the_log(t: np.ndarray, delay: float) -> np.ndarray:
+    """For each time, whether the outputs answer logged inputs, and not earlier ones. The last half always counts."""
+    return t >= min(t[0] + delay, t[len(t) // 2])
 
 
 def _late(t: np.ndarray, signal: np.ndarray, delay: float, held: bool) -> np.ndarray:

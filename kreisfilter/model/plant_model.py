@@ -23,6 +23,7 @@ from kreisfilter.numerics.dead_time import with_delays
 from kreisfilter.numerics.guard import numerical
 from kreisfilter.numerics.systems import System
 
+FINER = 3  # times the order of Padé's approximation
 DRAW_WIDTH = 2.0  # times the standard error: the farthest of 64 draws then lies near 4.5 of them in any direction
 
 
@@ -73,11 +74,26 @@ class PlantModel:
         """The best estimate with Padé's approximation of its dead times, which is what a controller is designed for."""
         return with_delays(self.prompt, self.delays, self.pade_orders)
 
+    @cached_property
+    def with_fine_delays(self) -> System:
+        """The same with approximations that hold to far higher frequencies."""
+        return with_delays(self.prompt, self.delays, FINER * self.pade_orders)
+
+    def spread_by(self, factor: float, draws: System) -> System:
+        """A stack of draws, this many times as far from the estimate."""
+        return System(*(own + factor * (drawn - own) for own, drawn in zip(self.nominal, draws, strict=True)))
+
     @property
     def delay(self) -> dict[str, float]:
         """Seconds of dead time apart from the states, by name. From an input to an output, it is the sum of theirs."""
         names = self.units.inputs.names + self.units.outputs.names
         return dict(zip(names, self.units.seconds(self.delays).tolist(), strict=True))
+
+    @property
+    def longest_delay(self) -> float:
+        """From any input to any output, in samples."""
+        inputs, outputs = np.split(self.delays, [self.prompt.inputs])
+        return float(inputs.max() + outputs.max())
 
     def to_statespace(self) -> control.StateSpace:
         """The continuous-time plant, for deviations from the operating point. Dead times add Padé's states."""

@@ -30,7 +30,7 @@ from kreisfilter.paper.filter_form import FilterForm
 from kreisfilter.paper.filtered_data import FilteredData
 from kreisfilter.paper.known_plant import similar_observer
 from kreisfilter.paper.pipeline_data import AwaitingOutputs, StateEstimates, filtered_in
-from kreisfilter.synthesis.observer_based import Observer, placed_observer
+from kreisfilter.synthesis.observer_based import Observer, observer_with_poles
 from kreisfilter.synthesis.weights import Weights
 
 
@@ -59,7 +59,7 @@ class _Realized:
         if isinstance(model, Observer):
             return model
         poles, weights = model.units.per_sample(self.form.poles), Weights.plain(model.output_sizes, self.form.inputs)
-        return _in_user_units(placed_observer(model.nominal, poles, weights), model.units)
+        return _in_user_units(observer_with_poles(model, poles, weights)[1], model.units)
 
     @property
     def plant(self) -> System:
@@ -108,7 +108,7 @@ class NonMinimalRealization(Estimator[_Realized]):
     Attributes
     ----------
     order_ : int
-        n, which is at most the decomposer's `order` if that is a number.
+        n, which is at most the decomposer's `order` if that is a number, plus any states for dead time.
     T_, theta_ : (n, n), (n (p + m),)
         T x = M θ once the transient has gone (Lemma 1). They exist when the filter's order is n.
     Pi_, A_xi_, B_xi_, C_xi_ : arrays

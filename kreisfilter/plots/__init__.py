@@ -5,11 +5,21 @@ Each function draws on the axes that it is given, or on a new figure, and never 
 title of your own needs room: ``ax.set_title("Mine", loc="left", pad=22)``.
 """
 
+from kreisfilter.plots.bode import frequency_response
 from kreisfilter.plots.logged_signals import experiment
+from kreisfilter.plots.model_errors import free_run, prediction
 from kreisfilter.plots.order_gap import singular_values
 from kreisfilter.plots.overview import summary
 from kreisfilter.plots.pole_map import poles
-from kreisfilter.plots.prediction_errors import prediction
 from kreisfilter.plots.step_response import response
 
-__all__ = ["experiment", "poles", "prediction", "response", "singular_values", "summary"]
+__all__ = [
+    "experiment",
+    "free_run",
+    "frequency_response",
+    "poles",
+    "prediction",
+    "response",
+    "singular_values",
+    "summary",
+]

@@ -14,9 +14,9 @@ from kreisfilter.errors import ParameterError
 from kreisfilter.plots.canvas import GREEN, PLAIN, RED, finished
 from kreisfilter.plots.design_check import check_design
 from kreisfilter.plots.logged_signals import experiment
+from kreisfilter.plots.model_errors import free_run
 from kreisfilter.plots.order_gap import singular_values
 from kreisfilter.plots.pole_map import poles
-from kreisfilter.plots.prediction_errors import prediction
 from kreisfilter.plots.step_response import response
 from kreisfilter.stabilizer import DataDrivenStabilizer
 from kreisfilter.text import printable
@@ -31,7 +31,7 @@ LINE_LENGTH = 170  # characters
 
 
 def summary(design: DataDrivenStabilizer, figure: Figure | None = None) -> ControlPlot:
-    """Draw the verdict over the other five plots: the log and its fit above, the order and the loop below.
+    """Draw the verdict over five plots: the log and the free run above, the order and the loop below.
 
     A loaded design does not hold the log, so it shows only the verdict, the poles and the response.
 
@@ -68,7 +68,7 @@ def summary(design: DataDrivenStabilizer, figure: Figure | None = None) -> Contr
         order_place, poles_place, response_place = _side_by_side(lower, [0.8, 1.1, 1.1])
         drawn = [
             experiment(design.experiments_, log_place.subplots(signals, sharex=True)),
-            prediction(design, ax=fit_place.subplots(outputs, 2, sharex=True)),
+            free_run(design, ax=fit_place.subplots(outputs, 2, sharex=True)),
             singular_values(design, order_place.subplots()),
         ]
     else:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, Self
 
 import control
@@ -13,9 +14,10 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from kreisfilter.analysis.assessment import assess
-from kreisfilter.analysis.given_controller import loop_with
+from kreisfilter.analysis.given_controller import loop_with, lower_gain
+from kreisfilter.analysis.next_experiment import NextExperiment, next_experiment
 from kreisfilter.analysis.report import Report
-from kreisfilter.arguments import Duration
+from kreisfilter.arguments import Duration, checked_generator
 from kreisfilter.data.dataset import Dataset, as_dataset
 from kreisfilter.data.facts import FACTS, Facts
 from kreisfilter.data.richness import check_signals
@@ -299,7 +301,36 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         (True, 65)
         """
         state = self._fitted
-        return assess(loop_with(state.design.model, K, sign), state.stages.stated_order)
+        loop = loop_with(state.design.model, K, sign)
+        return assess(loop, state.stages.stated_order, gentler=partial(lower_gain, loop))
+
+    @numerical
+    def next_experiment(
+        self, amplitude: BySignal | None = None, duration: Duration | None = None, random_state: Any = 0
+    ) -> NextExperiment:
+        """The input `(t, u)` whose log would best settle what the verdict is unsure of.
+
+        It steps between two levels about the operating point. If the plant is unstable, keep a controller running
+        and add its corrections to `u`. Then fit on the new log, or on both.
+
+        Parameters
+        ----------
+        amplitude : number, or one for each input, optional
+            From the operating point to either level. By default half of the input's range in the log.
+        duration : float or duration, optional
+            By default what that amplitude needs, up to twenty times the log.
+
+        Examples
+        --------
+        >>> import control as ct
+        >>> from kreisfilter import prbs, run_experiment
+        >>> plant, t = ct.tf(1, [1, 3, 3, 1]), np.arange(500) / 10
+        >>> design = DataDrivenStabilizer().fit(run_experiment(plant, t, prbs(t, order=3), noise=0.01))
+        >>> t, u = design.next_experiment(amplitude=2, duration=120)
+        >>> u.shape, np.ptp(u).round(6).item()
+        ((1200, 1), 4.0)
+        """
+        return next_experiment(self._fitted.design.loop, amplitude, duration, checked_generator(random_state))
 
     @numerical
     def to_statespace(self, sign: int = -1, dt: Duration | None = None, form: str = "minimal") -> control.StateSpace:

@@ -5,8 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from kreisfilter.analysis.assessment import assess
 from kreisfilter.analysis.certificate import check_certificate
+from kreisfilter.analysis.loop import Loop
+from kreisfilter.analysis.verdict import holds
 from kreisfilter.design import ControlLaw, Design
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.model.plant_model import PlantModel
@@ -17,6 +21,8 @@ from kreisfilter.stabilizer.stages import Stages
 from kreisfilter.synthesis.certified import certify
 from kreisfilter.synthesis.observer_based import synthesize
 from kreisfilter.synthesis.specification import Specification, check_filter_poles
+
+HEAVIER = (3, 10, 30, 100, 1000)  # times the input weight
 
 
 def refined_design(model: PlantModel, spec: Specification, stages: Stages, source: Source | None) -> Design:
@@ -49,6 +55,29 @@ def refined_design(model: PlantModel, spec: Specification, stages: Stages, sourc
         )
     if result.certified_for and spec.noise_bound is not None:
         check_certificate(loop.controller, result.certified_for, spec.noise_bound)
-    report = assess(loop, stages.stated_order, region=spec.region, certified=certified)
+    gentler = str if certified else partial(_gentler, model, spec, poles, stages.filter.order)
+    report = assess(loop, stages.stated_order, region=spec.region, certified=certified, gentler=gentler)
     report = replace(report, filter_poles=tuple(form.poles.tolist()), solver=result.route)
     return Design(model, law, spec.region, report)
+
+
+def _gentler(model: PlantModel, spec: Specification, poles: np.ndarray | None, order: int | None) -> str:
+    """A sentence that names the least input weight for which the loop would hold, or nothing.
+
+    Only a stable plant can be left alone, and a region of poles asks for its gain whatever the weights are.
+    """
+    if spec.objective != "lqg" or spec.region.requested or np.linalg.eigvals(model.prompt.A).real.max() >= 0:
+        return ""
+    inputs = model.units.inputs
+    present = np.ones(len(inputs.names)) if spec.input_weight is None else np.diag(spec.input_weight)
+    for factor in HEAVIER:
+        weights = [float(f"{weight:.2g}") for weight in inputs.user_weights(factor * present)]
+        heavier = replace(spec, input_weight=inputs.normalised_weight(np.diag(weights)))
+        try:
+            controller = synthesize(model, heavier, poles, order).controller.system()
+        except InfeasibleError:
+            break
+        if holds(Loop(model, controller)):
+            named = weights[0] if len(weights) == 1 else weights
+            return f"A gentler controller, with input_weight={named}, would hold on all of them."
+    return ""

@@ -86,7 +86,7 @@ def _model(values: Any) -> PlantModel:
         slowest_rate=read_float(values["slowest"]),
         operating_input=read_array(values["operating_input"]),
         operating_output=read_array(values["operating_output"]),
-        diagnosis=_diagnosis(values["diagnosis"]),
+        diagnosis=_diagnosis(values["diagnosis"], spreads=read_array(values["units"]["u_scale"])),
     )
 
 
@@ -98,7 +98,7 @@ def _units(values: Any) -> Units:
     )
 
 
-def _diagnosis(values: Any) -> Diagnosis:
+def _diagnosis(values: Any, spreads: np.ndarray) -> Diagnosis:
     return Diagnosis(
         samples=expect(int, values["samples"]),
         unused=expect(int, values["unused"]),
@@ -121,6 +121,7 @@ def _diagnosis(values: Any) -> Diagnosis:
         needed_order=expect(int, values["needed_order"]),
         closed_loop=False,
         findings=[],
+        amplitudes=spreads.tolist(),
         fit=[],
         slow_noise=False,
         drifts=0,

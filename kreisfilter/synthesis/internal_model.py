@@ -53,7 +53,7 @@ def internal_model(model: PlantModel, modes: list[InternalMode], weights: Weight
     own_poles = np.sort(abs(np.linalg.eigvals(plant.A - plant.B @ controller.K)))[: model.order]  # Padé's are faster
     bandwidth = geometric_mean(own_poles)
     if model.delays.any():
-        bandwidth = min(bandwidth, 1 / model.delays.max())
+        bandwidth = min(bandwidth, 1 / model.longest_delay)
     for mode in modes:
         earlier, added = controller.internal, _at_unit_rate(model, controller, weights, mode)
         Phi = sl.block_diag(earlier.Phi, added.Phi)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.cascade import sections, spread, with_conjugates
+from kreisfilter.numerics.dead_time import with_delays
 from kreisfilter.numerics.loops import loop_poles
 from kreisfilter.numerics.pole_placement import padded, place
 from kreisfilter.numerics.region import Region
@@ -75,8 +77,7 @@ def _with_decay_margin(model: PlantModel, spec: Specification, optimum: Synthesi
     a design is taken if it fails on fewer, and costs little more on the fitted plant.
     """
     plant, weights = model.nominal, Weights.of(spec, model.output_sizes, model.nominal.inputs)
-    pairs = zip(plant, model.design_draws, strict=True)
-    wider = System(*(nominal + FURTHER * (drawn - nominal) for nominal, drawn in pairs))
+    wider = model.spread_by(FURTHER, model.design_draws)
     best, best_share = optimum, Region().share(loop_poles(wider, optimum.controller.system()))
     for decay in DECAY_MARGINS * model.slowest_rate:
         if best_share == 1:
@@ -110,24 +111,26 @@ def _synthesize(model: PlantModel, spec: Specification, poles: np.ndarray | None
     plant = model.nominal
     weights = Weights.of(spec, model.output_sizes, plant.inputs)
     if poles is not None:
-        internal = tuned_internal_model(model, spec, weights)
-        return _with_filter(plant, poles, weights, _regulator(model, spec, weights, internal), internal)
+        return _with_filter(model, spec, poles, weights, tuned_internal_model(model, spec, weights))
     L, observer_route = _kalman_gain(model, spec.region, weights, spec.solver)
     internal = internal_model(model, spec.internal_modes, weights, L)
-    gain = _regulator(model, spec, weights, internal)
+    gain = _regulator(model, plant, spec, weights, internal)
     if observer_route not in (gain.route, RICCATI):
         gain = gain._replace(route=f"{gain.route}; observer by {observer_route}")
     own = _observer_poles(plant, L)
     order = order or plant.order
     if order < plant.order:
-        return _with_filter(plant, spread(float(np.median(abs(own))), abs(own).max(), order), weights, gain, internal)
+        return _with_filter(model, spec, spread(float(np.median(abs(own))), abs(own).max(), order), weights, internal)
     spare = np.full(order - plant.order, -abs(own[0]))
     return Synthesis(Controller(plant, L, gain.K, internal), np.append(own, spare), gain.route)
 
 
-def _regulator(model: PlantModel, spec: Specification, weights: Weights, internal: InternalModel) -> Gain:
-    problem = weights.regulator(model.nominal, internal)
-    check_reach(weights.regulator(model.prompt, internal), spec.region, model.units)
+def _regulator(
+    model: PlantModel, plant: System, spec: Specification, weights: Weights, internal: InternalModel
+) -> Gain:
+    problem = weights.regulator(plant, internal)
+    # The internal model's modes are in reach unless the plant has a zero there, which has been refused already.
+    check_reach(weights.regulator(model.prompt, InternalModel.none(model.prompt.outputs)), spec.region, model.units)
     if spec.objective == "stabilize":
         K, route = feasible_gain(problem, spec.region, spec.solver, model.slowest_rate)
     else:
@@ -135,8 +138,11 @@ def _regulator(model: PlantModel, spec: Specification, weights: Weights, interna
     return Gain(weights.input @ K, route)
 
 
-def _with_filter(plant: System, poles: np.ndarray, weights: Weights, gain: Gain, internal: InternalModel) -> Synthesis:
-    observer = placed_observer(plant, poles, weights)
+def _with_filter(
+    model: PlantModel, spec: Specification, poles: np.ndarray, weights: Weights, internal: InternalModel
+) -> Synthesis:
+    plant, observer = observer_with_poles(model, poles, weights)
+    gain = _regulator(model, plant, spec, weights, internal)
     on_plant, on_internal = np.split(gain.K, [plant.order], axis=1)
     on_padding = np.zeros((plant.inputs, observer.model.order - plant.order))
     K = np.hstack([on_plant, on_padding, on_internal])
@@ -158,14 +164,15 @@ def _kalman_gain(model: PlantModel, region: Region, weights: Weights, solver: st
     return Gain(K.T @ weights.sensor, route)
 
 
-def placed_observer(plant: System, poles: np.ndarray, weights: Weights) -> Observer:
-    """An observer of the plant with the filter's poles."""
-    model = padded(plant, poles)
-    noisy = weights.noises(model)
-    try:
-        return Observer(model, place(noisy.A, noisy.B, noisy.C, poles) @ weights.sensor)
-    except np.linalg.LinAlgError:
-        raise InfeasibleError(
-            f"A filter with these {len(poles)} poles cannot observe the plant's {plant.order} states. Give it "
-            f'{plant.order} poles, near the plant\'s own speed, or leave poles="auto".'
-        ) from None
+def observer_with_poles(model: PlantModel, poles: np.ndarray, weights: Weights) -> tuple[System, Observer]:
+    """The plant, with its dead times approximated as closely as the filter has room for, and an observer of it."""
+    for highest in range(model.pade_orders.max(), -1, -1):
+        plant = with_delays(model.prompt, model.delays, np.minimum(model.pade_orders, highest))
+        observed = padded(plant, poles)
+        noisy = weights.noises(observed)
+        with suppress(np.linalg.LinAlgError):
+            return plant, Observer(observed, place(noisy.A, noisy.B, noisy.C, poles) @ weights.sensor)
+    raise InfeasibleError(
+        f"A filter with these {len(poles)} poles cannot observe the plant's {model.order} states. Give it "
+        f'{model.nominal.order} poles, near the plant\'s own speed, or leave poles="auto".'
+    )

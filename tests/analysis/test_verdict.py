@@ -115,7 +115,7 @@ def test_a_weak_input_is_named_with_its_frequencies():
     log = steps_log(PAPER)
     plant = ct.ss(np.diag([1.0, 2.0]), np.eye(2), np.eye(2), 0, inputs=["strong", "weak"])
     log = run_experiment(plant, log.t, log.u * [1, 1e-3], x0=[0.1, 0.1], noise=0.02)
-    with pytest.warns(UntrustedDesignWarning, match=r"input 'weak' near \S+ rad/s.*between \S+ and \S+ rad/s"):
+    with pytest.warns(UntrustedDesignWarning, match=r"input 'weak' more between \S+ and \S+ rad/s"):
         DataDrivenStabilizer(2).fit(log)
 
 

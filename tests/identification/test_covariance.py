@@ -46,7 +46,7 @@ def test_the_draws_have_the_covariance_of_repeated_experiments(plant, K):
         start = plant._replace(A=0.99 * plant.A)
         part = plant_part(fit_from(record_of(replace(clean, y=clean.y + e)), start, K))
         estimates.append(features(part.plant()))
-    draws = np.vstack([features(draw_plants(part, 1.0, rng)) for _ in range(20)])
+    draws = np.vstack([features(draw_plants(part, 1.0, rng)[0].plants) for _ in range(20)])
 
     ratios = draws.std(axis=0) / np.std(estimates, axis=0)
     assert ratios.min() > 0.8
@@ -56,7 +56,7 @@ def test_the_draws_have_the_covariance_of_repeated_experiments(plant, K):
 
 def test_the_draws_centre_on_the_estimate_and_scale_with_the_width():
     part = plant_part(fit_from(record_of(noisy_run(MIMO, np.random.default_rng(0), noise=0.01)), MIMO))
-    narrow, wide = (features(draw_plants(part, width, np.random.default_rng(1))) for width in (1.0, 3.0))
+    narrow, wide = (features(draw_plants(part, width, np.random.default_rng(1))[0].plants) for width in (1.0, 3.0))
     assert (abs(narrow.mean(axis=0) - features(part.plant())) < 0.02 * narrow.std(axis=0)).all()
     np.testing.assert_allclose(wide.std(axis=0), 3 * narrow.std(axis=0), rtol=0.01)
 
@@ -65,7 +65,7 @@ def test_a_weak_mode_that_clearly_decays_is_not_drawn_as_growing():
     plant = with_further_mode(SISO, 0.97, [[1e-4]], [[1.0]])
     rng = np.random.default_rng(0)
     part = plant_part(fit_at(record_of(noisy_run(plant, rng)), plant))
-    assert np.linalg.eigvals(draw_plants(part, 4.0, rng).A).real.max() < 0
+    assert np.linalg.eigvals(draw_plants(part, 4.0, rng)[0].plants.A).real.max() < 0
 
 
 def test_the_model_error_points_to_the_true_plant():

@@ -82,9 +82,9 @@ def test_a_jump_that_stays_is_no_spike():
 def test_no_search_starts_above_a_stated_order_when_the_noise_takes_a_state(monkeypatch):
     select, starts = OrderSelection.select, []
 
-    def watched(search, record, first, *others):
+    def watched(search, first):
         starts.append(len(first.A))
-        return select(search, record, first, *others)
+        return select(search, first)
 
     monkeypatch.setattr(OrderSelection, "select", watched)
     log = steps_log(REACTOR, 1e-5)

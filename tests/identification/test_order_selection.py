@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy.signal import cont2discrete
 
+from kreisfilter.data.facts import Facts
 from kreisfilter.identification.identify import identify
 from kreisfilter.identification.missing_mode import strongest_missing_mode
 from kreisfilter.identification.order_changes import reductions
-from kreisfilter.identification.order_selection import OrderSelection
+from kreisfilter.identification.order_selection import FirstModel, OrderSelection
 from kreisfilter.identification.predictor import Dynamics
-from kreisfilter.identification.search import FirstModel
 from kreisfilter.numerics.systems import System
 from tests.identification.support import (
     MIMO,
@@ -35,7 +35,9 @@ def select(*runs, max_order=10, first=None):
     records = [record_of(*runs, hold=hold) for hold in ("zoh", "linear")]
     p = records[0].outputs
     first = first or Dynamics(np.array([[0.5]]), np.ones((p, 1)))
-    return OrderSelection(records, max_order, stated=False).select(records[0], first, np.eye(p), evident=False)
+    return OrderSelection(records, max_order, stated=False).select(
+        FirstModel(first.A, first.C, np.eye(p), "zoh", evident=False)
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -90,7 +92,7 @@ def test_runs_share_an_offset_unless_they_differ(shift):
 def test_a_stated_order_that_is_too_low_is_kept_and_reported():
     rng = np.random.default_rng(0)
     first = FirstModel(np.array([[0.5]]), np.ones((2, 1)), np.eye(2), "zoh", evident=False)
-    plant = identify([record_of(noisy_run(MIMO, rng))], 2, first, rng).model
+    plant = identify([record_of(noisy_run(MIMO, rng))], 2, first, Facts(), rng).model
     assert (plant.order, plant.diagnosis.needed_order) == (2, 3)
 
 

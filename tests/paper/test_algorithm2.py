@@ -98,7 +98,7 @@ def test_a_wrong_model_changes_the_verdict_and_not_the_gain(monkeypatch, options
     def with_the_wrong_sign(*arguments):
         found = identify_plant(*arguments)
         plant = found.model.nominal
-        wrong = replace(found.model, nominal=plant._replace(A=3 * plant.A, B=-plant.B), output_sizes=np.full(2, np.nan))
+        wrong = replace(found.model, prompt=plant._replace(A=3 * plant.A, B=-plant.B), output_sizes=np.full(2, np.nan))
         return replace(found, model=wrong)
 
     monkeypatch.setattr(source, "identify_plant", with_the_wrong_sign)

@@ -177,7 +177,7 @@ def test_summary_draws_what_it_can(reactor, loaded):
     assert whole.figure is figure
     assert not plt.get_fignums()
     assert banner(whole).startswith("Trusted")
-    assert titles(whole)[:4] == ["Experiment", "One-step prediction", "Residuals", "Singular values"]
+    assert titles(whole)[:4] == ["Experiment", "Free run", "Residuals", "Singular values"]
     assert titles(plots.summary(loaded)) == titles(whole)[4:] == ["Poles", "Closed loop after a step disturbance"]
 
 

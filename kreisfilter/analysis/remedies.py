@@ -1,0 +1,51 @@
+"""What to do about a loop that the log leaves in doubt, the cheapest first."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from kreisfilter.analysis.experiment_plan import plan_for
+from kreisfilter.analysis.loop import Loop
+from kreisfilter.text import format_duration
+
+IF_STABLE = "If the plant is stable, pass stable=True."
+WORTH_NAMING = 1.2  # times the log's amplitude
+
+
+def stated_fact(loop: Loop) -> str:
+    """One under which the loop would hold on the plants that fit, or nothing."""
+    model, facts = loop.model, loop.model.diagnosis
+    if (
+        facts.rest_assumed
+        and not Loop(replace(model, draws=model.design_draws), loop.controller, loop.period).unstable_share
+    ):
+        return "If the plant had settled before the log began, pass at_rest=True."
+    if facts.stable or np.linalg.eigvals(model.prompt.A).real.max() >= 0:
+        return ""
+    families = zip([model.draws, *model.rivals], loop.failures, strict=True)
+    if any((failed & (np.linalg.eigvals(plants.A).real.max(axis=-1) < 0)).any() for plants, failed in families):
+        return ""
+    return IF_STABLE
+
+
+def another_experiment(loop: Loop) -> str:
+    """Without a capital, since it may follow other remedies."""
+    model, units, plan = loop.model, loop.model.units, plan_for(loop)
+    low, high = units.per_second(np.array(plan.doubtful))
+    text = (
+        f"excite input {units.inputs.names[plan.channel]!r} more between {low:.3g} and {high:.3g} rad/s, and log for "
+        f"about {format_duration(units.seconds(plan.duration()))}"
+    )
+    if plan.larger > WORTH_NAMING:
+        text += f" with {plan.larger:.2g} times the amplitude"
+    if np.linalg.eigvals(model.prompt.A).real.max() * plan.duration() > 1:
+        text += ", in closed loop if the plant is unstable"
+    return f"{text}. next_experiment() gives such an input."
+
+
+def in_order(cheaper: list[str], last: str) -> str:
+    """The remedies that apply, as sentences."""
+    sentences = [sentence for sentence in cheaper if sentence]
+    return " ".join([*sentences, f"Otherwise, {last}" if sentences else last[0].upper() + last[1:]])
