@@ -40,11 +40,16 @@ class Criterion:
             samples = min(samples, tuning.EVEN_SAMPLES) if coloured else 0
         return replace(self, state_price=tuning.STATE_SHARE * samples, growth_is_free=even and self.under_feedback)
 
+    def delay_price(self, record: Record) -> float:
+        """A dead time counts twice as a pole does. An output's own is rare, and pays more."""
+        delays = record.estimated_delays
+        return float(2 * self.price * len(delays) + tuning.OUTPUT_DELAY_PRICE * (delays >= record.inputs).sum())
+
     def penalty(self, model: Predictor) -> float:
         samples = self.likeliest.samples
         # A pole counts twice, since the search picks the best of many places for it.
         penalty = self.price * (model.parameter_count + model.modal_order)
-        penalty += tuning.DELAY_PRICE * len(model.record.estimated_delays)
+        penalty += self.delay_price(model.record)
         if model.coloured:
             penalty -= min(tuning.DRIFT_CREDIT, tuning.DRIFT_SHARE * samples) * model.drifts
         if model.feedthrough:

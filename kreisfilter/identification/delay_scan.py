@@ -27,18 +27,30 @@ class DelayGuess(NamedTuple):
 
 
 def guess_delays(record: Record) -> DelayGuess:
-    """One signal at a time, the inputs first."""
-    scan = _Scan(record)
-    none = (0,) * (record.inputs + record.outputs)
-    delays = none
+    """The first rows answer inputs from before the log. A delay that is longer than those is scanned for again."""
+    skipped = 0 if record.at_rest else int(tuning.DELAY_SKIPPED * min(record.longest, tuning.DELAY_SAMPLES))
+    guess = _guess(record, skipped, (0,) * (record.inputs + record.outputs))
+    longest = guess.delays[: record.inputs].max()
+    if record.at_rest or longest <= skipped or not guess.evident:
+        return guess
+    again = _guess(record, int(tuning.DELAY_ROOM * longest), tuple(guess.delays.astype(int).tolist()))
+    return again if again.evident else guess
+
+
+def _guess(record: Record, skipped: int, delays: tuple[int, ...]) -> DelayGuess:
+    """One signal at a time from these delays, the inputs first."""
+    scan = _Scan(record, skipped)
+    without = scan.cost((0,) * len(delays))
     for _ in range(tuning.DELAY_SWEEPS if len(scan.channels) > 1 else 1):
+        before = delays
         for channel in scan.channels:
             delays = scan.onset(delays, channel)
-        if scan.cost(none) - scan.cost(delays) < scan.evident:
-            return DelayGuess(np.array(delays, float), evident=False)
+        evident = without - scan.cost(delays) > scan.evident
+        if delays == before or not evident:
+            break
     # A smooth input tells its own near future, so within that a better fit may only be a better filter.
     foreseeable = record.hold == "smooth" and max(delays) * record.band < tuning.FORESEEN_PHASE
-    return DelayGuess(np.array(delays, float), evident=not foreseeable)
+    return DelayGuess(np.array(delays, float), evident and not foreseeable)
 
 
 class _Filtered(NamedTuple):
@@ -51,7 +63,7 @@ class _Filtered(NamedTuple):
 
 
 class _Scan:
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: Record, skipped: int) -> None:
         self._m, self._p = record.inputs, record.outputs
         self.channels = range(self._m + (self._p if record.outputs_can_lag else 0))
         band = tuning.DELAY_BAND
@@ -63,7 +75,7 @@ class _Scan:
         runs = [run for run in runs if 2 * run.samples > self._longest]
         columns = (self._m + self._p) * len(poles)
         stride = int(np.ceil(len(runs) * self._longest * columns**2 / tuning.DELAY_WORK))
-        self._runs = [self._filtered(run, stride, record.at_rest) for run in runs]
+        self._runs = [self._filtered(run, skipped, stride, record.at_rest) for run in runs]
         self._count = sum(len(each.rows) for each in self._runs)
         self.evident = max(tuning.EVIDENT_DELAY, tuning.EVIDENT_DELAY_SHARE * self._count)
         self.cost = cache(self._cost)
@@ -103,14 +115,13 @@ class _Scan:
             best, too_long = (best, middle) if rise(middle) > tuning.DELAY_TOLERANCE else (middle, too_long)
         return moved(best)
 
-    def _filtered(self, run: Run, stride: int, at_rest: bool) -> _Filtered:
+    def _filtered(self, run: Run, skipped: int, stride: int, at_rest: bool) -> _Filtered:
         signals = np.vstack([run.u, run.y])[:, : self._longest]
         count, order = signals.shape[1], len(self._g)
         drive = np.vstack([np.zeros(count), signals - signals[:, :1]])
         starts = np.vstack([self._g, np.zeros((len(signals), order))])
         states, _ = Recursion(self._F, self._g[:, None], np.eye(order)).run(drive[:, None], starts)
-        # The first rows answer inputs from before the log.
-        rows = range(0 if at_rest else int(tuning.DELAY_SKIPPED * count), count - self._room, stride)
+        rows = range(min(skipped, count // 2), count - self._room, stride)
         transient = states[0, : 0 if at_rest else order, : len(rows) * stride : stride]
         return _Filtered(run, states[1:], np.vstack([transient, np.ones(len(rows))]), rows)
 

@@ -36,20 +36,23 @@ def choose(records: Sequence[Record], max_order: int, stated: bool, first: First
     if records[0].alignment is not None:
         return searched(records)
     guess = guess_delays(records[0])
-    with_delays = _with_delays(records, guess.delays)
+    trials = _trials(records, guess.delays)
     if guess.evident:
-        delayed = searched(with_delays)
+        # Steps that are joined by lines act as held ones half a sample earlier, which the dead time covers.
+        delayed = searched(trials[0][:1] if records[0].held else trials[0])
         if delayed.model.record.delays.max() > tuning.SHORT_DELAY:
             return _on_rows_that_fit(delayed)
         plain = searched(records, max_order if stated else min(delayed.model.order + tuning.ORDERS_ABOVE, max_order))
-    else:
-        plain = searched(records)
-        search = OrderSelection(with_delays, max_order, stated)
-        rival = search.challenge(plain.model) if guess.delays.any() or _may_hide_a_delay(plain) else None
-        if rival is None:
-            return plain
-        delayed = Choice(rival, search)
-    return _on_rows_that_fit(delayed) if _is_better(delayed, plain.model) else plain
+        return _on_rows_that_fit(delayed) if _is_better(delayed, plain.model) else plain
+
+    plain = searched(records)
+    hidden = _may_hide_a_delay(plain)
+    for trial in trials if hidden else trials[: int(guess.delays.any())]:
+        search = OrderSelection(trial, max_order, stated)
+        rival = search.challenge(plain.model)
+        if rival is not None and _is_better(Choice(rival, search), plain.model):
+            return _on_rows_that_fit(Choice(rival, search))
+    return plain
 
 
 def _is_better(delayed: Choice, plain: Predictor) -> bool:
@@ -67,14 +70,18 @@ def _is_better(delayed: Choice, plain: Predictor) -> bool:
     return criterion(model) < criterion(refine(rival, max_steps=tuning.POLISH_STEPS)) - margin
 
 
-def _with_delays(records: Sequence[Record], whole: np.ndarray) -> list[Record]:
-    """Half a sample more on each signal, so that all are estimated; the promptest output has none by definition."""
+def _trials(records: Sequence[Record], whole: np.ndarray) -> list[list[Record]]:
+    """The records with half a sample more on each input and each late output, and then on the outputs alone.
+
+    Only a dead time above zero is estimated, and the promptest output has none by definition.
+    """
     record, m = records[0], records[0].inputs
-    common = whole[m:].min()
-    outputs = (whole[m:] - common + 0.5) * record.outputs_can_lag
-    outputs[outputs.argmin()] = 0
-    first = aligned(record, np.append(whole[:m] + common + 0.5, outputs), margin=tuning.DELAY_MARGIN)
-    return [first, *(aligned_like(other, first) for other in records[1:])]
+    inputs, outputs = whole[:m] + whole[m:].min(), whole[m:] - whole[m:].min()
+    starts = [np.append(inputs + 0.5, outputs + 0.5 * (outputs > 0))]
+    if record.outputs_can_lag:
+        starts.append(np.append(inputs, outputs + 0.5 * (np.arange(len(outputs)) != outputs.argmin())))
+    firsts = [aligned(record, delays, margin=tuning.DELAY_MARGIN) for delays in starts]
+    return [[first, *(aligned_like(other, first) for other in records[1:])] for first in firsts]
 
 
 def _may_hide_a_delay(choice: Choice) -> bool:

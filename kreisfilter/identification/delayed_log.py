@@ -2,6 +2,7 @@
 
 A dead time τ moves its signal by the next whole number of samples, ⌈τ⌉. That is too far by the lead ⌈τ⌉ − τ, which
 the model makes up for exactly: see `early_inputs`. An input that is not held is interpolated instead, and has no lead.
+Where an input's and an output's leads add up to more than a sample, the response's first sample is slightly off.
 """
 
 from __future__ import annotations

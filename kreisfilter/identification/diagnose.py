@@ -135,10 +135,11 @@ def _is_high_pass(model: Predictor) -> bool:
 def _ringing(part: PlantPart, errors: list[np.ndarray], stated_order: int | None) -> np.ndarray:
     """The frequencies of sustained motions, which may be modes of the plant that the inputs do not reach."""
     longest = part.model.record.longest
-    undamped = abs(part.noise_poles) > np.exp(-tuning.UNDAMPED_DECAY / longest)
-    frequencies = np.angle(part.noise_poles[undamped])
-    if part.model.coloured:  # then less than a cycle a run is a random drift
-        frequencies = frequencies[frequencies * longest > 2 * np.pi]
+    growth, frequencies = np.log(abs(part.noise_poles) + tuning.TINY) * longest, np.angle(part.noise_poles)
+    # With a noise model, a random walk is as likely to be fitted as growing.
+    settles = (growth < tuning.DRIFT_GROWTH) | part.model.coloured
+    drifting = settles & (frequencies * longest < 2 * np.pi * tuning.DRIFT_CYCLES)
+    frequencies = frequencies[(growth > -tuning.UNDAMPED_DECAY) & ~drifting]
     if stated_order is not None and part.order < stated_order:  # a line in the errors may be the missing mode
         line = spectral_line(errors)
         if line is not None:

@@ -93,13 +93,14 @@ def _reached_part(model: Predictor, evidence: float, max_decay: float) -> PlantP
     modes = Modes(model.modal_A)
     growth = np.log(abs(modes.poles) + tuning.TINY) * model.record.longest
     doubtful = [mode for mode in modes.indices if -max_decay < growth[mode] < tuning.PLANT_GROWTH]
-    price_per_state = model.record.inputs * evidence
     unreached: list[int] = []
     accepted = _ConstrainedFit(0.0, model.B)
     while doubtful:
         fits = {mode: _fit_unreached(model, modes.rows([*unreached, mode])) for mode in doubtful}
         weakest = min(fits, key=lambda mode: fits[mode].cost_rise)
-        is_reached = fits[weakest].cost_rise - accepted.cost_rise > price_per_state * modes.states(weakest)
+        # The search picks a line's frequency to suit the errors, so chance gives a pair more evidence.
+        price = max(evidence, tuning.REACHED_EVIDENCE) if modes.states(weakest) == 2 else evidence
+        is_reached = fits[weakest].cost_rise - accepted.cost_rise > price * model.record.inputs * modes.states(weakest)
         is_last = len(modes.rows([*unreached, weakest])) == model.modal_order
         if is_reached or is_last:
             break

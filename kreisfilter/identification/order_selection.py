@@ -91,7 +91,7 @@ class OrderSelection:
         if same_rows is None:
             return None
         criterion = self.criterion_for(plain)
-        unpaid = (criterion.price + tuning.DELAY_PRICE) * len(record.estimated_delays)  # since some may still go
+        unpaid = criterion.delay_price(record)  # since some may still go
         for start in self._candidates.with_fewer_states(
             replace(same_rows, record=record, feedthrough=False), criterion
         ):

@@ -101,11 +101,11 @@ class Predictor:
 
     @property
     def parameter_count(self) -> int:
+        """Apart from the dead times."""
         n, m, p = self.order, self.record.inputs, self.record.outputs
         runs = len(self.starts)
         count = self.modal_order * (m + p)  # A, B and C, less the n² of a change of coordinates
         count += self.drifts * (p - self.drifts)  # the directions in which they show
-        count += len(self.record.estimated_delays)
         count += 0 if self.record.at_rest else n * runs
         count += p if self.one_offset else p * runs
         if self.coloured:
