@@ -81,7 +81,7 @@ def _outside_the_theory(model: PlantModel) -> Iterator[str]:
         )
     if facts.ringing:
         frequency = max(facts.ringing)
-        motion = f"a sustained oscillation at {frequency:.3g} rad/s" if frequency else "a growing drift"
+        motion = f"a sustained oscillation at {frequency:.3g} rad/s" if frequency else "a drift"
         yield (
             f"The outputs show {motion} that the inputs do not explain. If it is a disturbance or a harmonic of the "
             "input, remove it at its source. If it is a mode of the plant, the controller does not damp it: excite "

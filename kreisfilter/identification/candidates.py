@@ -92,12 +92,9 @@ class Candidates:
         ):
             yield rival
 
-        # Modes that the inputs hardly reach have been spent on what is noise.
-        if (
-            allow_colour
-            and not model.coloured
-            and (tests.colour.significant or clearly_reached_order(model) < model.modal_order)
-        ):
+        # The errors have colour enough to pay for K, or modes that the inputs hardly reach were spent on it.
+        pays = tests.colour.significant and tests.colour.energy > criterion.price * model.K.size
+        if allow_colour and not model.coloured and (pays or clearly_reached_order(model) < model.modal_order):
             yield from self.with_noise_model(model, criterion)
 
         mode_price = criterion.price * (record.inputs + record.outputs + tuning.POLE_PARAMETERS)

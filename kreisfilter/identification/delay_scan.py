@@ -45,7 +45,8 @@ def _guess(record: Record, skipped: int, delays: tuple[int, ...]) -> DelayGuess:
         before = delays
         for channel in scan.channels:
             delays = scan.onset(delays, channel)
-        evident = without - scan.cost(delays) > scan.evident
+        share = tuning.USEFUL_DELAY if max(delays) > tuning.SHORT_DELAY else tuning.EVIDENT_DELAY_SHARE
+        evident = without - scan.cost(delays) > max(tuning.EVIDENT_DELAY, share * scan.count)
         if delays == before or not evident:
             break
     # A smooth input tells its own near future, so within that a better fit may only be a better filter.
@@ -67,17 +68,15 @@ class _Scan:
         self._m, self._p = record.inputs, record.outputs
         self.channels = range(self._m + (self._p if record.outputs_can_lag else 0))
         band = tuning.DELAY_BAND
-        poles = band_poles(record, affordable_filter_order(record, band.order), band)
+        order = max(min(band.order, tuning.DELAY_STATES // (self._m + self._p)), 1)
+        poles = band_poles(record, affordable_filter_order(record, order), band)
         self._F, self._g = midpoint(*cascade(poles))
         runs = sorted(record.runs, key=lambda run: -run.samples)[: tuning.DELAY_RUNS]
         self._longest = min(runs[0].samples, tuning.DELAY_SAMPLES)
         self._room = int(tuning.MAX_OUTPUT_DELAY * self._longest) if record.outputs_can_lag else 0
         runs = [run for run in runs if 2 * run.samples > self._longest]
-        columns = (self._m + self._p) * len(poles)
-        stride = int(np.ceil(len(runs) * self._longest * columns**2 / tuning.DELAY_WORK))
-        self._runs = [self._filtered(run, skipped, stride, record.at_rest) for run in runs]
-        self._count = sum(len(each.rows) for each in self._runs)
-        self.evident = max(tuning.EVIDENT_DELAY, tuning.EVIDENT_DELAY_SHARE * self._count)
+        self._runs = [self._filtered(run, skipped, record.at_rest) for run in runs]
+        self.count = sum(len(each.rows) for each in self._runs)
         self.cost = cache(self._cost)
 
     def onset(self, delays: tuple[int, ...], channel: int) -> tuple[int, ...]:
@@ -93,7 +92,7 @@ class _Scan:
             return costs[delay] - min(costs.values())
 
         trial = 0
-        while trial <= limit and rise(trial) < tuning.HIDDEN_RESPONSE * self._count + self.evident:
+        while trial <= limit and rise(trial) < tuning.HIDDEN_RESPONSE * self.count + tuning.EVIDENT_DELAY:
             trial = max(trial + 1, int(tuning.DELAY_RATIO * trial))
         if trial > limit:  # the response has not shown, and may be too brief for those trials
             rise(min(self._strongest_lag(channel), limit))
@@ -115,14 +114,14 @@ class _Scan:
             best, too_long = (best, middle) if rise(middle) > tuning.DELAY_TOLERANCE else (middle, too_long)
         return moved(best)
 
-    def _filtered(self, run: Run, skipped: int, stride: int, at_rest: bool) -> _Filtered:
+    def _filtered(self, run: Run, skipped: int, at_rest: bool) -> _Filtered:
         signals = np.vstack([run.u, run.y])[:, : self._longest]
         count, order = signals.shape[1], len(self._g)
         drive = np.vstack([np.zeros(count), signals - signals[:, :1]])
         starts = np.vstack([self._g, np.zeros((len(signals), order))])
         states, _ = Recursion(self._F, self._g[:, None], np.eye(order)).run(drive[:, None], starts)
-        rows = range(min(skipped, count // 2), count - self._room, stride)
-        transient = states[0, : 0 if at_rest else order, : len(rows) * stride : stride]
+        rows = range(min(skipped, count // 2), count - self._room)
+        transient = states[0, : 0 if at_rest else order, : len(rows)]
         return _Filtered(run, states[1:], np.vstack([transient, np.ones(len(rows))]), rows)
 
     def _cost(self, delays: tuple[int, ...]) -> float:
@@ -137,7 +136,9 @@ class _Scan:
             table = np.vstack([each.own, *past, *present])
             rest = _root(table @ table.T)[len(each.own) :, len(each.own) :]
             gram = gram + rest.T @ rest
-        return float(2 * self._count * np.log(np.diag(_root(gram))[-self._p :]).sum())
+        # An output that is moved brings other readings into the rows, whose noise differs by chance.
+        chance = tuning.DELAY_CHANCE * np.sqrt(len(self._runs) * np.array(delays[self._m :])).sum()
+        return float(2 * self.count * np.log(np.diag(_root(gram))[-self._p :]).sum() + chance)
 
     def _strongest_lag(self, channel: int) -> int:
         """Just before the lag at which this signal's changes correlate most with those on the other side."""
@@ -150,9 +151,9 @@ class _Scan:
 
 def _window(signals: np.ndarray, rows: range, shift: int) -> np.ndarray:
     """The columns at these rows plus the shift, with zeros before the first."""
-    before = min(max(-(rows.start + shift) + rows.step - 1, 0) // rows.step, len(rows))
+    before = min(max(-(rows.start + shift), 0), len(rows))
     window = np.zeros((len(signals), len(rows)))
-    window[:, before:] = signals[:, rows.start + shift + before * rows.step :: rows.step][:, : len(rows) - before]
+    window[:, before:] = signals[:, max(rows.start + shift, 0) : max(rows.stop + shift, 0)]
     return window
 
 

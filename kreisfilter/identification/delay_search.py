@@ -11,6 +11,7 @@ from kreisfilter.data.record import Record
 from kreisfilter.identification import tuning
 from kreisfilter.identification.delay_scan import guess_delays
 from kreisfilter.identification.delayed_log import aligned, aligned_like, realigned
+from kreisfilter.identification.feedback import feedback_is_possible
 from kreisfilter.identification.modes import pole_rates
 from kreisfilter.identification.order_selection import FirstModel, OrderSelection
 from kreisfilter.identification.predictor import Predictor
@@ -46,8 +47,7 @@ def choose(records: Sequence[Record], max_order: int, stated: bool, first: First
         return _on_rows_that_fit(delayed) if _is_better(delayed, plain.model) else plain
 
     plain = searched(records)
-    hidden = _may_hide_a_delay(plain)
-    for trial in trials if hidden else trials[: int(guess.delays.any())]:
+    for trial in trials if _may_hide_a_delay(plain, guess.delays.max() + 1) else []:
         search = OrderSelection(trial, max_order, stated)
         rival = search.challenge(plain.model)
         if rival is not None and _is_better(Choice(rival, search), plain.model):
@@ -64,8 +64,10 @@ def _is_better(delayed: Choice, plain: Predictor) -> bool:
     rival = fit_if_stable(rows, plain.dynamics, plain.noise)
     if rival is None:
         return True
-    saves_a_state = model.modal_order < plain.modal_order
-    margin = tuning.MIN_GAIN if saves_a_state else tuning.EVIDENT_DELAY_SHARE * rows.samples
+    # A controller's own lag makes old inputs look alike, so there a long dead time can pass for a slow mode.
+    doubtful = model.record.delays.max() > tuning.SHORT_DELAY and feedback_is_possible(plain.record)
+    saves_a_state = model.modal_order < plain.modal_order and not doubtful
+    margin = tuning.MIN_GAIN if saves_a_state else tuning.USEFUL_DELAY * rows.samples
     criterion = delayed.search.criterion_for(model)
     return criterion(model) < criterion(refine(rival, max_steps=tuning.POLISH_STEPS)) - margin
 
@@ -84,10 +86,10 @@ def _trials(records: Sequence[Record], whole: np.ndarray) -> list[list[Record]]:
     return [[first, *(aligned_like(other, first) for other in records[1:])] for first in firsts]
 
 
-def _may_hide_a_delay(choice: Choice) -> bool:
-    """Less than a sample of dead time shows as a mode that is over within one, or is left in the errors."""
+def _may_hide_a_delay(choice: Choice, longest: float) -> bool:
+    """A dead time shows as a mode that is over within about as long, or is left in the errors."""
     model = choice.model
-    if pole_rates(model.modal_A).max() > tuning.RESOLVED_RATE:
+    if pole_rates(model.modal_A).max() * longest > tuning.STAND_IN:
         return True
     return not model.exact and choice.search.tests_of(model).dynamics.significant
 

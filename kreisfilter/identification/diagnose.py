@@ -138,8 +138,10 @@ def _ringing(part: PlantPart, errors: list[np.ndarray], stated_order: int | None
     growth, frequencies = np.log(abs(part.noise_poles) + tuning.TINY) * longest, np.angle(part.noise_poles)
     # With a noise model, a random walk is as likely to be fitted as growing.
     settles = (growth < tuning.DRIFT_GROWTH) | part.model.coloured
-    drifting = settles & (frequencies * longest < 2 * np.pi * tuning.DRIFT_CYCLES)
+    drifting = part.shows_its_gain & settles & (frequencies * longest < 2 * np.pi * tuning.DRIFT_CYCLES)
     frequencies = frequencies[(growth > -tuning.UNDAMPED_DECAY) & ~drifting]
+    if part.model.drifts and not part.shows_its_gain:
+        frequencies = np.append(frequencies, 0.0)
     if stated_order is not None and part.order < stated_order:  # a line in the errors may be the missing mode
         line = spectral_line(errors)
         if line is not None:

@@ -15,7 +15,7 @@ import scipy.linalg as sl
 
 from kreisfilter.identification import tuning
 from kreisfilter.identification.delayed_log import leads
-from kreisfilter.identification.modes import Modes, Projection
+from kreisfilter.identification.modes import Modes, Projection, pole_rates
 from kreisfilter.identification.predictor import Predictor
 from kreisfilter.numerics.early_inputs import without_leads
 from kreisfilter.numerics.gramians import balancing, gramian_root
@@ -37,6 +37,13 @@ class PlantPart:
     @property
     def order(self) -> int:
         return len(self.left)
+
+    @property
+    def shows_its_gain(self) -> bool:
+        """Not in a brief log of a plant that has not settled. There any slow motion may be the plant's own."""
+        A, samples = self.sampled_plant().A, self.model.record.longest
+        settled = (1 - abs(np.linalg.eigvals(A)).max()) * samples > tuning.SETTLED
+        return bool(settled or pole_rates(A).max() * samples > tuning.LONG_LOG)
 
     def sampled_plant(self) -> System:
         """The discrete-time plant, with the record's independent outputs."""
@@ -98,8 +105,9 @@ def _reached_part(model: Predictor, evidence: float, max_decay: float) -> PlantP
     while doubtful:
         fits = {mode: _fit_unreached(model, modes.rows([*unreached, mode])) for mode in doubtful}
         weakest = min(fits, key=lambda mode: fits[mode].cost_rise)
-        # The search picks a line's frequency to suit the errors, so chance gives a pair more evidence.
-        price = max(evidence, tuning.REACHED_EVIDENCE) if modes.states(weakest) == 2 else evidence
+        # A swing of a few cycles is far more often a disturbance than a resonance, and needs strong evidence.
+        cycles = np.angle(modes.poles[weakest]) * model.record.longest / (2 * np.pi)
+        price = max(evidence, tuning.REACHED_EVIDENCE) if 0.5 < cycles < tuning.DRIFT_CYCLES else evidence
         is_reached = fits[weakest].cost_rise - accepted.cost_rise > price * model.record.inputs * modes.states(weakest)
         is_last = len(modes.rows([*unreached, weakest])) == model.modal_order
         if is_reached or is_last:

@@ -203,9 +203,16 @@ class OrderSelection:
         path = [start, *self._improvements(start, allow_colour=True)]
         best = path[-1]
         white = [model for model in path if not model.coloured]
-        if best.coloured and white and not best.drifts and (self._stated or self.tests_of(best).significant):
+        if best.coloured and white and self._may_hide_modes(best):
             best = self._white_if_it_catches_up(white[-1], best)
         return refine_below_floor(best)
+
+    def _may_hide_modes(self, coloured: Predictor) -> bool:
+        """Whether the user vouches for more states, the errors show structure, or some modes seem to be noise."""
+        if self._stated:
+            return coloured.modal_order < self._candidates.max_order or not coloured.drifts
+        doubtful = self.tests_of(coloured).significant and not coloured.drifts
+        return doubtful or plant_part(coloured).order < coloured.modal_order
 
     def _white_if_it_catches_up(self, white: Predictor, coloured: Predictor) -> Predictor:
         """The coloured model, unless further modes do as well without a noise model.
@@ -219,7 +226,7 @@ class OrderSelection:
             gaps.append(self._criterion(model) - self._criterion(coloured))
             if self._white_wins(model, gaps[-1], first_gap=gaps[0]):
                 best = model
-            if best is coloured and model.order > coloured.order + tuning.CATCH_UP_STATES:
+            if best is coloured and not self._stated and model.order > coloured.order + tuning.CATCH_UP_STATES:
                 break
             if best is coloured and len(gaps) > tuning.CATCH_UP_CHANGES:
                 earlier_gap = gaps[-1 - tuning.CATCH_UP_CHANGES]

@@ -7,6 +7,7 @@ import scipy.linalg as sl
 
 from kreisfilter.identification import tuning
 from kreisfilter.identification.covariance import gaussian_draws
+from kreisfilter.identification.feedback import feedback_is_possible
 from kreisfilter.identification.modes import pole_rates
 from kreisfilter.identification.noise_modes import PlantPart
 from kreisfilter.identification.order_changes import with_states
@@ -47,21 +48,14 @@ def draw_with_spare_modes(part: PlantPart, width: float, rng: np.random.Generato
 
     # Least squares in θ for |information (basis θ − fitted)|, and draws about its solution.
     fitted = np.append(larger.B[model.modal].ravel(), np.zeros(D_entries))
-    prior = (
-        width * _shows_its_gain(part) * _spare_gain_prior(larger, model.order)[:, model.drifts * model.record.inputs :]
-    )
+    # A running controller may be holding any slow mode down, and then only a load's own size limits it.
+    limited = part.shows_its_gain and (model.drifts or model.record.stable or not feedback_is_possible(model.record))
+    prior = width * bool(limited) * _spare_gain_prior(larger, model.order)[:, model.drifts * model.record.inputs :]
     prior = np.hstack([prior @ B_basis, np.zeros((len(prior), D_entries + 1))])
     R = triangle(np.vstack([larger.information @ np.column_stack([basis, fitted]), prior]))
     theta = sl.solve_triangular(R[:-1, :-1], R[:-1, -1]) + gaussian_draws(R[:-1, :-1], width, rng)
     B = reached_states @ theta[:, : B_basis.shape[1]].reshape(len(theta), -1, model.record.inputs)
     return part.plant(System(larger.A, B, larger.C, larger.D))._replace(D=part.plant().D)
-
-
-def _shows_its_gain(part: PlantPart) -> bool:
-    """Not in a brief log of a plant that has not settled: there the outputs' spread says nothing of that gain."""
-    A, samples = part.sampled_plant().A, part.model.record.longest
-    settled = (1 - abs(np.linalg.eigvals(A)).max()) * samples > tuning.SETTLED
-    return bool(settled or pole_rates(A).max() * samples > tuning.LONG_LOG)
 
 
 def _spare_gain_prior(larger: Predictor, first: int) -> np.ndarray:

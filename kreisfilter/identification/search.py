@@ -49,7 +49,8 @@ def search_log(records: Sequence[Record], order: int | None, first: FirstModel, 
         selected = _search_and_fill(_under(facts, records, at_rest=False), order, first)
     selected = _for_a_free_run(selected)
     model = selected.part.model
-    if grows(model):
+    # Under feedback, to take a doubtful pole for stable is the more dangerous mistake.
+    if grows(model) and (facts.stable or not feedback_is_possible(model.record)):
         stable = made_stable(model, facts.stable)
         return selected if stable is None else replace(selected, part=plant_part(stable), tests=residual_tests(stable))
     if facts.stable:

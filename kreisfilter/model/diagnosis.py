@@ -26,7 +26,7 @@ class Diagnosis:
     feedback: float  # the largest share of an input's power that the errors explain
     outlier: str  # where the worst one is, if there is any
     outlier_energy: float
-    ringing: list[float]  # in rad/s, sustained motions that may be modes out of reach; 0 for a growing drift
+    ringing: list[float]  # in rad/s, sustained motions that may be modes out of reach; 0 for a drift
     order_known: bool  # the model has as many states as the user gave
     needed_order: int  # more than the given one if that is too low, and otherwise 0
     closed_loop: bool  # the log shows feedback

@@ -11,7 +11,7 @@ from kreisfilter.data.experiment import Experiment
 from kreisfilter.data.grid import GAP
 from kreisfilter.data.oversampling import FEWEST_ROWS
 from kreisfilter.data.screening.spikes import WILD, large_change, wild
-from kreisfilter.data.screening.stale import Stretches, frozen, held_by_slow_sensor
+from kreisfilter.data.screening.stale import Stretches, frozen, held_by_slow_sensor, really_stands_still
 from kreisfilter.data.screening.wraps import unwrapped
 
 LONGEST_GUESS = 20  # readings in a row that are filled in. A longer stretch splits the log, unless it is oversampled
@@ -61,13 +61,15 @@ def set_aside(count: int, kind: str, label: str, time: float) -> str:
 def _bad_readings(values: np.ndarray, t: np.ndarray, label: str) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """Which readings a slow sensor repeats, which are frozen or wild, and the findings."""
     signal, findings = Stretches.of(values), []
-    waits = held_by_slow_sensor(signal)
+    may_be_stale = not really_stands_still(signal)
+    waits = held_by_slow_sensor(signal) & may_be_stale
     if waits.any():
         period = len(values) / (len(values) - signal.repeats(waits).sum())
         findings.append(f"Set aside the repeated readings of {label}, which updates every {period:.3g} samples")
     spikes = wild(signal.values)  # so a sentinel is one spike, however long it stands
     faulty = np.zeros(len(values), bool)
-    for kind, rows in (("wild", signal.rows(spikes)), ("frozen", signal.repeats(frozen(signal) & ~waits & ~spikes))):
+    stuck = frozen(signal) & ~waits & ~spikes & may_be_stale
+    for kind, rows in (("wild", signal.rows(spikes)), ("frozen", signal.repeats(stuck))):
         if rows.any():
             findings.append(set_aside(rows.sum(), kind, label, t[rows.argmax()]))
             faulty |= rows

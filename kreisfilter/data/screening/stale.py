@@ -13,6 +13,7 @@ ROUNDING = 1e-9  # of a signal's range: the finest quantum, since a simulation s
 SLOW_SHARE = 0.1  # of the readings must be repeats in short stretches for the sensor to count as slow
 MIN_UPDATES = 10  # such stretches
 LONGEST_HOLD = 4  # times the usual stretch of a slow sensor; a longer one is a freeze
+LONG_REST = 4  # readings, after which a stale signal would have far to go
 EXCESS = 3  # times the repeats that the quantum explains
 NEIGHBOURS = 3  # changes on either side of a stretch, which show how fast the signal was moving
 CATCH_UP = 10  # times the changes around it: such a jump after a stretch makes up for what the sensor missed
@@ -41,6 +42,13 @@ class Stretches:
         rows = self.rows(chosen)
         rows[self.starts] = False
         return rows
+
+
+def really_stands_still(signal: Stretches) -> bool:
+    """Whether it often rests and then moves on as usual, as a simulated integrator does. A stale reading catches up."""
+    changes, lengths = abs(np.diff(signal.values)), signal.lengths[:-1]
+    usual, after_rests = changes[lengths == 1], changes[lengths >= LONG_REST]
+    return bool(min(len(usual), len(after_rests)) >= MIN_UPDATES and np.median(after_rests) < np.mean(usual))
 
 
 def held_by_slow_sensor(signal: Stretches) -> np.ndarray:
