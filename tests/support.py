@@ -97,3 +97,40 @@ def responses(system, omega=(0.3, 2.0, 11.0)):
 def assert_same_response(ours, theirs, tolerance=1e-6):
     ours, theirs = (x if isinstance(x, np.ndarray) else responses(x) for x in (ours, theirs))
     assert abs(ours - theirs).max() <= tolerance * abs(theirs).max()
+
+
+HEATER = ct.ss(ct.tf(2, np.polymul([40, 1], [8, 1])))
+ONE_LAG = ct.ss(ct.tf(2, [20, 1]))
+
+
+def random_steps(samples, hold, inputs=1, seed=0):
+    levels = np.random.default_rng(seed).choice([-1.0, 1.0], (samples // hold + 1, inputs))
+    return levels.repeat(hold, axis=0)[:samples]
+
+
+def delayed_response(plant, u, inputs=0.0, outputs=0.0, noise=0.0, seed=0, fine=10):
+    """From rest, with a step of 1 s. The delays are simulated on a finer grid, so they count in tenths of a step."""
+
+    def late(table, delays):
+        shifts = np.rint(np.broadcast_to(delays, table.shape[1]) * fine).astype(int)
+        return np.column_stack([np.pad(x, (shift, 0))[: len(x)] for x, shift in zip(table.T, shifts, strict=True)])
+
+    t = np.arange(len(u) * fine) / fine
+    y = late(run_experiment(plant, t, late(u.repeat(fine, axis=0), inputs)).y, outputs)[::fine]
+    return y + noise * np.random.default_rng(seed + 100).standard_normal(y.shape)
+
+
+def loop_gain(plant, K, delay, omega):
+    """G K at each frequency, with the exact dead time: one for all paths, or an (output, input) array."""
+    G, C = (np.moveaxis(system(1j * omega, squeeze=False), 2, 0) for system in (plant, K))
+    return G * np.exp(-1j * omega[:, None, None] * np.asarray(delay)) @ C
+
+
+def stabilises_with_delay(K, plant, delay):
+    """By the argument principle, on the characteristic function over a stable polynomial of the same degree."""
+    omega = np.geomspace(1e-7, 1e4, 6000)
+    poles = np.append(plant.poles(), K.poles())
+    difference = np.linalg.det(np.eye(plant.noutputs) + loop_gain(plant, K, delay, omega))
+    ratios = (1j * omega[:, None] - poles) / (1j * omega[:, None] + 1)
+    phase = np.unwrap(np.angle(difference) + np.angle(ratios).sum(axis=1))
+    return abs(phase[-1] - phase[0]) < 1

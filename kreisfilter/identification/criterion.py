@@ -41,9 +41,10 @@ class Criterion:
         return replace(self, state_price=tuning.STATE_SHARE * samples, growth_is_free=even and self.under_feedback)
 
     def delay_price(self, record: Record) -> float:
-        """A dead time counts twice as a pole does. An output's own is rare, and pays more."""
-        delays = record.estimated_delays
-        return float(2 * self.price * len(delays) + tuning.OUTPUT_DELAY_PRICE * (delays >= record.inputs).sum())
+        """A dead time counts twice as a pole does. An output's own is rare, and pays more once it spans samples."""
+        estimated = record.estimated_delays
+        of_outputs = (record.delays[estimated] > 1) & (estimated >= record.inputs)
+        return float(2 * self.price * len(estimated) + tuning.OUTPUT_DELAY_PRICE * of_outputs.sum())
 
     def penalty(self, model: Predictor) -> float:
         samples = self.likeliest.samples
@@ -51,7 +52,7 @@ class Criterion:
         penalty = self.price * (model.parameter_count + model.modal_order)
         penalty += self.delay_price(model.record)
         if model.coloured:
-            penalty -= min(tuning.DRIFT_CREDIT, tuning.DRIFT_SHARE * samples) * model.drifts
+            penalty -= min(tuning.DRIFT_CREDIT + self.state_price / 2, tuning.DRIFT_SHARE * samples) * model.drifts
         if model.feedthrough:
             penalty += tuning.FEEDTHROUGH_SHARE * samples
         if model.record.hold != self.likeliest.hold:
@@ -62,4 +63,4 @@ class Criterion:
 
 def _growing_states(model: Predictor) -> int:
     radii = abs(np.linalg.eigvals(model.modal_A))
-    return int((radii > np.exp(tuning.CLEAR_GROWTH / model.record.longest)).sum())
+    return int((radii > np.exp(tuning.HIDDEN_GROWTH / model.record.longest)).sum())

@@ -81,7 +81,10 @@ def _trials(records: Sequence[Record], whole: np.ndarray) -> list[list[Record]]:
     inputs, outputs = whole[:m] + whole[m:].min(), whole[m:] - whole[m:].min()
     starts = [np.append(inputs + 0.5, outputs + 0.5 * (outputs > 0))]
     if record.outputs_can_lag:
-        starts.append(np.append(inputs, outputs + 0.5 * (np.arange(len(outputs)) != outputs.argmin())))
+        promptest = np.arange(len(outputs)) == outputs.argmin()
+        starts.append(np.append(inputs, outputs + 0.5 * ~promptest))
+        if not outputs.any():
+            starts.append(np.append(inputs, 0.5 * promptest))
     firsts = [aligned(record, delays, margin=tuning.DELAY_MARGIN) for delays in starts]
     return [[first, *(aligned_like(other, first) for other in records[1:])] for first in firsts]
 

@@ -16,16 +16,13 @@ from scipy.signal import lfilter
 from kreisfilter.data.record import Record
 from kreisfilter.identification import tuning
 from kreisfilter.identification.modes import Modes
-from kreisfilter.identification.noise_modes import plant_part
 from kreisfilter.identification.predictor import Predictor
 from kreisfilter.identification.residual_tests import input_tests, whitened_errors
 from kreisfilter.identification.subspace import PastAndPresent
 from kreisfilter.identification.subspace_poles import affordable_filter_order, band_poles
-from kreisfilter.identification.validation import free_run_fit
 from kreisfilter.identification.variable_projection import fit_if_stable
 from kreisfilter.numerics.cascade import spread
 from kreisfilter.numerics.filter_pass import Signals, filter_pass
-from kreisfilter.numerics.matrices import geometric_mean
 from kreisfilter.numerics.recursion import respond
 from kreisfilter.numerics.regression import regress
 
@@ -115,12 +112,6 @@ def under_linear_hold(model: Predictor, linear: Record) -> Predictor | None:
     if candidate is None or candidate.cost > model.cost - tuning.HALVED_VARIANCE * linear.samples:
         return None
     return candidate
-
-
-def free_run_share(model: Predictor) -> float:
-    """The share of the outputs' variance that the plant in the model leaves in a free run, as a geometric mean."""
-    shares = (1 - free_run_fit(plant_part(model)) / 100) ** 2
-    return geometric_mean(shares[~model.record.dead_sensors])
 
 
 def outside_inputs(record: Record, errors: list[np.ndarray]) -> list[np.ndarray]:

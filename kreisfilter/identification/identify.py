@@ -23,7 +23,8 @@ from kreisfilter.identification.noise_modes import PlantPart, plant_part
 from kreisfilter.identification.order_selection import FirstModel
 from kreisfilter.identification.predictor import Predictor
 from kreisfilter.identification.rivals import draw_with_spare_modes, plant_with_model_error
-from kreisfilter.identification.search import Selected, search_log
+from kreisfilter.identification.search import search_log
+from kreisfilter.identification.selected import Selected
 from kreisfilter.identification.stated_facts import grows
 from kreisfilter.model.diagnosis import Diagnosis
 from kreisfilter.model.plant_model import PlantModel

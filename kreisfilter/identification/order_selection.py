@@ -18,7 +18,7 @@ from kreisfilter.identification import tuning
 from kreisfilter.identification.candidates import Candidates
 from kreisfilter.identification.criterion import Criterion
 from kreisfilter.identification.delayed_log import aligned_like, realigned
-from kreisfilter.identification.feedback import feedback_is_possible, free_run_share, under_linear_hold
+from kreisfilter.identification.feedback import feedback_is_possible, under_linear_hold
 from kreisfilter.identification.missing_mode import strongest_missing_mode
 from kreisfilter.identification.noise_modes import plant_part
 from kreisfilter.identification.predictor import Dynamics, Predictor
@@ -26,6 +26,7 @@ from kreisfilter.identification.refinement import refine, refine_below_floor
 from kreisfilter.identification.residual_tests import residual_tests
 from kreisfilter.identification.stated_facts import growth
 from kreisfilter.identification.subspace_starts import SubspaceStarts
+from kreisfilter.identification.validation import free_run_share
 from kreisfilter.identification.variable_projection import fit_each, fit_if_stable
 
 
@@ -149,12 +150,12 @@ class OrderSelection:
         """
         if held.exact or self.tests_of(held).even or held.record.delays.any():
             return None
-        unexplained = free_run_share(held)
+        unexplained = free_run_share(plant_part(held))
         start = fit_if_stable(held.record, replace(held.dynamics, feedthrough=True), held.noise)
         if unexplained > tuning.MOSTLY_EXPLAINED or start is None or self._criterion(start) > self._criterion(held):
             return None
         free = self.descend_from(refine(start))
-        return free if np.log(unexplained / free_run_share(free)) > tuning.HALVED_VARIANCE else None
+        return free if np.log(unexplained / free_run_share(plant_part(free))) > tuning.HALVED_VARIANCE else None
 
     def _subspace_models(self, must_find_one: bool) -> list[Predictor]:
         """Each first estimate at its own order. If none has a stable predictor, every order with a noise model."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,27 +15,16 @@ from kreisfilter.identification import tuning
 from kreisfilter.identification.criterion import Criterion
 from kreisfilter.identification.delay_search import choose
 from kreisfilter.identification.delayed_log import aligned, aligned_like, as_logged
-from kreisfilter.identification.feedback import as_if_held, carries_the_noise, feedback_is_possible, free_run_share
+from kreisfilter.identification.feedback import as_if_held, carries_the_noise, feedback_is_possible
 from kreisfilter.identification.lost_rows import with_lost_rows_marked
 from kreisfilter.identification.missing_readings import completed, with_readings_of
 from kreisfilter.identification.noise_modes import PlantPart, plant_part
 from kreisfilter.identification.order_selection import FirstModel
 from kreisfilter.identification.predictor import Predictor
-from kreisfilter.identification.refinement import refine
 from kreisfilter.identification.residual_tests import ResidualTests, residual_tests
+from kreisfilter.identification.selected import Selected, for_a_free_run
 from kreisfilter.identification.slow_sensors import with_misfit_shown, with_rough_guesses
 from kreisfilter.identification.stated_facts import grows, made_stable, starts_elsewhere
-from kreisfilter.identification.variable_projection import fit_if_stable
-
-
-@dataclass(frozen=True)
-class Selected:
-    """The plant that a search has found, and the tests of its errors."""
-
-    part: PlantPart
-    tests: ResidualTests
-    larger: PlantPart | None = None  # a plant above the stated order that the search would have preferred
-    passed_over: Sequence[Predictor] = ()  # models that predict a little better, but serve the purpose less
 
 
 def search_log(records: Sequence[Record], order: int | None, first: FirstModel, facts: Facts) -> Selected:
@@ -47,7 +36,7 @@ def search_log(records: Sequence[Record], order: int | None, first: FirstModel, 
     selected = _search_and_fill(_under(facts, records, at_rest), order, first)
     if at_rest and starts_elsewhere(selected.part.model):
         selected = _search_and_fill(_under(facts, records, at_rest=False), order, first)
-    selected = _for_a_free_run(selected)
+    selected = for_a_free_run(selected)
     model = selected.part.model
     # Under feedback, to take a doubtful pole for stable is the more dangerous mistake.
     if grows(model) and (facts.stable or not feedback_is_possible(model.record)):
@@ -56,25 +45,6 @@ def search_log(records: Sequence[Record], order: int | None, first: FirstModel, 
     if facts.stable:
         return replace(selected, part=plant_part(replace(model, record=replace(model.record, stable=True))))
     return selected
-
-
-def _for_a_free_run(selected: Selected) -> Selected:
-    """The output-error model of the same order, where the noise model has cost much of the plant's slow response.
-
-    A plant that is far from linear has errors that are large but smooth. They are then easy to predict a step ahead,
-    whatever the model's gain and lags are. The one-step model stays as a rival.
-    """
-    part, model = selected.part, selected.part.model
-    if not model.coloured or model.drifts or selected.tests.even or grows(model) or feedback_is_possible(model.record):
-        return selected
-    plant = part.sampled_plant()
-    start = fit_if_stable(model.record, replace(model.dynamics, A=plant.A, C=plant.C, K=None), model.noise)
-    if start is None:
-        return selected
-    free = refine(start)
-    if grows(free) or free_run_share(free) > tuning.FREE_RUN_GAIN * free_run_share(model):
-        return selected
-    return replace(selected, part=plant_part(free), tests=residual_tests(free), passed_over=[model])
 
 
 def _under(facts: Facts, records: Sequence[Record], at_rest: bool) -> list[Record]:

@@ -135,12 +135,15 @@ POLISH_STEPS = 2  # convergence is quadratic where the errors are this small
 
 PARAMETER_PRICE = 5.0  # in the cost. Fitting noise gains 1 on average, and about 3 at best over a mode's poles
 PARAMETER_SHARE = 2e-4  # a parameter must also lower the error variance by this share, or long logs would fit anything
-DRIFT_CREDIT = 30.0  # in the cost. A free pole fits a random walk better than chance usually does (Dickey and Fuller)
-DRIFT_SHARE = 0.015  # a sample, at most: in a short log, a drift would take the place of the plant's slowest mode
+# A free pole fits a random walk better than chance usually does (Dickey and Fuller), and a plant's mode costs the
+# controller more than a drift does. So a drift is let off this much in the cost, and half of a state's price ...
+DRIFT_CREDIT = 15.0
+DRIFT_SHARE = 0.02  # ... or this a sample, since in a short log it would take the place of the plant's slowest mode
 HOLD_PRICE = 12.0  # in the cost: the likeliest hold stands unless another beats it by this
 OUTPUT_DELAY_PRICE = 15.0  # in the cost
 STATE_SHARE = 0.05  # of the error variance, which each state must take away where no model is exact ...
 EVEN_SAMPLES = 1000  # ... counted over no more than these if the errors are even
+HIDDEN_GROWTH = 30  # per run: a mode that grows faster is no load's doing, and under feedback pays no such share
 FEEDTHROUGH_SHARE = 0.1  # the same for a feedthrough, which must do more than mend the timing by a little
 # Feedback puts the present noise into the present input, which mimics a linear hold or a feedthrough. So where it is
 # possible, the one must halve the error variance, which is this cost a sample, and the other that of a free run.
@@ -160,7 +163,7 @@ CATCH_UP_SHARE = 0.92  # ... to this share or less
 CATCH_UP_STATES = 4  # and while it has at most this many states more. With far more it only mimics the disturbance
 # If further modes close a wide gap to this share, the noise model was standing in for those modes.
 CLOSED_GAP_SHARE = 0.05
-FREE_RUN_GAIN = 2 / 3  # of a free run's error variance: an output-error model that leaves less is taken
+FREE_RUN_GAIN = 2 / 3  # of a free run's error variance: a model that leaves less follows the log clearly better
 STATES_BEYOND = 4  # tried past a given order, besides one for each output, when the errors show structure
 ORDER_TOO_LOW = 0.2  # the given order is too low if they lower the log-determinant of the error covariance by this
 

@@ -17,6 +17,7 @@ from kreisfilter.identification.noise_modes import PlantPart
 from kreisfilter.identification.predictor import Predictor
 from kreisfilter.identification.whitening import Whitening
 from kreisfilter.model.free_run import answers_the_log, fit_percent, free_run
+from kreisfilter.numerics.matrices import geometric_mean
 from kreisfilter.numerics.recursion import free_responses
 from kreisfilter.numerics.regression import regress
 
@@ -52,6 +53,12 @@ def free_run_fit(part: PlantPart) -> np.ndarray:
         measured.append(y[counted])
         simulated.append(free_run(plant, delays, t, u, y, logged.held)[counted])
     return fit_percent(np.vstack(measured), np.vstack(simulated))
+
+
+def free_run_share(part: PlantPart) -> float:
+    """The share of the outputs' variance that the plant leaves in a free run, as a geometric mean."""
+    shares = (1 - free_run_fit(part) / 100) ** 2
+    return geometric_mean(shares[~part.model.record.dead_sensors])
 
 
 def predict_one_step(model: Predictor, experiments: Sequence[Experiment]) -> OneStepPrediction:

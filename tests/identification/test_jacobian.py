@@ -1,15 +1,24 @@
 """The compressed Jacobian against finite differences of a loop over samples."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.linalg as sl
 
+from kreisfilter.identification.delayed_log import aligned, leads
 from kreisfilter.identification.jacobian import jacobian
-from kreisfilter.numerics.inverse_holds import ramp
+from kreisfilter.numerics.early_inputs import feedthrough, lead_weights, ramp_weights
 from kreisfilter.numerics.systems import System
 from tests.identification.support import MIMO, MIMO_K, UNSTABLE, fit_at, loop_predictor, noisy_run, record_of
 
 STEP = 1e-6
+LOADED = System(
+    np.block([[np.eye(1, 4)], [MIMO.B[:, :1], MIMO.A]]),
+    np.vstack([[0, 0], MIMO.B]),
+    np.hstack([[[0.2], [0]], MIMO.C]),
+    MIMO.D,
+)
 CASES = {
     "white": {},
     "coloured": {"K": MIMO_K},
@@ -20,24 +29,37 @@ CASES = {
     "feedthrough, coloured, linear": {"feedthrough": True, "K": MIMO_K, "hold": "linear"},
     "runs": {"lengths": (60, 45), "K": MIMO_K},
     "runs, one offset": {"lengths": (60, 45), "one_offset": True},
+    "drift": {"plant": LOADED, "K": np.vstack([[0.1, 0.05], MIMO_K]), "drifts": 1},
+    "delays": {"delays": [1.7, 0.5, 0, 2.6], "K": MIMO_K},
+    "at rest": {"at_rest": True, "K": MIMO_K, "delays": [1.7, 0, 0, 0]},
 }
 
 
-def fitted(plant=MIMO, K=None, hold="zoh", lengths=(80,), **structure):
+def fitted(plant=MIMO, K=None, hold="zoh", lengths=(80,), delays=None, at_rest=False, **structure):
     rng = np.random.default_rng(0)
     if structure.get("feedthrough"):
         plant = plant._replace(D=rng.standard_normal((2, 2)))
-    runs = [noisy_run(plant, rng, samples, K=K, start=rng.standard_normal(3)) for samples in lengths]
-    return fit_at(record_of(*runs, hold=hold), plant, K, **structure)
+    runs = [noisy_run(plant, rng, samples, K=K, start=rng.standard_normal(plant.order)) for samples in lengths]
+    record = replace(record_of(*runs, hold=hold), at_rest=at_rest)
+    return fit_at(aligned(record, np.array(delays)) if delays else record, plant, K, **structure)
 
 
 def whitened_errors(model, change, starts, offsets):
     A, B, C = model.A + change.A, model.B + change.B, model.C + change.C
-    D = model.D + change.D if model.record.held or model.feedthrough else C @ ramp(A) @ B
-    errors = [
-        loop_predictor(run, System(A, B, C, D), model.K + change.K, start, offset)[1]
-        for run, start, offset in zip(model.record.runs, model.starts + starts, model.offsets + offsets, strict=True)
-    ]
+    K, record = model.K + change.K, model.record
+    inputs, outputs = np.split(np.concatenate(leads(record)) - change.delays, 2)
+    weights = lead_weights(outputs[:, None] + inputs) + (0 if record.held else ramp_weights())
+    D = model.D + change.D if model.feedthrough else feedthrough(System(A, B, C, model.D), weights)
+    errors = []
+    for run, start, offset, to_start, to_offset in zip(
+        record.runs, model.starts, model.offsets, starts, np.broadcast_to(offsets, model.offsets.shape), strict=True
+    ):
+        if record.at_rest:  # the only unknown of the run is the outputs' level
+            level = model.C @ start + model.D @ run.u[:, 0] + offset + to_offset
+            about_rest = replace(run, u=run.u - run.u[:, :1], y=run.y - level[:, None])
+            errors.append(loop_predictor(about_rest, System(A, B, C, D), K, 0 * start, 0)[1])
+        else:
+            errors.append(loop_predictor(run, System(A, B, C, D), K, start + to_start, offset + to_offset)[1])
     return np.linalg.solve(model.noise, np.hstack(errors)).ravel()
 
 

@@ -17,7 +17,7 @@ from kreisfilter import (
     run_experiment,
 )
 from kreisfilter.cli import main
-from tests.support import LAG, REACTOR, quiet_fit, steps_log
+from tests.support import HEATER, LAG, REACTOR, delayed_response, quiet_fit, random_steps, steps_log
 
 OF_A_DESIGN = [plots.singular_values, plots.prediction, plots.poles, plots.response, plots.summary]
 
@@ -221,3 +221,22 @@ def test_the_command_writes_the_format_of_the_suffix_without_pyplot(tmp_path):
     assert main(["design", "log.npz", "--inputs", "u", "--outputs", "y", "--time", "t", "--plot", "a.SVG"]) == 0
     assert b"<svg" in (tmp_path / "a.SVG").read_bytes()
     assert not plt.get_fignums()
+
+
+def test_the_free_run_shows_a_load_that_the_prediction_hides():
+    u = random_steps(2000, 15)
+    load = np.random.default_rng(0).standard_normal((2000, 1)).cumsum(axis=0) / 40
+    design = DataDrivenStabilizer().fit(u, delayed_response(HEATER, u + load, 5, noise=0.01), dt=1)
+    free, ahead = plots.free_run(design), plots.prediction(design)
+    assert free.lines[0, 1][0].get_ydata().std() > 10 * ahead.lines[0, 1][0].get_ydata().std()
+    assert free.axes[0, 0].texts[0].get_text() == f"fit {design.report_.fit['y[0]']:.1f}%"
+
+
+def test_the_band_of_the_frequency_response_holds_the_true_plant(reactor):
+    drawn = plots.frequency_response(reactor)
+    for output, input in np.ndindex(2, 2):
+        omega, gain = drawn.lines[2 * output, input][0].get_data()
+        true = abs(REACTOR(1j * omega)[output, input])
+        np.testing.assert_allclose(gain[omega < 10], true[omega < 10], rtol=0.1)
+        band = drawn.axes[2 * output, input].collections[0].get_paths()[0]
+        assert band.contains_points(np.column_stack([omega, true])).mean() > 0.7

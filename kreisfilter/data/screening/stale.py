@@ -48,7 +48,9 @@ def really_stands_still(signal: Stretches) -> bool:
     """Whether it often rests and then moves on as usual, as a simulated integrator does. A stale reading catches up."""
     changes, lengths = abs(np.diff(signal.values)), signal.lengths[:-1]
     usual, after_rests = changes[lengths == 1], changes[lengths >= LONG_REST]
-    return bool(min(len(usual), len(after_rests)) >= MIN_UPDATES and np.median(after_rests) < np.mean(usual))
+    return bool(
+        min(len(usual), len(after_rests)) >= MIN_UPDATES and np.median(after_rests) < LONG_REST / 2 * np.median(usual)
+    )
 
 
 def held_by_slow_sensor(signal: Stretches) -> np.ndarray:

@@ -1,0 +1,101 @@
+"""Advice that works: each remedy is followed, on the true plant."""
+
+import re
+from ast import literal_eval
+
+import control as ct
+import numpy as np
+import pytest
+
+from kreisfilter import DataDrivenStabilizer, KreisfilterError, load, plants, run_experiment
+from kreisfilter.text import format_duration
+from tests.support import HEATER, LAG, REACTOR, delayed_response, lqg, quiet_fit, random_plant, random_steps, stabilises
+
+RESONATOR = ct.ss(ct.tf(437**2, [1, 20, 437**2]))
+PLANTS = [  # with a step that suits each
+    (HEATER, 1.0),
+    (LAG, 0.05),
+    (RESONATOR, 4e-4),
+    (REACTOR, 0.01),
+    (plants.cart_pendulum(), 0.01),
+    (ct.ss(ct.tf([-2, 1], [4, 4, 1])), 0.1),
+    *((random_plant([2, 1], 2, seed), 0.03) for seed in range(3)),
+]
+
+
+def poor_log(plant, step, fault, seed):
+    """With its noise, which is a share of the outputs' spread."""
+    samples, hold, share = {"short": (100, 5, 0.1), "noisy": (400, 10, 1.0), "too fast": (500, 2, 0.5)}[fault]
+    t, u = step * np.arange(samples), random_steps(samples, hold, plant.ninputs, seed)
+    noise = share * run_experiment(plant, t, u, controller=holding(plant)).y.std(axis=0)
+    return run_experiment(plant, t, u, controller=holding(plant), noise=noise, random_state=seed), noise
+
+
+def holding(plant):
+    return lqg(plant) if plant.poles().real.max() >= 0 else None
+
+
+def test_the_next_experiment_earns_trust():
+    outcomes = []
+    for seed, (plant, step) in enumerate(PLANTS):
+        for fault in ("short", "noisy", "too fast"):
+            log, noise = poor_log(plant, step, fault, seed)
+            design = quiet_fit(DataDrivenStabilizer(integral_action=plant.ninputs >= plant.noutputs), log)
+            if design.report_.trusted:
+                continue
+            t, u = design.next_experiment()
+            quiet_fit(design, run_experiment(plant, t, u, controller=holding(plant), noise=noise, random_state=seed))
+            outcomes.append(design.report_.trusted)
+            assert stabilises(design, plant) or not design.report_.trusted
+    assert len(outcomes) >= 12
+    assert np.mean(outcomes) >= 0.8
+
+
+def test_it_stays_within_the_logs_range_on_a_loaded_design_too(tmp_path):
+    u = 3 * random_steps(400, 10)
+    design = DataDrivenStabilizer().fit(50 + u, delayed_response(HEATER, u, noise=0.1), dt=1)
+    design.save(tmp_path / "design.json")
+    t, proposed = load(tmp_path / "design.json").next_experiment()
+    np.testing.assert_allclose(np.unique(proposed), design.report_.operating_point["u[0]"] + np.array([-3, 3]))
+    np.testing.assert_array_equal(proposed, design.next_experiment().u)
+    assert design.next_experiment(amplitude=9).t[-1] < t[-1]
+
+
+@pytest.mark.parametrize("given", [{"amplitude": 0}, {"amplitude": [1, 2, 3]}, {"duration": -1}, {"duration": 1e-4}])
+def test_a_malformed_request_is_refused(reactor, given):
+    with pytest.raises(KreisfilterError, match=f"{next(iter(given))} must be"):
+        reactor.next_experiment(**given)
+
+
+@pytest.fixture(scope="module")
+def doubtful():
+    u = random_steps(600, 60)
+    return quiet_fit(DataDrivenStabilizer(input_weight=1e-4), u, delayed_response(HEATER, u, noise=0.3), dt=1)
+
+
+def test_the_gentler_controller_that_is_named_is_trusted(doubtful):
+    (weight,) = re.findall(
+        r"gentler controller, with input_weight=(\S+), would hold.* Otherwise", doubtful.report_.reasons[0]
+    )
+    assert doubtful.redesign(input_weight=literal_eval(weight)).report_.trusted
+
+
+def test_so_is_the_lower_gain_for_a_given_controller(doubtful):
+    K = doubtful.to_statespace()
+    (share,) = re.findall(r"with (\S+) times its gain", doubtful.assess(K).reasons[0])
+    assert doubtful.assess(float(share) * K).trusted
+
+
+def test_a_resonator_is_told_to_excite_its_own_band():
+    log, _ = poor_log(RESONATOR, 4e-4, "too fast", 0)
+    (reason,) = quiet_fit(DataDrivenStabilizer(input_weight=1e-3), log).report_.reasons
+    low, high = map(float, re.search(r"between (\S+) and (\S+) rad/s", reason).groups())
+    assert 10 < low < high < 10_000
+
+
+@pytest.mark.parametrize(
+    ("seconds", "text"),
+    [(0.0123, "0.012 s"), (95, "95 s"), (1500, "25 minutes"), (11e3, "3.1 hours"), (9e5, "10 days")],
+)
+def test_times_are_in_the_units_that_people_use(seconds, text):
+    assert format_duration(seconds) == text
