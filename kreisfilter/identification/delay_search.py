@@ -47,7 +47,9 @@ def choose(records: Sequence[Record], max_order: int, stated: bool, first: First
         return _on_rows_that_fit(delayed) if _is_better(delayed, plain.model) else plain
 
     plain = searched(records)
-    for trial in trials if _may_hide_a_delay(plain, guess.delays.max() + 1) else []:
+    if not _may_hide_a_delay(plain, guess.delays.max() + 1):
+        return plain
+    for trial in trials if _may_hide_a_delay(plain, 1) else trials[:1]:
         search = OrderSelection(trial, max_order, stated)
         rival = search.challenge(plain.model)
         if rival is not None and _is_better(Choice(rival, search), plain.model):

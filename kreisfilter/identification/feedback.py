@@ -31,7 +31,8 @@ def feedback_is_possible(record: Record) -> bool:
     """False for inputs that cannot carry the present noise: smooth ones, scheduled steps and random levels."""
     if record.hold == "smooth":
         return False
-    scheduled = all(_is_stepped(record, channel) or _is_random(record, channel) for channel in range(record.inputs))
+    averaged = record.history.block > 1  # which takes only inputs that hardly change within a block
+    scheduled = averaged or all(_is_stepped(record, each) or _is_random(record, each) for each in range(record.inputs))
     return not scheduled or past_outputs_move_inputs(record)
 
 

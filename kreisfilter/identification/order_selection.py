@@ -83,7 +83,7 @@ class OrderSelection:
         return self.descend_from(self._best_start(models))
 
     def challenge(self, plain: Predictor) -> Predictor | None:
-        """The best model with the records' dead times, if one starts well enough to rival this one without."""
+        """The best model with the records' dead times, if one can rival this one without and keeps any."""
         record = next(record for record in self._candidates.records if record.hold == plain.record.hold)
         self._candidates.records = [record]
         if feedback_is_possible(self._likeliest):
@@ -97,9 +97,16 @@ class OrderSelection:
             replace(same_rows, record=record, feedthrough=False), criterion
         ):
             break_even = criterion(same_rows) - criterion.penalty(start) + unpaid
-            refined = refine(start, target=break_even)
-            if refined.cost < break_even:
-                return self.descend_from(refined)
+            if start.modal_order >= plain.modal_order:
+                break_even -= tuning.USEFUL_DELAY * record.samples
+            model = refine(start, target=break_even)
+            if model.cost < break_even:
+                improvements = self._improvements(model, allow_colour=True)
+                while model.record.delays.any():
+                    better = next(improvements, None)
+                    if better is None:
+                        return model
+                    model = better
         return None
 
     def continue_to(self, model: Predictor, max_order: int) -> Predictor:
@@ -212,7 +219,10 @@ class OrderSelection:
         """Whether the user vouches for more states, the errors show structure, or some modes seem to be noise."""
         if self._stated:
             return coloured.modal_order < self._candidates.max_order or not coloured.drifts
-        doubtful = self.tests_of(coloured).significant and not coloured.drifts
+        explained = coloured.drifts or any(
+            run.lost.any() for run in coloured.record.runs
+        )  # the colour has a known cause
+        doubtful = self.tests_of(coloured).significant and not explained
         return doubtful or plant_part(coloured).order < coloured.modal_order
 
     def _white_if_it_catches_up(self, white: Predictor, coloured: Predictor) -> Predictor:

@@ -24,7 +24,7 @@ from kreisfilter.synthesis.state_feedback import RICCATI, Gain, check_reach, fea
 from kreisfilter.synthesis.weights import Weights
 
 TIGHTENINGS = (0.2, 0.5)  # shares by which the aim moves into the region
-DECAY_MARGINS = 2.0 ** np.arange(-1, 6)  # in units of the slowest rate that the log resolves
+DECAY_MARGINS = 2.0 ** np.arange(-1, 5.5, 0.5)  # in units of the slowest rate that the log resolves
 MARGIN_COST = 1.1  # times the optimum: the most that such a margin may cost
 FURTHER = 1.25  # times the draws' spread, so that a margin also holds on the verdict's own
 KEPT = 0.9  # share of the drawn plants that must keep the region; their spread is already widened
