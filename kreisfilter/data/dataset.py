@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from kreisfilter.arguments import Duration
 from kreisfilter.data.experiment import Experiment
-from kreisfilter.data.record import Record, make_records
+from kreisfilter.data.preparation import make_records
+from kreisfilter.data.record import Record
 from kreisfilter.errors import DataError, ParameterError
 
 MISSING_OUTPUTS = (

@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from kreisfilter.data.dataset import Dataset
-from kreisfilter.data.record import Record, mean_and_spread
+from kreisfilter.data.preparation import mean_and_spread
+from kreisfilter.data.record import Record
 from kreisfilter.data.rest import steps_early, with_rest_before
 from kreisfilter.errors import DataError
 from kreisfilter.numerics.cascade import spread

@@ -1,4 +1,4 @@
-"""The changes of structure that order selection tries on a model: its order, noise model, hold and offsets.
+"""The changes of structure that order selection tries on a model: its order, noise, delays, hold and offsets.
 
 Candidates come fitted but not refined, and one at a time, so that none is computed after one has been accepted.
 """
@@ -38,7 +38,7 @@ class Candidates:
         self._best_with_feedthrough: Predictor | None = None
 
     def simpler(self, model: Predictor, criterion: Criterion) -> Iterator[Predictor]:
-        """Other offsets, fewer states, white noise, and other holds, where they start near enough to win."""
+        """Other offsets, fewer states or dead times, drifts, white noise and other holds, where they may win."""
         if len(model.record.runs) > 1 and not model.record.at_rest:
             yield from self._fitted(model, [replace(model.dynamics, one_offset=not model.one_offset)])
 
@@ -62,18 +62,16 @@ class Candidates:
         """The best starts of this order or any below, for a model whose record has just been given dead times."""
         orders = range(1, model.order + 1)
         starts = self._subspace_starts(model, self._subspace.estimates_so_far(), orders, model.coloured)
-        return self._best_of(model, [model.dynamics, *reductions(model), *starts], criterion)[
-            : tuning.SIMPLER_CANDIDATES
-        ]
+        ranked = self._best_of(model, [model.dynamics, *reductions(model), *starts], criterion)
+        return ranked[: tuning.SIMPLER_CANDIDATES]
 
     def with_noise_model(self, model: Predictor, criterion: Criterion) -> list[Predictor]:
         """The best start with coloured noise, with room for a drift on each output, and then those of lower orders."""
         orders = range(1, model.order + model.record.outputs + 1)
         starts = self._subspace_starts(model, self._subspace.estimates_so_far(), orders, coloured=True)
         ranked = self._best_of(model, starts, criterion.for_errors(coloured=True, even=True))
-        return (
-            ranked[:1] + [start for start in ranked[1:] if start.order < ranked[0].order][: tuning.SUBSPACE_CANDIDATES]
-        )
+        lower = [start for start in ranked[1:] if start.order < ranked[0].order]
+        return ranked[:1] + lower[: tuning.SUBSPACE_CANDIDATES]
 
     def richer(
         self, model: Predictor, tests: ResidualTests, mode: MissingMode, criterion: Criterion, allow_colour: bool

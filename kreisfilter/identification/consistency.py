@@ -24,7 +24,9 @@ def consistent_set(record: Record, poles: np.ndarray) -> ConsistentSet:
         H=coefficients.T,
         regressors=triangle(np.hstack([xi, u])),
         residual=residual,
-        samples=max(record.history.logged, record.samples),  # all the error of a cut log may lie in the part kept
+        samples=max(
+            record.history.logged // record.history.block, record.samples
+        ),  # all the error of a cut log may lie in the part kept
         interpolation=record.floor if record.history.interpolated else np.zeros(record.outputs),
         held=record.held,
     )

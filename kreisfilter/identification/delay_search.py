@@ -70,7 +70,7 @@ def _is_better(delayed: Choice, plain: Predictor) -> bool:
     doubtful = model.record.delays.max() > tuning.SHORT_DELAY and feedback_is_possible(plain.record)
     saves_a_state = model.modal_order < plain.modal_order and not doubtful
     margin = tuning.MIN_GAIN if saves_a_state else tuning.USEFUL_DELAY * rows.samples
-    criterion = delayed.search.criterion_for(model)
+    criterion = delayed.search.descent.criterion_for(model)
     return criterion(model) < criterion(refine(rival, max_steps=tuning.POLISH_STEPS)) - margin
 
 
@@ -96,7 +96,7 @@ def _may_hide_a_delay(choice: Choice, longest: float) -> bool:
     model = choice.model
     if pole_rates(model.modal_A).max() * longest > tuning.STAND_IN:
         return True
-    return not model.exact and choice.search.tests_of(model).dynamics.significant
+    return not model.exact and choice.search.descent.tests_of(model).dynamics.significant
 
 
 def _on_rows_that_fit(choice: Choice) -> Choice:
@@ -112,4 +112,4 @@ def _on_rows_that_fit(choice: Choice) -> Choice:
         if start is None:
             break
         model = refine(start)
-    return choice if model is choice.model else replace(choice, model=choice.search.descend_from(model))
+    return choice if model is choice.model else replace(choice, model=choice.search.descent.descend(model))

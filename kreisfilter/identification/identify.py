@@ -106,23 +106,26 @@ def _rivals(
 ) -> list[System]:
     """Each with its own dead times."""
     part = selected.part
-    rivals = [
-        (other.plant(), other)
-        for other in (selected.larger, *map(plant_part, selected.passed_over))
-        if other is not None
-    ]
+    others = [plant_part(model) for model in selected.passed_over]
+    if selected.larger is not None:
+        others.append(selected.larger)
     if diagnosis.stable or not (grows(part.model) or feedback_is_possible(part.model.record)):
-        # In open loop a growing mode would have shown, so the rival's is an artefact of what it could not express.
-        rivals = [(plant, other) for plant, other in rivals if not grows(other.model)]
+        # In open loop a growing mode would have shown, so a rival's is an artefact of what it could not express.
+        others = [other for other in others if not grows(other.model)]
+    rivals = [_delayed(other.plant(), other) for other in others]
     if selected.tests.dynamics.significant:
-        rivals.append((plant_with_model_error(part, selected.tests.model_error), part))
+        rivals.append(_delayed(plant_with_model_error(part, selected.tests.model_error), part))
     if part.order != stated_order:
         spare_width = tuning.SPARE_WIDTH_SHARE * width if stated_order is None else width
         with_spare_modes = draw_with_spare_modes(part, spare_width, rng)
         if with_spare_modes is not None:
-            rivals.append((with_spare_modes, part))
-    delays = [by_sensor(other.model.record, other.model.record.delays) for _, other in rivals]
-    return [with_delays(plant, own, pade_orders(plant, own)) for (plant, _), own in zip(rivals, delays, strict=True)]
+            rivals.append(_delayed(with_spare_modes, part))
+    return rivals
+
+
+def _delayed(plant: System, like: PlantPart) -> System:
+    delays = by_sensor(like.model.record, like.model.record.delays)
+    return with_delays(plant, delays, pade_orders(plant, delays))
 
 
 def _output_sizes(model: Predictor) -> np.ndarray:

@@ -25,7 +25,7 @@ def with_lost_rows_marked(record: Record) -> Record:
 
     It does if the controller itself skipped those ticks. Otherwise it may have changed before or after each.
     """
-    if not any(run.lost.any() for run in record.runs):
+    if not record.has_lost_rows:
         return record
     runs = [replace(run, missing=run.missing | run.lost.any(axis=0)) for run in record.runs]
     known = replace(record, runs=[replace(run, lost=np.zeros_like(run.lost)) for run in runs])

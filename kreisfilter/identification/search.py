@@ -112,14 +112,14 @@ def _search(records: Sequence[Record], order: int | None, first: FirstModel) -> 
     affordable = largest_order(likeliest)
     choice = choose(records, order or min(tuning.MAX_AUTO_ORDER, affordable), order is not None, first)
     model, search = choice.model, choice.search
-    tests = search.tests_of(model)
+    tests = search.descent.tests_of(model)
     if order is None or not _may_need_more_states(model, tests, order):
-        return Selected(plant_part(model), tests, passed_over=search.passed_over(model))
+        return Selected(plant_part(model), tests, passed_over=search.descent.passed_over(model))
 
     max_order = min(order + tuning.STATES_BEYOND + likeliest.outputs, affordable)
     larger = plant_part(search.continue_to(model, max_order))
     if larger.order <= order:  # any further states only shape the noise
-        return Selected(larger, search.tests_of(larger.model))
+        return Selected(larger, search.descent.tests_of(larger.model))
     return Selected(plant_part(model), tests, larger)
 
 

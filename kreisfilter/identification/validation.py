@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kreisfilter.data.experiment import Experiment
-from kreisfilter.data.record import ROUNDING, Record, record_like
+from kreisfilter.data.preparation import record_like
+from kreisfilter.data.record import ROUNDING, Record
 from kreisfilter.errors import DataError
 from kreisfilter.identification import tuning
 from kreisfilter.identification.delayed_log import aligned, as_logged, by_sensor

@@ -69,7 +69,8 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         The same for a log whose first row is already after the step: the inputs under which it had settled.
     method : {"refined", "direct"}
         "refined" fits a model by maximum likelihood, starting from the decomposition, and designs on that. "direct" is
-        the paper's Algorithm 2, whose gain comes from the data matrices; it takes no intensities and no internal model.
+        the paper's Algorithm 2, whose gain comes from the data matrices. It takes no intensities, internal model or
+        delay.
     filter : KreisselmeierFilter, optional
         Given poles are kept. By default they are the optimal observer's, or for "direct" real ones from the data.
     decomposer : StabilizableDecomposer, optional
@@ -103,6 +104,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
     model_ : PlantModel
         The plant that fits the log, with its uncertainty.
     order_ : int
+        Its states, apart from the dead times.
     gain_ : (m, n_z)
         The paper's K_e. An internal model's states have a gain of their own, which `to_statespace` includes.
     filter_, decomposer_, realization_

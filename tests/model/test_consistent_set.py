@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from kreisfilter.data.record import make_records
+from kreisfilter.data.preparation import make_records
 from kreisfilter.identification.consistency import consistent_set
 from kreisfilter.numerics.filter_gains import filter_bank
 from kreisfilter.numerics.systems import System
