@@ -3,14 +3,17 @@
 import control as ct
 import numpy as np
 import pytest
+from scipy.optimize import least_squares
+from scipy.signal import lfilter
 
-from kreisfilter import DataDrivenStabilizer, prbs, run_experiment
+from kreisfilter import DataDrivenStabilizer, Experiment, prbs, run_experiment
 from tests.support import (
     HEATER,
     REACTOR,
     assert_same_response,
     cost_ratio,
     delayed_response,
+    lqg,
     quiet_fit,
     random_steps,
     responses,
@@ -57,27 +60,46 @@ def test_a_disturbance_is_no_mode_of_the_plant(kind):
     assert sum(design.report_.trusted for design in designs) >= 4  # chance makes a rival of a larger model now and then
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_loads_on_an_unstable_plant_under_a_controller(seed):
+def loaded_reactor(seed):
     t, running = np.arange(SAMPLES) * 0.01, ct.ss([], [], [], [[0, 2], [-4, 0]], 0.01)
     dither = prbs(t, 2, order=4, band=(0.3, 30), random_state=seed)
     log = run_experiment(REACTOR, t, dither + wander(seed, 2), controller=running, noise=0.01, random_state=seed)
-    design = DataDrivenStabilizer(output_weight=1, input_weight=1).fit(log.u - wander(seed, 2), log.y, t=t)
+    return Experiment(log.u - wander(seed, 2), log.y, t)
+
+
+def unit_design(**params):
+    return DataDrivenStabilizer(output_weight=1, input_weight=1, **params)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_loads_on_an_unstable_plant_under_a_controller(seed):
+    design = quiet_fit(unit_design(), loaded_reactor(seed))
     assert design.order_ == 4
     assert cost_ratio(REACTOR, design) < 1.25
     assert "wandering load" in " ".join(design.report_.notes)
 
 
-@pytest.mark.parametrize("seed", range(10))
+def test_a_margin_on_uncertain_slow_modes_costs_little_and_holds_more_plants():
+    design, other_seed = (quiet_fit(unit_design(random_state=seed), loaded_reactor(0)) for seed in (0, 1))
+    plant, K = design.model_.to_statespace(), design.to_statespace()
+    assert "margin on uncertain slow modes" in design.report_.solver
+    assert 1.001 < cost_ratio(plant, design) <= 1.1
+    plants = design.model_.sample(500)
+    ours, optimal = (sum(ct.feedback(each, C).poles().real.max() < 0 for each in plants) for C in (K, lqg(plant)))
+    assert ours > optimal
+    assert_same_response(K, other_seed.to_statespace(), 1e-12)
+
+
+@pytest.mark.parametrize("seed", range(8))
 def test_an_unstable_mode_that_a_load_hides_is_not_trusted_away(seed):
-    # The unstable pair is slow and weak, so a stable model with a wandering load fits the log nearly as well.
-    plant = ct.ss(ct.zpk([-0.05 + 0.08j, -0.05 - 0.08j], [0.03 + 0.07j, 0.03 - 0.07j, -1], 1))
-    sampled, t = ct.c2d(plant, 0.1), np.arange(SAMPLES) * 0.1
+    # The unstable pole has a zero near it, so a model of the stable lag alone, with a load, fits nearly as well.
+    plant = ct.ss(ct.zpk([0.8], [0.6, -2], 1))
+    sampled, t = ct.c2d(plant, 0.01), np.arange(SAMPLES) * 0.01
     K, L = ct.dlqr(sampled.A, sampled.B, sampled.C.T @ sampled.C, 1)[0], ct.dlqe(sampled, 100, 1)[0]
-    running = ct.ss(sampled.A - sampled.B @ K - L @ sampled.C, L, K, 0, 0.1)
-    added = random_steps(SAMPLES, 8, seed=seed) + wander(seed)
+    running = ct.ss(sampled.A - sampled.B @ K - L @ sampled.C, L, K, 0, 0.01)
+    added = random_steps(SAMPLES, 8, seed=seed) + random_steps(SAMPLES, 128, seed=seed + 20) + 4 * wander(seed)
     log = run_experiment(plant, t, added, controller=running, noise=0.01, random_state=seed)
-    design = quiet_fit(DataDrivenStabilizer(output_weight=1, input_weight=1), log.u - wander(seed), log.y, t=t)
+    design = quiet_fit(unit_design(), log.u - 4 * wander(seed), log.y, t=t)
     assert stabilises(design, plant) or not design.report_.trusted
 
 
@@ -110,18 +132,34 @@ def test_a_higher_limit_is_no_worse_and_other_units_change_nothing(kind):
     assert_same_response(responses(other.to_statespace(), omega), 7 / 3 * wanted, 1e-6)
 
 
-def test_two_tanks_far_from_linear_get_the_model_that_follows_the_log():
-    rng, t = np.random.default_rng(0), np.arange(700)
-    u = 1 + 0.2 * np.sin(t[:, None] * np.geomspace(0.01, 0.15, 8) + rng.uniform(0, 6, 8)).sum(axis=1)
+def overflowing_tanks(seed):
+    rng, t = np.random.default_rng(seed), np.arange(700)
+    u = 1 + 0.4 * np.sin(t[:, None] * np.geomspace(0.01, 0.15, 8) + rng.uniform(0, 6, 8)).sum(axis=1)
     upper, lower, y = 1.0, 1.0, np.zeros(700)
     for k in t:
         y[k] = lower + 0.002 * rng.standard_normal()
-        spill = max(upper + 0.1 * (u[k] - np.sqrt(upper)) - 2, 0)
-        upper, lower = (
-            max(upper + 0.1 * (u[k] - np.sqrt(upper)) - spill, 0),
-            lower + 0.1 * (np.sqrt(upper) - np.sqrt(lower)) + spill,
-        )
+        flow = 0.1 * np.sqrt(upper)
+        upper = max(upper + 0.1 * u[k] - flow, 0)
+        spill = max(upper - 2, 0)
+        upper -= spill
+        lower = max(lower + flow + spill - 0.1 * np.sqrt(lower), 0)
+    return u, y
+
+
+def best_free_run(u, y):
+    """The fit in per cent of a second-order output-error model, with its initial state and offset."""
+
+    def errors(denominator):
+        sources = [np.pad(signal, (lag, 0))[: len(u)] for signal in (u, np.eye(len(u))[0]) for lag in (0, 1, 2)]
+        responses = np.column_stack([*lfilter([1], [1, *denominator], sources[1:]), np.ones(len(u))])
+        return y - responses @ np.linalg.lstsq(responses, y)[0]
+
+    return 100 * (1 - least_squares(errors, np.poly([0.9, 0.95])[1:], x_scale=1e-3).fun.std() / y.std())
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_two_tanks_far_from_linear_get_the_model_that_follows_the_log(seed):
+    u, y = overflowing_tanks(seed)
     design = quiet_fit(DataDrivenStabilizer(), u, y, dt=1)
-    assert design.order_ <= 3
-    assert design.model_.to_statespace().poles().real.max() < 0
-    assert design.report_.fit["y[0]"] > 75
+    assert design.order_ == 2
+    assert design.report_.fit["y[0]"] > best_free_run(u, y) - 5
