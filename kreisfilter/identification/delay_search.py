@@ -37,10 +37,10 @@ def choose(records: Sequence[Record], max_order: int, stated: bool, first: First
     if records[0].alignment is not None:
         return searched(records)
     guess = guess_delays(records[0])
-    trials = _trials(records, guess.delays)
+    starts = _starts(records[0], guess.delays)
     if guess.evident:
         # Steps that are joined by lines act as held ones half a sample earlier, which the dead time covers.
-        delayed = searched(trials[0][:1] if records[0].held else trials[0])
+        delayed = searched(_with_delays(records[:1] if records[0].held else records, starts[0]))
         if delayed.model.record.delays.max() > tuning.SHORT_DELAY:
             return _on_rows_that_fit(delayed)
         plain = searched(records, max_order if stated else min(delayed.model.order + tuning.ORDERS_ABOVE, max_order))
@@ -49,8 +49,8 @@ def choose(records: Sequence[Record], max_order: int, stated: bool, first: First
     plain = searched(records)
     if not _may_hide_a_delay(plain, guess.delays.max() + 1):
         return plain
-    for trial in trials if _may_hide_a_delay(plain, 1) else trials[:1]:
-        search = OrderSelection(trial, max_order, stated)
+    for delays in starts if _may_hide_a_delay(plain, 1) else starts[:1]:
+        search = OrderSelection(_with_delays(records, delays), max_order, stated)
         rival = search.challenge(plain.model)
         if rival is not None and _is_better(Choice(rival, search), plain.model):
             return _on_rows_that_fit(Choice(rival, search))
@@ -74,12 +74,12 @@ def _is_better(delayed: Choice, plain: Predictor) -> bool:
     return criterion(model) < criterion(refine(rival, max_steps=tuning.POLISH_STEPS)) - margin
 
 
-def _trials(records: Sequence[Record], whole: np.ndarray) -> list[list[Record]]:
-    """The records with half a sample more on each input and each late output, and then on the outputs alone.
+def _starts(record: Record, whole: np.ndarray) -> list[np.ndarray]:
+    """Dead times with half a sample more on each input and each late output, and then on the outputs alone.
 
     Only a dead time above zero is estimated, and the promptest output has none by definition.
     """
-    record, m = records[0], records[0].inputs
+    m = record.inputs
     inputs, outputs = whole[:m] + whole[m:].min(), whole[m:] - whole[m:].min()
     starts = [np.append(inputs + 0.5, outputs + 0.5 * (outputs > 0))]
     if record.outputs_can_lag:
@@ -87,8 +87,12 @@ def _trials(records: Sequence[Record], whole: np.ndarray) -> list[list[Record]]:
         starts.append(np.append(inputs, outputs + 0.5 * ~promptest))
         if not outputs.any():
             starts.append(np.append(inputs, 0.5 * promptest))
-    firsts = [aligned(record, delays, margin=tuning.DELAY_MARGIN) for delays in starts]
-    return [[first, *(aligned_like(other, first) for other in records[1:])] for first in firsts]
+    return starts
+
+
+def _with_delays(records: Sequence[Record], delays: np.ndarray) -> list[Record]:
+    first = aligned(records[0], delays, margin=tuning.DELAY_MARGIN)
+    return [first, *(aligned_like(other, first) for other in records[1:])]
 
 
 def _may_hide_a_delay(choice: Choice, longest: float) -> bool:
