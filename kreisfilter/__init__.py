@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from kreisfilter import files as files
     from kreisfilter import plants as plants
     from kreisfilter import plots as plots
+    from kreisfilter.analysis.pid_gains import Pid as Pid
     from kreisfilter.analysis.report import Report as Report
     from kreisfilter.data.experiment import Experiment as Experiment
     from kreisfilter.errors import KreisfilterError as KreisfilterError
@@ -32,6 +33,7 @@ _HOMES = {
     "KreisfilterError": "errors",
     "KreisselmeierFilter": "paper.filter",
     "NonMinimalRealization": "paper.realization",
+    "Pid": "analysis.pid_gains",
     "PlantModel": "model.plant_model",
     "Report": "analysis.report",
     "StabilizableDecomposer": "paper.decomposer",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from kreisfilter.numerics.region import Region
 from kreisfilter.numerics.systems import System
 from kreisfilter.paper.filter_form import FilterForm
 from kreisfilter.synthesis.controller import Controller, assemble
+from kreisfilter.synthesis.regulation.regulate import Tuned
 
 
 @dataclass(frozen=True)
@@ -54,13 +56,35 @@ class ControlLaw:
 
 @dataclass(frozen=True)
 class Design:
-    """All that is needed to export, check and save a controller. It holds no data."""
+    """All that is needed to export, check and save a controller. It holds no data.
+
+    A `regulator` is what leaves the package. If it is PID loops, `law` is the full one within the same limits.
+    """
 
     model: PlantModel
     law: ControlLaw
     region: Region  # in normalised units
     report: Report
+    regulator: Tuned[Any] | None = None
+
+    @property
+    def minimal(self) -> System:
+        """From y to u in the user's units, with the fewest states."""
+        if self.regulator is None:
+            return self.law.minimal
+        return self.model.units.user_controller(self.regulator.controller.system())
 
     @property
     def loop(self) -> Loop:
-        return self.law.loop(self.model)
+        return self.law.loop(self.model) if self.regulator is None else regulator_loop(self.model, self.regulator)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """At which the outputs count as equal."""
+        return self.model.output_sizes if self.regulator is None else self.regulator.aim.sizes
+
+
+def regulator_loop(model: PlantModel, regulator: Tuned[Any]) -> Loop:
+    """Closed with the very matrices that are exported."""
+    units = model.units
+    return Loop(model, units.normalised_controller(units.user_controller(regulator.controller.system())))

@@ -13,6 +13,10 @@ class ParameterError(KreisfilterError, ValueError):
     """An argument is not valid."""
 
 
+class NoSuchResult(ParameterError, AttributeError):
+    """A design of this kind has no such attribute. As an AttributeError, it lets `hasattr` say so."""
+
+
 class InfeasibleError(KreisfilterError, ValueError):
     """No controller meets the specification on these data."""
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import asdict
 
 import numpy as np
 
 from kreisfilter.analysis.loop import Loop
 from kreisfilter.analysis.margins import margins_of
+from kreisfilter.analysis.performance import performance_of
 from kreisfilter.analysis.report import Report
 from kreisfilter.analysis.verdict import reasons
 from kreisfilter.numerics.region import REGION_SLACK, Region
@@ -23,11 +25,13 @@ def assess(
     region: Region | None = None,
     certified: bool = False,
     gentler: Callable[[], str] = str,
+    sizes: np.ndarray | None = None,
 ) -> Report:
     """`stated_order` is the user's, and `region` the one that the controller was designed for.
 
     `if_unstable` is the advice for a loop that is unstable on the fitted plant itself. `gentler` names a
-    gentler controller that would be trusted, if there is one.
+    gentler controller that would be trusted, if there is one. The outputs count as equal at `sizes`, or else
+    at their sizes in the log.
     """
     model, units, facts = loop.model, loop.model.units, loop.model.diagnosis
     found, margins = reasons(loop, certified, if_unstable, gentler), margins_of(loop)
@@ -51,6 +55,7 @@ def assess(
         gain_margin=margins.gain,
         phase_margin=margins.phase,
         delay_margin=margins.delay,
+        **asdict(performance_of(loop, model.output_sizes if sizes is None else sizes)),
         solver="",
         hold=facts.hold,
         samples=facts.samples,

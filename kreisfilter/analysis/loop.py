@@ -9,8 +9,11 @@ import numpy as np
 
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.holds import zero_order_hold
-from kreisfilter.numerics.loops import frequency_points, input_sensitivity, loop_poles
+from kreisfilter.numerics.loops import frequency_points, input_sensitivity, loop_poles, resonant_frequencies
 from kreisfilter.numerics.systems import System
+
+PER_DECADE = 20  # frequencies; S has the loop's poles, so between the resonances it varies slowly
+BEYOND = 100.0  # the grid passes the loop's slowest and fastest poles by this factor
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,16 @@ class Loop:
     def nyquist(self) -> float:
         """The highest frequency at which the controller acts."""
         return np.inf if self.period is None else np.pi / self.period
+
+    @cached_property
+    def frequencies(self) -> np.ndarray:
+        """A grid on which a stable loop's responses are smooth."""
+        sizes = abs(self.poles)
+        highest = min(BEYOND * sizes.max(), self.nyquist)
+        lowest = min(max(sizes.min(), 1e-10 * sizes.max()), highest) / BEYOND
+        grid = np.geomspace(lowest, highest, int(PER_DECADE * np.log10(highest / lowest)) + 2)
+        near = resonant_frequencies(self.poles)
+        return np.unique(np.append(grid, near[(near > lowest) & (near < highest)]))
 
     @cached_property
     def failures(self) -> list[np.ndarray]:

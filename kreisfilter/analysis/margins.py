@@ -14,9 +14,6 @@ import numpy as np
 from kreisfilter.analysis.loop import Loop
 from kreisfilter.numerics.loops import modulus_margin
 
-PER_DECADE = 20  # frequencies; S has the loop's poles, so between the resonances it varies slowly
-BEYOND = 100.0  # the grid passes the loop's slowest and fastest poles by this factor
-AROUND_RESONANCE = np.array([-4, -2, -1, -0.5, -0.2, 0, 0.2, 0.5, 1, 2, 4])  # in units of the pole's decay rate
 BISECTIONS = 6  # of the grid's step around a crossover, before a straight line finishes it
 PEAK_POINTS = 17  # between the neighbours of the grid's highest point
 BALANCING_SWEEPS = 12
@@ -38,7 +35,7 @@ def margins_of(loop: Loop) -> Margins:
     """On the fitted plant. An unstable loop has none."""
     if not loop.stable:
         return Margins(modulus=0.0, disk=0.0, gain=(1.0, 1.0), phase=0.0, delay=0.0)
-    omega = _frequencies(loop)
+    omega = loop.frequencies
     S = loop.sensitivity(omega)
     limits = loop.sensitivity(np.array([0.0]))[0], _high_frequency_limit(loop)
     real_ends = np.hstack([np.diag(limit).real for limit in limits])
@@ -55,16 +52,6 @@ def margins_of(loop: Loop) -> Margins:
         phase=float(np.degrees(np.minimum(lags, 2 * np.pi - lags).min(initial=np.inf))),
         delay=float(loop.model.units.seconds(delay)),
     )
-
-
-def _frequencies(loop: Loop) -> np.ndarray:
-    sizes = abs(loop.poles)
-    highest = min(BEYOND * sizes.max(), loop.nyquist)
-    lowest = min(max(sizes.min(), 1e-10 * sizes.max()), highest) / BEYOND
-    grid = np.geomspace(lowest, highest, int(PER_DECADE * np.log10(highest / lowest)) + 2)
-    ringing = loop.poles[loop.poles.imag > -loop.poles.real]
-    near = (ringing.imag[:, None] + ringing.real[:, None] * AROUND_RESONANCE).ravel()
-    return np.unique(np.append(grid, near[(near > lowest) & (near < highest)]))
 
 
 def _high_frequency_limit(loop: Loop) -> np.ndarray:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import html
+import math
 import textwrap
 from dataclasses import dataclass
 
+from kreisfilter.analysis.pid_gains import Pid
 from kreisfilter.text import format_poles, printable
 
 WIDTH = 100  # characters of a line in a terminal
@@ -47,6 +49,21 @@ class Report:
         The factors between which the gain of any one input may vary, with the other loops closed.
     phase_margin, delay_margin : float
         The phase in degrees, and the added dead time in seconds, that any one input bears. inf if there is no limit.
+    peak_sensitivity, noise_gain : float
+        The peaks of the largest singular values of S = (I + G K)⁻¹ and of K S. With several outputs, S takes each in
+        the size that a regulator's weights give it, or else in its size in the log.
+    max_sensitivity, max_noise_gain : float or None
+        The limits that a regulator keeps on those, over the plants that fit the log.
+    bandwidth : float
+        In rad/s, the highest frequency at which the complementary sensitivity is still −3 dB.
+    settling_time : float
+        The seconds after a step at any input until the outputs stay within 5% of their peak from where they end.
+    integrated_error : dict
+        For each output, ∫|error| dt after a unit step at an input, summed over the inputs. inf with a steady error.
+    actuator_noise : dict
+        For each input, the rms that the measured noise causes in it.
+    pid : tuple of Pid
+        The loops' gains, for ``structure="pid"``.
     solver : str
     hold : str
         "zoh" or "linear".
@@ -89,6 +106,15 @@ class Report:
     operating_point: dict[str, float]
     delay: dict[str, float]
     fit: dict[str, float]
+    peak_sensitivity: float
+    noise_gain: float
+    bandwidth: float
+    settling_time: float
+    integrated_error: dict[str, float]
+    actuator_noise: dict[str, float]
+    max_sensitivity: float | None = None
+    max_noise_gain: float | None = None
+    pid: tuple[Pid, ...] = ()
 
     def __repr__(self) -> str:
         lines = [self._headline()]
@@ -138,10 +164,31 @@ class Report:
             ("Closed-loop poles", format_poles(self.closed_loop_poles)),
             ("Robustness margin", f"{self.margin:.3g} (1 / peak input sensitivity)"),
             ("Other margins", self._margins()),
+            ("Peak sensitivity", f"{self.peak_sensitivity:.3g}{_limit(self.max_sensitivity)}"),
+            ("Noise gain", f"{self.noise_gain:.3g}{_limit(self.max_noise_gain)}"),
+            (
+                "Noise at the actuator",
+                ", ".join(f"{rms:.3g} rms in {name}" for name, rms in self.actuator_noise.items()),
+            ),
+            ("Bandwidth", f"{self.bandwidth:.3g} rad/s" if self.bandwidth else ""),
+            ("After a unit load", self._after_a_load()),
+        ]
+        for loop in self.pid:
+            rows += zip(("PID", "  parallel form", "  standard form"), loop.lines(), strict=True)
+        rows += [
             ("Solver", self.solver),
             ("Certificate assumes", ASSUMPTIONS if self.certified else ""),
         ]
         return [(label, text) for label, text in rows if text]
+
+    def _after_a_load(self) -> str:
+        errors = [
+            f"integrated error {error:.3g} in {name}" if error < math.inf else f"a steady error in {name}"
+            for name, error in self.integrated_error.items()
+        ]
+        return (
+            ", ".join([f"settling time {self.settling_time:.3g} s", *errors]) if self.settling_time < math.inf else ""
+        )
 
     def _margins(self) -> str:
         lowest, highest = self.gain_margin
@@ -149,3 +196,7 @@ class Report:
             f"disk {self.disk_margin:.3g}, gain ×{lowest:.3g} to ×{highest:.3g}, phase {self.phase_margin:.3g}°, "
             f"delay {self.delay_margin:.3g} s"
         )
+
+
+def _limit(limit: float | None) -> str:
+    return "" if limit is None else f", with a limit of {limit:.3g} over the plants that fit the log"

@@ -9,6 +9,7 @@ import numpy as np
 from kreisfilter.analysis.loop import Loop
 from kreisfilter.analysis.remedies import IF_STABLE, another_experiment, in_order, stated_fact
 from kreisfilter.model.plant_model import DRAW_WIDTH, PlantModel
+from kreisfilter.numerics.loops import UNSEEN_BAND
 from kreisfilter.text import format_duration, format_poles
 
 FEEDBACK = 0.75  # share of an input that the plant's noise explains, beyond which little else moved it
@@ -18,8 +19,7 @@ CLOSED_LOOP_SIGNAL = 3.0  # rms effect of an input over the noise, about 10 dB, 
 MISFIT = 0.02  # share of the errors that is worth naming when a design fails
 SETTLES = 2.3  # time constants, in which a mode falls to a tenth
 SETTLES_ALONE = 4.0  # behind a single output, and with the order unknown, modes hide more easily
-UNSEEN_BAND = 2.0 * np.geomspace(1, 30, 12)  # radians a sample: there the samples say little about a continuous plant
-UNSEEN_GAIN = 0.5  # of the complementary sensitivity there; below 1, even an error of 100% is survived
+UNSEEN_GAIN = 0.5  # of the complementary sensitivity in `UNSEEN_BAND`; below 1, even an error of 100% is survived
 
 
 def reasons(loop: Loop, certified: bool, if_unstable: str, gentler: Callable[[], str]) -> list[str]:

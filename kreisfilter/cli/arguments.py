@@ -45,7 +45,10 @@ def build_parser() -> argparse.ArgumentParser:
         default="refined",
         help="design on a fitted model (default), or by the paper's Algorithm 2 on the data",
     )
-    wishes.add_argument("--objective", choices=("lqg", "stabilize"), default="lqg")
+    wishes.add_argument("--objective", choices=("lqg", "stabilize", "regulate"), default="lqg")
+    wishes.add_argument("--max-sensitivity", type=float, metavar="PEAK", help="of a regulator (default: 1.6)")
+    wishes.add_argument("--max-noise-gain", type=float, metavar="GAIN", help="of a regulator (default: from the noise)")
+    wishes.add_argument("--structure", choices=("full", "pid"), default="full", help="of a regulator")
     for name in ("output", "input"):
         wishes.add_argument(f"--{name}-weight", type=float, nargs="+", metavar="W", help=f"one, or one an {name}")
     wishes.add_argument("--decay-rate", type=float, metavar="RATE", help="of every closed-loop pole, in 1/s")

@@ -82,6 +82,14 @@ class Units:
         """A system from y to u. A digital one's matrices do not depend on the unit of time."""
         return controller.rescaled(1.0 if digital else self.step, self.outputs.scale, 1 / self.inputs.scale)
 
+    def user_controller(self, controller: System, digital: bool = False) -> System:
+        """The inverse of `normalised_controller`."""
+        return controller.rescaled(1.0 if digital else 1 / self.step, 1 / self.outputs.scale, self.inputs.scale)
+
+    def user_controller_gains(self, gains: np.ndarray | float) -> np.ndarray:
+        """Matrices from y to u."""
+        return self.inputs.scale[:, None] * gains / self.outputs.scale
+
     def user_observer_gain(self, L: np.ndarray) -> np.ndarray:
         """The matrix through which y drives a state."""
         return L / self.outputs.scale / self.step

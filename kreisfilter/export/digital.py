@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from kreisfilter.analysis.loop import Loop
@@ -13,12 +15,16 @@ from kreisfilter.numerics.matrices import geometric_mean
 from kreisfilter.numerics.region import REGION_SLACK
 from kreisfilter.numerics.systems import System
 from kreisfilter.synthesis.controller import Controller, assemble
+from kreisfilter.synthesis.regulation.pid import PidLoops
+from kreisfilter.synthesis.regulation.regulate import Tuned, for_period
 from kreisfilter.synthesis.sampled_data import match_states, redesign_for_hold
 
 MAX_PHASE = 1.5  # radians a period at the loop's typical pole, or at a rejected frequency: about four samples a cycle
 KEEP_MARGIN = 0.5  # of the continuous loop's modulus margin
 SHORTER = 0.8  # the factor between the periods that are tried for the advice
 TRIES = 40
+REGULATOR_REACH = 2.0  # a regulator is tuned again, which may lower its bandwidth by this factor
+MORE_ERROR = 2.0  # times the continuous regulator's integrated error
 
 
 class _TooSlow(Exception):
@@ -35,6 +41,8 @@ def digital_system(design: Design, dt: float, form: str) -> System:
         advice = _advice(design, dt)
         raise InfeasibleError(f"The period dt={dt:g} is too slow for this design: {fault}. {advice}.") from None
     units = design.model.units
+    if isinstance(controller, PidLoops):
+        return units.user_controller(controller.system(), digital=True)
     observer = units.user_filter(controller.observer_part(), digital=True)
     internal = units.user_filter(controller.internal_part(), digital=True)
     if form == "minimal":
@@ -54,6 +62,9 @@ def _on_vec_M(observer: System) -> System:
 
 def _longest_period(design: Design) -> float:
     """In seconds."""
+    if design.regulator is not None:  # its fastest poles only roll its gain off
+        rejected = design.model.units.per_second(design.regulator.aim.tones.max(initial=0))
+        return MAX_PHASE / max(design.report.bandwidth / REGULATOR_REACH, rejected, 1e-300)
     rejected = abs(np.linalg.eigvals(design.law.controller.internal.Phi)).max(initial=0)
     # The fastest poles are those that approximate the dead times, in the plant and again in the controller.
     rates = np.sort(abs(design.loop.poles))
@@ -63,7 +74,7 @@ def _longest_period(design: Design) -> float:
 
 def _advice(design: Design, dt: float) -> str:
     start = min(dt, _longest_period(design))
-    for count in range(1, TRIES):
+    for count in range(1, TRIES, 1 if design.regulator is None else 3):  # a regulator is tuned for each
         shorter = float(f"{start * SHORTER**count:.2g}")
         try:
             _checked_controller(design, shorter)
@@ -73,13 +84,14 @@ def _advice(design: Design, dt: float) -> str:
     return "No shorter period passes either; relax the specification"
 
 
-def _checked_controller(design: Design, dt: float) -> Controller:
+def _checked_controller(design: Design, dt: float) -> Controller | PidLoops:
     if dt > _longest_period(design):
         raise _TooSlow("the loop's dynamics would be too close to the Nyquist frequency")
     period = design.model.units.samples(dt)
-    redesign = redesign_for_hold if design.law.K_e is None else match_states
     try:
-        controller = redesign(design.law.controller, period)
+        controller = (
+            _redesigned(design, period) if design.regulator is None else _tuned(design, design.regulator, period)
+        )
     except np.linalg.LinAlgError:
         raise _TooSlow("the samples would miss a mode that has to be controlled") from None
     loop = Loop(design.model, controller.system(), period)
@@ -90,3 +102,17 @@ def _checked_controller(design: Design, dt: float) -> Controller:
     if design.report.trusted and (loop.unstable_share or not loop.bears_the_dead_time):
         raise _TooSlow("the sampled loop would be unstable for some plants that fit the data")
     return controller
+
+
+def _redesigned(design: Design, period: float) -> Controller:
+    redesign = redesign_for_hold if design.law.K_e is None else match_states
+    return redesign(design.law.controller, period)
+
+
+def _tuned(design: Design, regulator: Tuned[Any], period: float) -> Controller | PidLoops:
+    digital = for_period(design.model, regulator, period)
+    if digital is None:
+        raise _TooSlow("the sampled loop could not keep max_sensitivity and max_noise_gain")
+    if digital.error > MORE_ERROR * regulator.error:
+        raise _TooSlow("the hold would more than double the integrated error")
+    return digital.controller if isinstance(digital.controller, PidLoops) else digital.controller.controller

@@ -35,4 +35,4 @@ def check_filter_state(system: System, loop: Loop) -> None:
 def _sparse_response(system: System, points: np.ndarray) -> np.ndarray:
     """vec(M) can have thousands of states, but only the few rows that u drives are dense."""
     A, eye = sparse.csc_array(system.A), sparse.eye_array(system.order, format="csc")
-    return np.array([system.C @ splu(point * eye - A).solve(system.B.astype(complex)) for point in points])
+    return np.array([system.C @ splu(point * eye - A).solve(system.B.astype(complex)) for point in points]) + system.D

@@ -19,7 +19,7 @@ def matlab_bytes(design: Design, dt: Duration | None) -> bytes:
     """A version 5 .mat file, in which ``ss(A, B, C, D, Ts)`` takes the error r − y and gives u − u0."""
     K, report = controller_statespace(design, dt=dt), design.report
     if dt is not None:  # another controller, with its own poles and margins, and which no certificate covers
-        report = assess(loop_with(design.model, K, sign=-1), stated_order=None)
+        report = assess(loop_with(design.model, K, sign=-1), stated_order=None, sizes=design.sizes)
         if not design.report.trusted:
             report = replace(report, trusted=False, reasons=design.report.reasons)
     variables = {

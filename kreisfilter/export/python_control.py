@@ -18,17 +18,21 @@ def controller_statespace(design: Design, sign: Any = -1, dt: Any = None, form: 
     """See `DataDrivenStabilizer.to_statespace`."""
     check_sign(sign)
     check_form(form, design.law.form.size)
+    if form == "filter" and design.report.pid:
+        raise ParameterError('A PID is not a gain on the filter, so it has no form="filter". Use form="minimal".')
     period = 0.0 if dt is None else _checked_period(dt)
     units = design.model.units
     if period:
         system = digital_system(design, period, form)
     elif form == "minimal":
-        system = design.law.minimal
+        system = design.minimal
     else:
         system = design.law.on_vec_M()
         check_filter_state(units.normalised_controller(system), design.loop)
     takes = units.outputs.names if sign == 1 else error_names(units.outputs.names)
-    return statespace(system._replace(B=sign * system.B), takes, units.inputs.names, period or 0)
+    return statespace(
+        system._replace(B=sign * system.B, D=sign * system.D + 0.0), takes, units.inputs.names, period or 0
+    )
 
 
 def _checked_period(dt: Any) -> float:

@@ -24,6 +24,7 @@ from kreisfilter.numerics.guard import numerical
 from kreisfilter.numerics.systems import System
 
 FINER = 3  # times the order of Padé's approximation
+FURTHER = 1.25  # times the spread of a design's draws, so that what holds on those also holds on the verdict's own
 DRAW_WIDTH = 2.0  # times the standard error: the farthest of 64 draws then lies near 4.5 of them in any direction
 
 

@@ -46,6 +46,12 @@ def with_delays(plant: System, delays: np.ndarray, orders: np.ndarray) -> System
     return System(A, B, after.C @ of_after + after.D @ y_by_state, after.D @ y_by_input)
 
 
+def pade_errors(delays: np.ndarray, orders: np.ndarray, omega: np.ndarray) -> np.ndarray:
+    """(frequency, channel): each exact dead time's response over that of its approximation."""
+    approximate = np.einsum("fcc->fc", _delays(delays, orders).response(1j * omega))
+    return np.exp(-1j * np.outer(omega, delays)) / approximate
+
+
 def _delays(delays: np.ndarray, orders: np.ndarray) -> System:
     """One approximation for each channel, side by side."""
     channels, size = len(orders), int(orders.sum())

@@ -9,6 +9,9 @@ import numpy as np
 
 from kreisfilter.numerics.systems import System
 
+UNSEEN_BAND = 2.0 * np.geomspace(1, 30, 12)  # radians a sample: there the samples say little about a continuous plant
+AROUND_RESONANCE = np.array([-4, -2, -1, -0.5, -0.2, 0, 0.2, 0.5, 1, 2, 4])  # in units of the pole's decay rate
+
 
 def input_sensitivity(plant: System, controller: System) -> System:
     """The loop u = K y + d from d to u, which is (I − K G)⁻¹. Its state is the plant's, then the controller's."""
@@ -38,6 +41,13 @@ def frequency_grid(poles: np.ndarray, count: int = 60) -> np.ndarray:
     sizes = np.maximum(abs(poles), 1e-8 * abs(poles).max())
     resonances = poles.imag[poles.imag > 0]
     return np.unique(np.append(np.geomspace(sizes.min() / 5, 10 * sizes.max(), count), resonances))
+
+
+def resonant_frequencies(poles: np.ndarray) -> np.ndarray:
+    """Frequencies through the peak of each pole that rings."""
+    ringing = poles[poles.imag > abs(poles.real)]
+    near = (ringing.imag[:, None] + ringing.real[:, None] * AROUND_RESONANCE).ravel()
+    return near[near > 0]
 
 
 def frequency_points(omega: np.ndarray, period: float | None = None) -> np.ndarray:

@@ -13,6 +13,18 @@ def geometric_mean(values: np.ndarray) -> float:
     return float(np.exp(np.log(abs(values)).mean()))
 
 
+def largest_singular_values(matrices: np.ndarray) -> np.ndarray:
+    """Of each matrix of a stack. Up to two rows or columns, a formula is many times faster than LAPACK."""
+    wide = matrices if matrices.shape[-2] <= matrices.shape[-1] else np.swapaxes(matrices, -1, -2)
+    if wide.shape[-2] > 2:
+        return np.sqrt(np.linalg.eigvalsh(wide @ np.swapaxes(wide, -1, -2).conj())[..., -1])
+    energies = (abs(wide) ** 2).sum(axis=-1)
+    if wide.shape[-2] == 1:
+        return np.sqrt(energies[..., 0])
+    overlap = abs((wide[..., 0, :] * wide[..., 1, :].conj()).sum(axis=-1))
+    return np.sqrt(energies.mean(axis=-1) + np.hypot((energies[..., 0] - energies[..., 1]) / 2, overlap))
+
+
 def is_positive(matrix: np.ndarray) -> bool:
     """Whether a symmetric matrix is positive definite."""
     return bool(np.isfinite(matrix).all() and sl.lapack.dpotrf(matrix)[1] == 0)

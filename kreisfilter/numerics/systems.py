@@ -38,6 +38,10 @@ class System(NamedTuple):
             shifts = shifts[:, None]
         return self.C @ np.linalg.solve(shifts - self.A, self.B[None]) + self.D
 
+    def chosen(self, indices: np.ndarray) -> System:
+        """Some systems of a stack."""
+        return System(*(matrix[indices] if matrix.ndim == 3 else matrix for matrix in self))
+
     def transposed(self) -> System:
         """The dual system."""
         return System(self.A.T, self.C.T, self.B.T, self.D.T)

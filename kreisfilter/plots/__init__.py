@@ -11,6 +11,7 @@ from kreisfilter.plots.model_errors import free_run, prediction
 from kreisfilter.plots.order_gap import singular_values
 from kreisfilter.plots.overview import summary
 from kreisfilter.plots.pole_map import poles
+from kreisfilter.plots.sensitivities import sensitivity
 from kreisfilter.plots.step_response import response
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "poles",
     "prediction",
     "response",
+    "sensitivity",
     "singular_values",
     "summary",
 ]

@@ -26,10 +26,10 @@ HANDLE_WIDTH = 6  # characters that an entry's handle counts as
 TITLE_PAD, LEGEND_ROW = 8, 13  # points
 
 
-def axes_grid(ax: Any, rows: int, columns: int, purpose: str) -> np.ndarray:
+def axes_grid(ax: Any, rows: int, columns: int, purpose: str, row_height: float = ROW_HEIGHT) -> np.ndarray:
     """`ax` as a (rows, columns) array, or the axes of a new figure. `purpose` says what they are for."""
     if ax is None:
-        figure = plt.figure(figsize=_figure_size(rows, columns), layout="constrained")
+        figure = plt.figure(figsize=_figure_size(rows, columns, row_height), layout="constrained")
         return figure.subplots(rows, columns, sharex=True, squeeze=False)
     given = np.array(ax if isinstance(ax, np.ndarray | list | tuple) else [ax], dtype=object)
     wanted = f"ax must be {purpose}, as from plt.subplots({rows}, {columns})"
@@ -42,11 +42,11 @@ def axes_grid(ax: Any, rows: int, columns: int, purpose: str) -> np.ndarray:
     return given.reshape(rows, columns)
 
 
-def _figure_size(rows: int, columns: int) -> tuple[float, float]:
+def _figure_size(rows: int, columns: int, row_height: float) -> tuple[float, float]:
     if rows == columns == 1:
         return SINGLE_SIZE
     width = 5.5 + 2.5 * columns
-    height = 1.2 + ROW_HEIGHT * max(rows, 1.5)  # with room for the title and the time axis
+    height = 1.2 + row_height * max(rows, 1.5)  # with room for the title and the time axis
     return width, height
 
 

@@ -12,9 +12,7 @@ from matplotlib.axes import Axes
 
 from kreisfilter.analysis.loop import Loop
 from kreisfilter.numerics.guard import numerical
-from kreisfilter.numerics.holds import zero_order_hold
-from kreisfilter.numerics.loops import input_sensitivity
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.step_responses import load_response
 from kreisfilter.plots.canvas import axes_grid, finished, headline, label_rows, short
 from kreisfilter.plots.design_check import check_design
 from kreisfilter.stabilizer import DataDrivenStabilizer
@@ -25,7 +23,6 @@ GROWTH = 3  # e-foldings that are drawn of a loop that is unstable on the fitted
 SETTLED = 0.01  # of a signal's peak
 SLOW_TAIL = 100  # the time to settle over the time to rise, beyond which the rise needs a logarithmic axis
 BAND = (5, 95)  # percentiles over the plants that fit the data
-RUNAWAY = 1e30  # where an unstable draw is stopped, far off the plot and short of overflow
 PAST_SETTLING = 1.2  # the plot's end over the time to settle
 LEGEND_NAME = 21  # characters of an input's name
 MARGIN = 0.08  # of the lines' span, above and below
@@ -96,12 +93,12 @@ def response(design: DataDrivenStabilizer, ax: Any = None) -> ControlPlot:
 
 def _responses(loop: Loop) -> _Responses:
     units = loop.model.units
-    first_step = 1 / (OCTAVE * abs(loop.poles).max())
+    fastest = abs(loop.poles).max()
     rate = loop.poles.real.max()
     horizon = LIFETIME / -rate if loop.stable else GROWTH / max(rate, loop.model.slowest_rate)
-    t, fitted = _step_response(loop.plant, loop.controller, first_step, horizon)
+    t, fitted = load_response(loop.plant, loop.controller, fastest, horizon, OCTAVE)
     rise, end = _rise_and_end(t, fitted)
-    t, drawn = _step_response(loop.model.draws, loop.controller, first_step, end)
+    t, drawn = load_response(loop.model.draws, loop.controller, fastest, end, OCTAVE)
     low, high = np.percentile(drawn, BAND, axis=1)
 
     spreads = units.inputs.user_size(np.ones(loop.plant.inputs))
@@ -117,26 +114,6 @@ def _responses(loop: Loop) -> _Responses:
         rise=units.seconds(rise),
         end=units.seconds(end),
     )
-
-
-def _step_response(plant: System, controller: System, step: float, end: float) -> tuple[np.ndarray, np.ndarray]:
-    """Times, and (y, K y) for a unit step at each input, shaped (time, any stack, p + m, m). It is exact."""
-    loop = input_sensitivity(plant, controller)
-    t = [0.0]
-    states = [np.zeros_like(loop.B)]
-    with np.errstate(over="ignore", invalid="ignore"):
-        while t[-1] < end:
-            if len(t) % OCTAVE == 1:  # at the start of each octave, the first one included
-                step *= 2
-                sampled = zero_order_hold(loop, step)
-            state = sampled.A @ states[-1] + sampled.B
-            t.append(t[-1] + step)
-            states.append(np.nan_to_num(state, nan=RUNAWAY).clip(-RUNAWAY, RUNAWAY))
-    path = np.array(states)
-    u = loop.C @ path + loop.D
-    y = plant.C @ path[..., : plant.order, :] + plant.D @ u
-    control = u - np.eye(plant.inputs)  # the plant's input less the disturbance
-    return np.array(t), np.concatenate([y, control], axis=-2)
 
 
 def _rise_and_end(t: np.ndarray, signals: np.ndarray) -> tuple[float, float]:

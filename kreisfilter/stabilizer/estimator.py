@@ -16,6 +16,7 @@ from sklearn.base import clone
 from kreisfilter.analysis.assessment import assess
 from kreisfilter.analysis.given_controller import loop_with, lower_gain
 from kreisfilter.analysis.next_experiment import NextExperiment, next_experiment
+from kreisfilter.analysis.pid_gains import Pid
 from kreisfilter.analysis.report import Report
 from kreisfilter.arguments import Duration, checked_generator
 from kreisfilter.data.dataset import Dataset, as_dataset
@@ -23,7 +24,7 @@ from kreisfilter.data.facts import FACTS, Facts
 from kreisfilter.data.richness import check_signals
 from kreisfilter.data.units import Units
 from kreisfilter.design import Design
-from kreisfilter.errors import ParameterError, UntrustedDesignWarning
+from kreisfilter.errors import NoSuchResult, ParameterError, UntrustedDesignWarning
 from kreisfilter.export.python_control import controller_statespace
 from kreisfilter.identification.validation import OneStepPrediction, predict_one_step
 from kreisfilter.model.plant_model import PlantModel
@@ -36,6 +37,7 @@ from kreisfilter.paper.pipeline_data import earlier_output, filtered_in
 from kreisfilter.paper.realization import NonMinimalRealization
 from kreisfilter.stabilizer.direct import GIVEN, check_options, design_with_gain, direct_design
 from kreisfilter.stabilizer.refined import refined_design
+from kreisfilter.stabilizer.regulator import check_regulator_options, regulator_design
 from kreisfilter.stabilizer.source import DataNotKept, Source
 from kreisfilter.stabilizer.stages import STAGES, Stages, with_upstream
 from kreisfilter.stabilizer.state import FittedState
@@ -75,10 +77,17 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         Given poles are kept. By default they are the optimal observer's, or for "direct" real ones from the data.
     decomposer : StabilizableDecomposer, optional
         Both stages run through `fit` and `transform`, so a subclass can change either.
-    objective : {"lqg", "stabilize"}
-        "lqg" minimises the mean of y'Q y + u'R u. "stabilize" takes any gain that a Lyapunov LMI allows.
+    objective : {"lqg", "stabilize", "regulate"}
+        "lqg" minimises the mean of y'Q y + u'R u. "stabilize" takes any gain that a Lyapunov LMI allows. "regulate"
+        minimises ∫|error| dt after steps at the inputs, with no steady error, within the next two limits.
+    max_sensitivity, max_noise_gain : float, optional
+        On the peaks of S and of K S, over the plants that fit the log; the second is in the data's units. By default
+        1.6, and what keeps the measured noise at 5% of the inputs' amplitudes; or else near the least attainable.
+    structure : {"full", "pid"}
+        A regulator with no restriction, or one filtered PID a loop.
     output_weight, input_weight : number, diagonal or matrix, optional
         Q and R, in the data's units, by position or by name. By default each signal counts by its size in the log.
+        For "regulate", their diagonals give the sizes at which outputs and loads count as equal: 1/√weight.
     disturbance_intensity, noise_intensity : number, diagonal or matrix, optional
         Of the white input disturbance and sensor noise that "lqg" assumes; R⁻¹ and Q⁻¹ by default.
     decay_rate : float, optional
@@ -86,7 +95,8 @@ class DataDrivenStabilizer(Estimator[FittedState]):
     min_damping : float, optional
         Every pole of the loop has at least this damping ratio.
     integral_action : bool, or list of output names or indices
-        No steady error on these outputs for constant references and disturbances.
+        No steady error on these outputs for constant references and disturbances. "regulate" by default holds the
+        first outputs that the inputs can.
     reject_frequencies : sequence of float
         The same for sinusoids of these frequencies in rad/s, on the outputs listed in `integral_action`, or on all.
     noise_bound : float or sequence of float, optional
@@ -107,6 +117,8 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         Its states, apart from the dead times.
     gain_ : (m, n_z)
         The paper's K_e. An internal model's states have a gain of their own, which `to_statespace` includes.
+    pid_ : tuple of Pid
+        Each loop's gains, for ``structure="pid"``.
     filter_, decomposer_, realization_
         The stages that made the gain, for "direct". For "refined", the stages fitted with the controller's filter.
     experiments_ : tuple of Experiment
@@ -137,6 +149,9 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         filter: KreisselmeierFilter | None = None,
         decomposer: StabilizableDecomposer | None = None,
         objective: str = "lqg",
+        max_sensitivity: float | None = None,
+        max_noise_gain: float | None = None,
+        structure: str = "full",
         output_weight: BySignal | None = None,
         input_weight: BySignal | None = None,
         disturbance_intensity: BySignal | None = None,
@@ -158,6 +173,9 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         self.filter = filter
         self.decomposer = decomposer
         self.objective = objective
+        self.max_sensitivity = max_sensitivity
+        self.max_noise_gain = max_noise_gain
+        self.structure = structure
         self.output_weight = output_weight
         self.input_weight = input_weight
         self.disturbance_intensity = disturbance_intensity
@@ -304,7 +322,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         """
         state = self._fitted
         loop = loop_with(state.design.model, K, sign)
-        return assess(loop, state.stages.stated_order, gentler=partial(lower_gain, loop))
+        return assess(loop, state.stages.stated_order, gentler=partial(lower_gain, loop), sizes=state.design.sizes)
 
     @numerical
     def next_experiment(
@@ -392,7 +410,15 @@ class DataDrivenStabilizer(Estimator[FittedState]):
 
     @property
     def gain_(self) -> np.ndarray:
+        if self.report_.pid:
+            raise NoSuchResult("A PID is not a gain on the filter, so it has no gain_. Its gains are in pid_.")
         return self._fitted.design.law.gain()
+
+    @property
+    def pid_(self) -> tuple[Pid, ...]:
+        if not self.report_.pid:
+            raise NoSuchResult('This design is no PID. Call redesign(objective="regulate", structure="pid") for one.')
+        return self.report_.pid
 
     @property
     def filter_(self) -> KreisselmeierFilter:
@@ -441,6 +467,7 @@ def _specify(params: dict[str, Any], units: Units) -> Specification:
     if params["method"] not in METHODS:
         raise ParameterError(f"method must be one of {METHODS}; got {params['method']!r}.")
     spec = specify(params, units)
+    check_regulator_options(params, spec, units)
     if params["method"] == "direct":
         check_options(spec, params["delay"])
     return spec
@@ -448,6 +475,8 @@ def _specify(params: dict[str, Any], units: Units) -> Specification:
 
 def _design(params: dict[str, Any], model: PlantModel, source: Source | None) -> FittedState:
     spec, stages = _specify(params, model.units), Stages.of(params)
+    if spec.objective == "regulate":
+        return FittedState(regulator_design(model, spec, stages), params, source)
     if params["method"] == "refined":
         return FittedState(refined_design(model, spec, stages, source), params, source)
     if source is None:

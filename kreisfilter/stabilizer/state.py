@@ -72,5 +72,6 @@ class FittedState:
     @cached_property
     def realization(self) -> NonMinimalRealization:
         controller = self.design.law.controller
-        observer = None if self.design.law.on_filter_states else Observer(controller.model, controller.L)
+        plant = controller.model if self.design.regulator is None else self.design.model.nominal  # without the bank
+        observer = None if self.design.law.on_filter_states else Observer(plant, controller.L[: plant.order])
         return NonMinimalRealization.of_design(self.required_source().identification, self.decomposed, observer)

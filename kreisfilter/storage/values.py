@@ -23,6 +23,15 @@ def read_float(value: Any) -> float:
     return float(value) if isinstance(value, int) else expect(float, value)
 
 
+def write_limit(value: float) -> float | None:
+    """JSON has no infinity, so null stands for no limit."""
+    return None if value == np.inf else value
+
+
+def read_limit(value: Any) -> float:
+    return np.inf if value is None else read_float(value)
+
+
 def read_floats(values: Any) -> list[float]:
     return [read_float(value) for value in expect(list, values)]
 

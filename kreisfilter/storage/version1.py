@@ -6,11 +6,14 @@ here the value that it had in that release.
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from kreisfilter.analysis.margins import Margins, margins_of
+from kreisfilter.analysis.loop import Loop
+from kreisfilter.analysis.margins import margins_of
+from kreisfilter.analysis.performance import performance_of
 from kreisfilter.analysis.report import Report
 from kreisfilter.data.units import Scaling, Units
 from kreisfilter.design import ControlLaw, Design
@@ -50,20 +53,20 @@ PLAIN_PARAMETERS = (
 
 
 def read_parameters(values: Any) -> dict[str, Any]:
-    """The estimator's, from the key "parameters"."""
+    """The estimator's, from the key "parameters". Those that came later keep their defaults."""
     params = {name: values[name] for name in PLAIN_PARAMETERS}
     filter, decomposer = values["filter"], values["decomposer"]
     params["filter"] = filter and KreisselmeierFilter(filter["order"], _filter_poles(filter["poles"]))
     params["decomposer"] = decomposer and StabilizableDecomposer(decomposer["order"])
-    return params | {"method": "refined", "delay": "auto", "stable": False, "at_rest": False, "rest_input": None}
+    return params
 
 
 def read_design(values: Any) -> Design:
-    """From the key "design". Of the margins, the file has only the modulus margin; the others are worked out."""
+    """From the key "design". Of the loop's figures, the file has only the modulus margin; the others are worked out."""
     model, certified = _model(values["estimate"]), expect(bool, values["report"]["certified"])
     law = ControlLaw(_controller(values["controller"]), _form(values["form"]), model.units, on_filter_states=certified)
     region = Region(read_float(values["region"]["decay"]), read_float(values["region"]["damping"]))
-    return Design(model, law, region, _report(values["report"], margins_of(law.loop(model)), model))
+    return Design(model, law, region, _report(values["report"], law.loop(model)))
 
 
 def _filter_poles(values: Any) -> Any:
@@ -146,7 +149,8 @@ def _form(values: Any) -> FilterForm:
     )
 
 
-def _report(values: Any, margins: Margins, model: PlantModel) -> Report:
+def _report(values: Any, loop: Loop) -> Report:
+    model, margins = loop.model, margins_of(loop)
     return Report(
         trusted=expect(bool, values["trusted"]),
         certified=expect(bool, values["certified"]),
@@ -170,4 +174,5 @@ def _report(values: Any, margins: Margins, model: PlantModel) -> Report:
         noise=read_named_floats(values["noise"]),
         lack_of_fit=read_float(values["lack_of_fit"]),
         operating_point=read_named_floats(values["operating_point"]),
+        **asdict(performance_of(loop, model.output_sizes)),
     )

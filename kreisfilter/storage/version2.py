@@ -18,21 +18,33 @@ from kreisfilter.design import Design
 from kreisfilter.model.diagnosis import Diagnosis
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.storage import version1
+from kreisfilter.storage import version2_regulators as regulators
 from kreisfilter.storage.values import (
     expect,
     read_array,
     read_float,
     read_floats,
+    read_limit,
     read_named_floats,
     read_system,
     read_texts,
     write_array,
+    write_limit,
     write_poles,
     write_system,
 )
 from kreisfilter.synthesis.specification import BY_SIGNAL
 
-NEW_PARAMETERS = ("method", "delay", "stable", "at_rest", "rest_input")
+NEW_PARAMETERS = (
+    "method",
+    "delay",
+    "stable",
+    "at_rest",
+    "rest_input",
+    "max_sensitivity",
+    "max_noise_gain",
+    "structure",
+)
 
 
 def read_parameters(values: Any) -> dict[str, Any]:
@@ -47,11 +59,20 @@ def read_design(values: Any) -> Design:
     extended = replace(
         design.report,
         disk_margin=read_float(report["disk_margin"]),
-        gain_margin=(read_float(lowest), _read_limit(highest)),
-        phase_margin=_read_limit(report["phase_margin"]),
-        delay_margin=_read_limit(report["delay_margin"]),
+        gain_margin=(read_float(lowest), read_limit(highest)),
+        phase_margin=read_limit(report["phase_margin"]),
+        delay_margin=read_limit(report["delay_margin"]),
         delay=read_named_floats(report["delay"]),
         fit=read_named_floats(report["fit"]),
+        peak_sensitivity=read_limit(report["peak_sensitivity"]),
+        noise_gain=read_limit(report["noise_gain"]),
+        bandwidth=read_float(report["bandwidth"]),
+        settling_time=read_limit(report["settling_time"]),
+        integrated_error=_read_limits(report["integrated_error"]),
+        actuator_noise=_read_limits(report["actuator_noise"]),
+        max_sensitivity=report["max_sensitivity"] and read_float(report["max_sensitivity"]),
+        max_noise_gain=report["max_noise_gain"] and read_float(report["max_noise_gain"]),
+        pid=tuple(map(regulators.read_gains, expect(list, report["pid"]))),
     )
     law = design.law
     if values["K_e"] is not None:
@@ -73,7 +94,8 @@ def read_design(values: Any) -> Design:
     delays, orders = read_array(estimate["delays"]), read_array(estimate["pade_orders"]).astype(int)
     draws = read_system(estimate["design_draws"])
     model = replace(design.model, delays=delays, pade_orders=orders, design_draws=draws, diagnosis=diagnosis)
-    return replace(design, model=model, law=law, report=extended)
+    regulator = values["regulator"] and regulators.read_regulator(values["regulator"], law.controller)
+    return replace(design, model=model, law=law, report=extended, regulator=regulator)
 
 
 def write_parameters(params: dict[str, Any]) -> dict[str, Any]:
@@ -115,6 +137,7 @@ def write_design(design: Design) -> dict[str, Any]:
         "region": {"decay": design.region.decay, "damping": design.region.damping},
         "report": _report(design.report),
         "K_e": None if design.law.K_e is None else write_array(design.law.K_e),
+        "regulator": design.regulator and regulators.write_regulator(design.regulator),
     }
 
 
@@ -208,9 +231,18 @@ def _report(report: Report) -> dict[str, Any]:
         "closed_loop_poles": write_poles(report.closed_loop_poles),
         "margin": report.margin,
         "disk_margin": report.disk_margin,
-        "gain_margin": [_write_limit(factor) for factor in report.gain_margin],
-        "phase_margin": _write_limit(report.phase_margin),
-        "delay_margin": _write_limit(report.delay_margin),
+        "gain_margin": [write_limit(factor) for factor in report.gain_margin],
+        "phase_margin": write_limit(report.phase_margin),
+        "delay_margin": write_limit(report.delay_margin),
+        "peak_sensitivity": write_limit(report.peak_sensitivity),
+        "noise_gain": write_limit(report.noise_gain),
+        "bandwidth": report.bandwidth,
+        "settling_time": write_limit(report.settling_time),
+        "integrated_error": {name: write_limit(error) for name, error in report.integrated_error.items()},
+        "actuator_noise": {name: write_limit(rms) for name, rms in report.actuator_noise.items()},
+        "max_sensitivity": report.max_sensitivity,
+        "max_noise_gain": report.max_noise_gain,
+        "pid": [regulators.write_gains(loop) for loop in report.pid],
         "solver": report.solver,
         "hold": report.hold,
         "samples": report.samples,
@@ -222,10 +254,5 @@ def _report(report: Report) -> dict[str, Any]:
     }
 
 
-def _write_limit(value: float) -> float | None:
-    """JSON has no infinity, so null stands for no limit."""
-    return None if value == np.inf else value
-
-
-def _read_limit(value: Any) -> float:
-    return np.inf if value is None else read_float(value)
+def _read_limits(values: Any) -> dict[str, float]:
+    return {name: read_limit(value) for name, value in expect(dict, values).items()}

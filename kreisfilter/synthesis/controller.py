@@ -27,6 +27,10 @@ class InternalModel:
     def order(self) -> int:
         return len(self.Phi)
 
+    def joined(self, other: InternalModel, rate: float) -> InternalModel:
+        """With the other's states after its own, driven this many times as hard."""
+        return InternalModel(sl.block_diag(self.Phi, other.Phi), np.vstack([self.Gamma, rate * other.Gamma]))
+
     def after(self, plant: System) -> System:
         """The plant, or a stack, followed by the internal model, with the state (x, η) and the plant's outputs."""
         n, size = plant.order, plant.order + self.order
@@ -40,18 +44,23 @@ class InternalModel:
 
 @dataclass(frozen=True)
 class Controller:
-    """ẋ = A x + B u + L (y − C x − D u),  η̇ = Φ η + Γ y,  u = −K (x, η); or the same in discrete time."""
+    """ẋ = A x + B u + L (y − C x − D u),  η̇ = Φ η + Γ y,  u = −K (x, η); or the same in discrete time.
+
+    A digital regulator also passes the output error y − C x − D u straight on to u, with the gain −`direct`.
+    """
 
     model: System
     L: np.ndarray
     K: np.ndarray
     internal: InternalModel
+    direct: np.ndarray | None = None
 
     def observer_part(self) -> System:
         """From (y, u) to what the observer's state adds to u."""
         A, B, C, D = self.model
         gains = np.hstack([self.L, B - self.L @ D])
-        return System(A - self.L @ C, gains, -self.K[:, : len(A)], np.zeros((len(self.K), gains.shape[1])))
+        direct = np.zeros(D.T.shape) if self.direct is None else self.direct
+        return System(A - self.L @ C, gains, direct @ C - self.K[:, : len(A)], np.hstack([-direct, direct @ D]))
 
     def internal_part(self) -> System:
         """From (y, u) to what the internal model's state adds to u."""
@@ -75,8 +84,10 @@ class Synthesis:
 
 
 def assemble(observer: System, internal: System) -> System:
-    """From y to u: the sum of two strictly proper parts that take (y, u), with that sum fed back to them as u."""
+    """From y to u: the sum of two parts that take (y, u), fed back to them as u. Only the first has a feedthrough."""
     m = observer.outputs
     p = observer.inputs - m
     B, C = np.vstack([observer.B, internal.B]), np.hstack([observer.C, internal.C])
-    return System(sl.block_diag(observer.A, internal.A) + B[:, p:] @ C, B[:, :p], C, np.zeros((m, p)))
+    to_u = np.linalg.inv(np.eye(m) - observer.D[:, p:])
+    C, D = to_u @ C, to_u @ observer.D[:, :p]
+    return System(sl.block_diag(observer.A, internal.A) + B[:, p:] @ C, B[:, :p] + B[:, p:] @ D, C, D)

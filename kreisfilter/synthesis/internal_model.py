@@ -6,6 +6,7 @@ wrong the plant's model is. What remains to choose is how fast they act.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from kreisfilter.synthesis.weights import Weights
 ZERO = 1e-7  # of an output's gain elsewhere: a zero, even if the data were exact
 NEAR_ZERO = 0.02  # a gain below this is a zero if the noise could explain it; a larger one is left to the verdict
 PACES = 0.5 ** np.arange(0, 4, 0.5)  # rates to try for the internal modes, in units of the loop's bandwidth
+TONE_RATE = 0.1  # of its frequency: a sinusoid then fades to a tenth within four cycles
 KEEP_MARGIN = 0.75  # of the modulus margin that the loop has without that frequency
 OVERSHOOT = 0.03  # of a step, beyond the least that any of the rates gives
 GAIN_ERROR = 2.0  # a real plant's gain varies, so the step is also tried on one that is stronger by the usual 6 dB
@@ -44,29 +46,59 @@ def internal_model(model: PlantModel, modes: list[InternalMode], weights: Weight
     """
     plant = model.nominal
 
-    def optimal_controller(internal: InternalModel) -> Controller:
-        return Controller(plant, L, weights.input @ quadratic_gain(weights.regulator(plant, internal)), internal)
-
     if not modes:
         return InternalModel.none(plant.outputs)
-    controller = optimal_controller(InternalModel.none(plant.outputs))
+    controller = _optimal(plant, weights, L, InternalModel.none(plant.outputs))
     own_poles = np.sort(abs(np.linalg.eigvals(plant.A - plant.B @ controller.K)))[: model.order]  # Padé's are faster
     bandwidth = geometric_mean(own_poles)
     if model.delays.any():
         bandwidth = min(bandwidth, 1 / model.longest_delay)
     for mode in modes:
         earlier, added = controller.internal, _at_unit_rate(model, controller, weights, mode)
-        Phi = sl.block_diag(earlier.Phi, added.Phi)
         fastest = min(bandwidth, mode.frequency / 2) if mode.frequency else bandwidth
-        options = [
-            _Option(rate, optimal_controller(InternalModel(Phi, np.vstack([earlier.Gamma, rate * added.Gamma]))))
-            for rate in fastest * PACES
-        ]
+        options = [_Option(rate, _optimal(plant, weights, L, earlier.joined(added, rate))) for rate in fastest * PACES]
         wanted = KEEP_MARGIN * modulus_margin(plant, controller.system())
         robust = [option for option in options if modulus_margin(plant, option.controller.system()) >= wanted]
         options = robust or options[-1:]
         controller = options[0].controller if mode.frequency else _calm(plant, controller, options, mode.outputs)
     return controller.internal
+
+
+def with_internal_model(
+    model: PlantModel, modes: list[InternalMode], weights: Weights, L: np.ndarray, rate: float
+) -> Controller:
+    """The optimal controller whose internal modes decay at about this rate, or at a share of their frequency."""
+    controller = _optimal(model.nominal, weights, L, InternalModel.none(model.nominal.outputs))
+    for mode in modes:
+        own = min(rate, TONE_RATE * mode.frequency) if mode.frequency else rate
+        internal = controller.internal.joined(_at_unit_rate(model, controller, weights, mode), own)
+        controller = _optimal(model.nominal, weights, L, internal)
+    return controller
+
+
+def check_zeros(model: PlantModel, modes: list[InternalMode]) -> None:
+    """Refuse outputs that the inputs cannot move freely at one of these frequencies."""
+    plant = model.nominal
+    weights = Weights.plain(model.output_sizes, plant.inputs)
+    L = quadratic_gain(weights.noises(plant).transposed()).T @ weights.sensor
+    controller = _optimal(plant, weights, L, InternalModel.none(plant.outputs))
+    for mode in modes:
+        _at_unit_rate(model, controller, weights, mode)
+
+
+def free_outputs(model: PlantModel) -> list[int]:
+    """The first outputs that the inputs can hold at any levels: a cart's position, but not its pendulum's angle."""
+    chosen: list[int] = []
+    for output in range(model.prompt.outputs):
+        if len(chosen) < model.prompt.inputs:
+            with suppress(InfeasibleError):
+                check_zeros(model, [InternalMode(0.0, [*chosen, output])])
+                chosen.append(output)
+    return chosen
+
+
+def _optimal(plant: System, weights: Weights, L: np.ndarray, internal: InternalModel) -> Controller:
+    return Controller(plant, L, weights.input @ quadratic_gain(weights.regulator(plant, internal)), internal)
 
 
 def _calm(plant: System, before: Controller, options: list[_Option], outputs: list[int]) -> Controller:

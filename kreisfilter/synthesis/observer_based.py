@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kreisfilter.errors import InfeasibleError
-from kreisfilter.model.plant_model import PlantModel
+from kreisfilter.model.plant_model import FURTHER, PlantModel
 from kreisfilter.numerics.cascade import sections, spread, with_conjugates
 from kreisfilter.numerics.dead_time import with_delays
 from kreisfilter.numerics.loops import loop_poles
@@ -26,7 +26,6 @@ from kreisfilter.synthesis.weights import Weights
 TIGHTENINGS = (0.2, 0.5)  # shares by which the aim moves into the region
 DECAY_MARGINS = 2.0 ** np.arange(-1, 5.5, 0.5)  # in units of the slowest rate that the log resolves
 MARGIN_COST = 1.1  # times the optimum: the most that such a margin may cost
-FURTHER = 1.25  # times the draws' spread, so that a margin also holds on the verdict's own
 KEPT = 0.9  # share of the drawn plants that must keep the region; their spread is already widened
 
 
@@ -97,11 +96,11 @@ def _with_decay_margin(model: PlantModel, spec: Specification, optimum: Synthesi
             route = (
                 f"{RICCATI}, shifted by {model.units.per_second(decay):.3g} 1/s for a margin on uncertain slow modes"
             )
-            best, best_share = Synthesis(controller, _observer_poles(plant, L), route), share
+            best, best_share = Synthesis(controller, observer_poles(plant, L), route), share
     return best
 
 
-def _observer_poles(plant: System, L: np.ndarray) -> np.ndarray:
+def observer_poles(plant: System, L: np.ndarray) -> np.ndarray:
     """The fastest first."""
     upper = sections(np.linalg.eigvals(plant.A - L @ plant.C).astype(complex))
     return with_conjugates(upper[np.argsort(upper.real)])
@@ -117,7 +116,7 @@ def _synthesize(model: PlantModel, spec: Specification, poles: np.ndarray | None
     gain = _regulator(model, plant, spec, weights, internal)
     if observer_route not in (gain.route, RICCATI):
         gain = gain._replace(route=f"{gain.route}; observer by {observer_route}")
-    own = _observer_poles(plant, L)
+    own = observer_poles(plant, L)
     order = order or plant.order
     if order < plant.order:
         return _with_filter(model, spec, spread(float(np.median(abs(own))), abs(own).max(), order), weights, internal)

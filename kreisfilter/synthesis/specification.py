@@ -15,13 +15,14 @@ from kreisfilter.errors import InfeasibleError, ParameterError
 from kreisfilter.numerics.region import Region
 from kreisfilter.synthesis.solvers import check_solver
 
-OBJECTIVES = ("lqg", "stabilize")
+OBJECTIVES = ("lqg", "stabilize", "regulate")
+STRUCTURES = ("full", "pid")
 BY_SIGNAL = ("output_weight", "input_weight", "disturbance_intensity", "noise_intensity", "noise_bound")
 SYMMETRY = 1e-9  # asymmetry, or a negative eigenvalue, that rounding explains in a weight with a unit diagonal
 
 
 class InternalMode(NamedTuple):
-    """A frequency, 0 for an integrator, at which these outputs are to have no error."""
+    """A frequency, 0 for an integrator, at which these outputs are to have no error. A regulator may choose them."""
 
     frequency: float
     outputs: list[int]
@@ -40,13 +41,19 @@ class Specification:
     internal_modes: list[InternalMode]
     noise_bound: np.ndarray | None
     solver: str | None
+    max_sensitivity: float | None
+    max_noise_gain: float | None  # in the data's units
+    structure: str
 
 
 def specify(params: Mapping[str, Any], units: Units) -> Specification:
     """Check the estimator's parameters against the log's channels."""
     if params["objective"] not in OBJECTIVES:
         raise ParameterError(f"objective must be one of {OBJECTIVES}; got {params['objective']!r}.")
+    if params["structure"] not in STRUCTURES:
+        raise ParameterError(f"structure must be one of {STRUCTURES}; got {params['structure']!r}.")
     region = checked_region(params["decay_rate"], params["min_damping"])
+    regulate = params["objective"] == "regulate"
 
     def weight(name: str, signals: Scaling, definite: bool = True) -> np.ndarray | None:
         if params[name] is None:
@@ -65,9 +72,12 @@ def specify(params: Mapping[str, Any], units: Units) -> Specification:
         disturbance_intensity=intensity("disturbance_intensity", units.inputs),
         noise_intensity=intensity("noise_intensity", units.outputs),
         region=Region(units.per_sample(region.decay), region.damping),
-        internal_modes=_internal_modes(params["integral_action"], params["reject_frequencies"], units),
+        internal_modes=_internal_modes(params["integral_action"], params["reject_frequencies"], units, regulate),
         noise_bound=_noise_bound(params["noise_bound"], units.outputs),
         solver=check_solver(params["solver"]),
+        max_sensitivity=_limit(params["max_sensitivity"], "max_sensitivity", 1, "a number above 1, such as 1.6"),
+        max_noise_gain=_limit(params["max_noise_gain"], "max_noise_gain", 0, "a positive gain from outputs to inputs"),
+        structure=params["structure"],
     )
 
 
@@ -99,6 +109,12 @@ def _number(value: Any, name: str, limit: float, wanted: str) -> float:
     if not is_real(value) or not 0 <= float(value) < limit:
         raise ParameterError(f"{name} must be {wanted}; got {value!r}.")
     return float(value)
+
+
+def _limit(value: Any, name: str, lowest: float, wanted: str) -> float | None:
+    if value is not None and not (is_real(value) and lowest < value < np.inf):
+        raise ParameterError(f"{name} must be {wanted}, or None; got {value!r}.")
+    return value if value is None else float(value)
 
 
 def _array(value: Any, name: str) -> np.ndarray:
@@ -140,7 +156,7 @@ def _noise_bound(value: Any, outputs: Scaling) -> np.ndarray | None:
     return outputs.normalised_size(bound)
 
 
-def _internal_modes(integral_action: Any, frequencies: Any, units: Units) -> list[InternalMode]:
+def _internal_modes(integral_action: Any, frequencies: Any, units: Units, regulate: bool) -> list[InternalMode]:
     names, inputs = units.outputs.names, len(units.inputs.names)
     integrated = _integrated_outputs(integral_action, names)
     regulated = integrated or list(range(len(names)))
@@ -150,6 +166,8 @@ def _internal_modes(integral_action: Any, frequencies: Any, units: Units) -> lis
             "reject_frequencies must lie above 0 and below the log's Nyquist frequency, "
             f"{units.per_second(np.pi):.4g} rad/s; got {frequencies!r}. For constants, use integral_action."
         )
+    if regulate and not integrated:
+        return [InternalMode(float(frequency), []) for frequency in (0, *tones)]
     modes = [InternalMode(0.0, integrated)] if integrated else []
     modes += [InternalMode(float(tone), regulated) for tone in tones]
     if modes and len(regulated) > inputs:

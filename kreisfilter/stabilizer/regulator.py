@@ -1,0 +1,146 @@
+"""The design for `objective="regulate"`: the full regulator or PID loops, and what the report says of their limits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from kreisfilter.analysis.assessment import assess
+from kreisfilter.analysis.pid_gains import Pid
+from kreisfilter.data.units import Units
+from kreisfilter.design import ControlLaw, Design, regulator_loop
+from kreisfilter.errors import InfeasibleError, ParameterError
+from kreisfilter.limits import MAX_REGULATED_PATHS
+from kreisfilter.model.plant_model import PlantModel
+from kreisfilter.paper.filter_form import FilterForm
+from kreisfilter.stabilizer.stages import Stages
+from kreisfilter.synthesis.observer_based import observer_poles
+from kreisfilter.synthesis.regulation.aim import Aim
+from kreisfilter.synthesis.regulation.pid import PidLoops
+from kreisfilter.synthesis.regulation.regulate import Tuned, full_regulator, pid_regulator
+from kreisfilter.synthesis.specification import Specification
+
+ROUTE = "Sequential quadratic programming"
+WORTH_IT = 0.02  # share of the error: a smaller gain is within the search's tolerance
+
+
+def check_regulator_options(params: Mapping[str, Any], spec: Specification, units: Units) -> None:
+    """Refuse by name what belongs to a regulator alone, and what a regulator cannot honour."""
+    if spec.objective != "regulate":
+        for name, default in ("max_sensitivity", None), ("max_noise_gain", None), ("structure", "full"):
+            if params[name] != default:
+                raise ParameterError(f'{name} is for objective="regulate". Pass that too, or leave {name} out.')
+        return
+    filter = Stages.of(params).filter
+    set_by_limits = "max_sensitivity and max_noise_gain set its speed and damping"
+    for name, given, reason in (
+        ('method="direct"', params["method"] == "direct", "it is tuned on the fitted model"),
+        ("decay_rate", bool(spec.region.decay), set_by_limits),
+        ("min_damping", bool(spec.region.damping), set_by_limits),
+        ("noise_intensity", spec.noise_intensity is not None, "max_noise_gain limits its response to noise"),
+        ("noise_bound", spec.noise_bound is not None, "it has no certificate"),
+        ("solver", spec.solver is not None, "it solves no LMI"),
+        ("the filter's poles or order", filter.given_poles() is not None or filter.order, "it chooses its own"),
+    ):
+        if given:
+            raise ParameterError(f'objective="regulate" cannot honour {name}: {reason}. Leave it out, or use "lqg".')
+    if spec.structure == "pid" and len(spec.internal_modes) > 1:
+        raise ParameterError('A PID cannot honour reject_frequencies. Leave it out, or use structure="full".')
+    if spec.output_weight is not None and not spec.output_weight.diagonal().all():
+        raise ParameterError(
+            'With objective="regulate", output_weight must be positive for every output, since it sets the units of '
+            "the sensitivity. Choose the outputs to hold with integral_action."
+        )
+    m, p = len(units.inputs.names), len(units.outputs.names)
+    if m * p > MAX_REGULATED_PATHS:
+        raise ParameterError(
+            f'objective="regulate" takes at most {MAX_REGULATED_PATHS} inputs × outputs; got {m} × {p}. Design for '
+            'groups of signals that interact little, or use "lqg" with integral_action.'
+        )
+
+
+def regulator_design(model: PlantModel, spec: Specification, stages: Stages) -> Design:
+    """A design of PID loops keeps the full regulator as its `law`, for the comparison and for the stages' filter."""
+    units, asked = model.units, Aim.of(model, spec)
+    pid = pid_regulator(model, spec, asked) if spec.structure == "pid" else None
+    if pid:
+        _check_stated_limits(spec, asked, pid, units)
+    full = full_regulator(model, spec, pid.aim if pid else asked)
+    tuned: Tuned[Any] = pid or full
+    _check_stated_limits(spec, asked, tuned, units)
+    controller = full.controller.controller
+    poles = units.per_second(observer_poles(controller.model, controller.L))
+    form = FilterForm.orthonormal(poles, model.prompt.inputs, model.prompt.outputs)
+    report = assess(regulator_loop(model, tuned), stages.stated_order, sizes=tuned.aim.sizes)
+    notes = [*_about_limits(asked, tuned, units), *([_against_full(pid, full)] if pid else [])]
+    report = replace(
+        report,
+        notes=(*notes, *report.notes),
+        filter_poles=() if pid else tuple(poles.tolist()),
+        solver=ROUTE,
+        max_sensitivity=tuned.aim.limits.sensitivity,
+        max_noise_gain=tuned.aim.max_noise_gain(units),
+        pid=_gains(pid.controller, units) if pid else (),
+    )
+    return Design(model, ControlLaw(controller, form, units, on_filter_states=False), spec.region, report, tuned)
+
+
+def _check_stated_limits(spec: Specification, asked: Aim, tuned: Tuned[Any], units: Units) -> None:
+    wanted, kept = asked.limits, tuned.aim.limits
+    raised = {}
+    if spec.max_sensitivity and kept.sensitivity > wanted.sensitivity:
+        raised["max_sensitivity"] = spec.max_sensitivity, kept.sensitivity
+    if spec.max_noise_gain and kept.noise_gain > wanted.noise_gain:
+        raised["max_noise_gain"] = spec.max_noise_gain, tuned.aim.max_noise_gain(units)
+    if raised:
+        stated = " and ".join(f"{name}={limit:g}" for name, (limit, _) in raised.items())
+        possible = " and ".join(f"{name}={_rounded_up(limit):g}" for name, (_, limit) in raised.items())
+        kind, otherwise = ("PID", ', or structure="full"') if spec.structure == "pid" else ("regulator", "")
+        raise InfeasibleError(
+            f"No {kind} was found that keeps {stated} on all the plants that fit the log. {possible} can be met. "
+            f"Unstable poles, dead time and zeros on the right set such bounds; a better log may lower them{otherwise}."
+        )
+
+
+def _rounded_up(value: float) -> float:
+    """To three digits."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 2)
+    return math.ceil(value / unit) * unit
+
+
+def _about_limits(asked: Aim, tuned: Tuned[Any], units: Units) -> Iterator[str]:
+    aim, names = tuned.aim, units.outputs.names
+    if len(aim.regulated) < len(names):
+        held = " and ".join(repr(names[output]) for output in aim.regulated)
+        yield f"Only {held} has no steady error. integral_action lists the outputs to hold."
+    if aim.limits.sensitivity > asked.limits.sensitivity:
+        yield (
+            f"A peak sensitivity of {asked.limits.sensitivity:g} is not attainable on the plants that fit the log. The "
+            f"limit is {aim.limits.sensitivity:.3g}, near the least that was found within the noise gain."
+        )
+    if aim.limits.noise_gain > asked.limits.noise_gain:
+        yield (
+            f"The measured noise calls for a noise gain of {asked.max_noise_gain(units):.3g}, which is too little for "
+            f"this loop. The limit is {aim.max_noise_gain(units):.3g}."
+        )
+    if tuned.coverage < 1:
+        yield "No regulator was found that holds all the plants that fit the log. The limits cover the likelier ones."
+
+
+def _against_full(pid: Tuned[PidLoops], full: Tuned[Any]) -> str:
+    saved = 1 - full.error / pid.error
+    if saved < WORTH_IT or full.aim.limits != pid.aim.limits:
+        return "The full controller would gain nothing over this PID within the same limits."
+    return f'The full controller, with structure="full", would have {saved:.0%} less integrated error in these limits.'
+
+
+def _gains(loops: PidLoops, units: Units) -> tuple[Pid, ...]:
+    to_user = units.user_controller_gains(1.0)
+    found = []
+    for input, output, sign, gains in zip(loops.inputs, loops.outputs, loops.signs, loops.gains.tolist(), strict=True):
+        Kp, Ki, Kd = (float(to_user[input, output]) * gain for gain in gains[:3])
+        names, action = (units.inputs.names[input], units.outputs.names[output]), "reverse" if sign > 0 else "direct"
+        found.append(Pid(*names, action, Kp, units.per_second(Ki), units.seconds(Kd), units.seconds(gains[3])))
+    return tuple(found)

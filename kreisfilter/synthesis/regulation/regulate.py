@@ -1,0 +1,102 @@
+"""A regulator for a model and a specification, in continuous time and for a digital loop."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Generic
+
+import numpy as np
+
+from kreisfilter.errors import InfeasibleError
+from kreisfilter.model.plant_model import FURTHER, PlantModel
+from kreisfilter.synthesis.regulation import full, pid
+from kreisfilter.synthesis.regulation.aim import Aim
+from kreisfilter.synthesis.regulation.attainable import attainable
+from kreisfilter.synthesis.regulation.measures import Measures
+from kreisfilter.synthesis.regulation.search import Search
+from kreisfilter.synthesis.regulation.sweep import Sweep
+from kreisfilter.synthesis.regulation.tuning import Kind, tune
+from kreisfilter.synthesis.specification import Specification
+
+SHARES = (0.5, 0.25, 0.0)  # of the draws, for a log so poor that no start holds them all
+CROSSOVER_RATIO = 1.6  # between neighbouring starts
+SLOWEST_CROSSOVER = 0.1  # of the lowest rate that the log resolves
+FASTEST_CROSSOVER = 1.0  # radians a sample
+HOLD_SLACK = (
+    1.01  # a hold that changes the peaks this little, and the error by twice that, leaves the gains as they are
+)
+NO_PID = (
+    "No set of PID loops was found that stabilises the fitted plant. Each loop has only one output to go by, which is "
+    'too little for many unstable plants. List other outputs in integral_action, or use structure="full".'
+)
+NO_REGULATOR = (
+    "No controller with integral action was found that stabilises the fitted plant. Check that the inputs act on "
+    "every unstable mode, and that the outputs show it."
+)
+
+
+@dataclass(frozen=True)
+class Tuned(Generic[Kind]):
+    """A controller, with the limits that it keeps over this coverage of the model's draws; see `Sweep`."""
+
+    controller: Kind
+    aim: Aim
+    coverage: float
+    error: float
+
+
+def full_regulator(model: PlantModel, spec: Specification, aim: Aim) -> Tuned[full.Regulator]:
+    """With its many parameters it adapts to the very draws that it sees, so those are spread further."""
+    modes = [mode._replace(outputs=aim.regulated) for mode in spec.internal_modes]
+    starts = full.starts(model, aim, modes, _crossovers(model))
+    return _regulate(model, spec, aim, starts, (FURTHER, 1.0), NO_REGULATOR)
+
+
+def pid_regulator(model: PlantModel, spec: Specification, aim: Aim) -> Tuned[pid.PidLoops]:
+    return _regulate(model, spec, aim, pid.starts(model, aim, _crossovers(model)), (1.0,), NO_PID)
+
+
+def for_period(model: PlantModel, tuned: Tuned[Kind], period: float) -> Tuned[Kind] | None:
+    """The digital form, tuned again if the hold takes it past the limits. None if it cannot keep them."""
+    sampled = tuned.controller.sampled(period)
+    sweep = Sweep(model, tuned.aim.tones, tuned.coverage, period)
+    if not sweep.holds_all(sampled.system()):
+        return None
+    measures, K = Measures(sweep, tuned.aim), sampled.response(sweep)[0]
+    within_limits = (measures.gains(K).max(axis=(1, 2)) <= HOLD_SLACK * np.array(tuned.aim.limits)).all()
+    if within_limits and measures.error(K) <= HOLD_SLACK**2 * tuned.error:
+        return replace(tuned, controller=sampled, error=measures.error(K))
+    found, error = tune(measures, sampled)
+    return None if found is None else replace(tuned, controller=found, error=error)
+
+
+def _crossovers(model: PlantModel) -> np.ndarray:
+    slowest = SLOWEST_CROSSOVER * model.slowest_rate
+    return FASTEST_CROSSOVER / CROSSOVER_RATIO ** np.arange(
+        np.log(FASTEST_CROSSOVER / slowest) / np.log(CROSSOVER_RATIO)
+    )
+
+
+def _regulate(
+    model: PlantModel, spec: Specification, aim: Aim, starts: Iterable[Kind], spreads: tuple[float, ...], refusal: str
+) -> Tuned[Kind]:
+    fitted = Sweep(model, aim.tones)
+    stabilising = [start for start in starts if fitted.holds_fitted(start.system())]
+    if not stabilising:
+        raise InfeasibleError(refusal)
+    widest = None
+    for coverages in spreads, SHARES:
+        for coverage in coverages:
+            search = Search(Sweep(model, aim.tones, coverage), stabilising)
+            if search.has_a_start:
+                widest = widest or search
+                found, error = search.best(aim)
+                if found is not None:
+                    return Tuned(found, aim, coverage, error)
+        if widest:
+            break
+    assert widest is not None  # since at a coverage of 0 every plant is the fitted one
+    aim, within = attainable(widest, aim, spec.max_sensitivity is not None, spec.max_noise_gain is not None)
+    found, error = widest.best(aim, known=within)
+    return Tuned(found or within, aim, widest.sweep.coverage, error)

@@ -1,0 +1,126 @@
+"""The frequency responses of the plants that a regulator must serve."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kreisfilter.model.plant_model import PlantModel
+from kreisfilter.numerics.dead_time import pade_errors
+from kreisfilter.numerics.holds import zero_order_hold
+from kreisfilter.numerics.loops import UNSEEN_BAND, frequency_points, loop_poles, resonant_frequencies
+from kreisfilter.numerics.matrices import largest_singular_values
+from kreisfilter.numerics.systems import System
+
+PER_DECADE = 24
+BELOW_THE_LOG = 300  # the grid starts this many times below the lowest rate that the log resolves
+DELAY_PHASES = np.arange(3, 12, 0.3)  # radians of the longest dead time; a logarithmic grid would step over its turns
+ANY_PHASE = 6.0  # radians of a dead time, past which a small change of it gives any phase, and so do the draws
+BESIDE_TONE = 0.5 ** np.arange(2, 9, 0.5)  # shares of a rejected frequency, on either side of it
+TIMES_PER_DECADE = 40
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """With a `period`, the loop is digital.
+
+    A `coverage` from 1 spreads the model's draws by that factor. A lower one is the share of them that counts, the
+    nearest to the fitted plant first.
+    """
+
+    model: PlantModel
+    tones: np.ndarray  # the rejected frequencies, at which the controller's gain is infinite
+    coverage: float = 1.0
+    period: float | None = None
+
+    @cached_property
+    def omega(self) -> np.ndarray:
+        model = self.model
+        highest = UNSEEN_BAND[-1] if self.period is None else np.pi / self.period
+        lowest = min(model.slowest_rate, highest) / BELOW_THE_LOG
+        grid = np.geomspace(lowest, highest, int(PER_DECADE * np.log10(highest / lowest)))
+        further = [resonant_frequencies(np.linalg.eigvals(model.prompt.A))]
+        further.append(np.outer(self.tones, 1 + np.append(BESIDE_TONE, -BESIDE_TONE)).ravel())
+        if model.delays.any():
+            further.append(DELAY_PHASES / model.longest_delay)
+        omega = np.unique(np.hstack([grid, *further]))
+        apart = np.append(True, np.diff(np.log(abs(omega))) > 1e-6) & ~np.isin(omega, self.tones)
+        return omega[apart & (omega >= lowest) & (omega <= highest)]
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        return frequency_points(self.omega, self.period)
+
+    @cached_property
+    def fitted(self) -> System:
+        return self._seen(self.model.nominal)
+
+    @cached_property
+    def draws(self) -> System:
+        model, draws = self.model, self.model.design_draws
+        if not 0 < self.coverage < 1:
+            return self._seen(model.spread_by(self.coverage, draws))
+        fitted = model.nominal.response(1j * self.omega)[:, None]
+        distances = largest_singular_values(draws.response(1j * self.omega) - fitted) / largest_singular_values(fitted)
+        nearest = np.argsort(np.log1p(distances).sum(axis=0))[: round(self.coverage * len(draws.B))]
+        return self._seen(draws.chosen(nearest))
+
+    @cached_property
+    def plants(self) -> np.ndarray:
+        """(frequency, plant, output, input): the fitted plant, then the draws, each with its exact dead times.
+
+        The last is the fitted plant with Padé's approximation, on which the verdict and users close the loop.
+        """
+        approximate = self.fitted.response(self.points)[:, None]
+        drawn = self.draws.response(self.points)
+        delays, count = self.model.delays, drawn.shape[1]
+        errors = pade_errors(delays, self.model.pade_orders, self.omega)[:, None]
+        turns = np.random.default_rng(0).permuted(np.outer(np.arange(count) / count, np.ones(len(delays))), axis=0)
+        shifts = np.exp(2j * np.pi * turns * (np.outer(self.omega, delays) > ANY_PHASE)[:, None])
+        exact = approximate * self._paths(errors), drawn * self._paths(errors * shifts)
+        return np.concatenate([*exact, approximate], axis=1)
+
+    @cached_property
+    def to_step_response(self) -> np.ndarray:
+        """(frequency, output, input): turns a transfer function into the spectrum of its step response.
+
+        The response is moved ahead by the dead time. That changes no integral of it, and makes the spectrum smooth.
+        """
+        ahead = np.exp(1j * np.outer(self.omega, self.model.delays))
+        return self._paths(ahead) / (1j * self.omega[:, None, None])
+
+    @cached_property
+    def to_areas(self) -> np.ndarray:
+        """(time, frequency): from the real part of a causal signal's spectrum to its integral over each interval.
+
+        The signal is (2/π) ∫ Re E(ω) cos ωt dω. That is exact for a spectrum of straight lines between the frequencies.
+        """
+        omega = np.append(0, self.omega)
+        first, last = 1 / min(omega[-1], np.pi), 1 / omega[1]
+        edges = np.append(0, np.geomspace(first, last, int(TIMES_PER_DECADE * np.log10(last / first))))
+        t = (edges[1:] + edges[:-1])[:, None] / 2
+        middles, widths = (omega[1:] + omega[:-1]) / 2, np.diff(omega)
+        slopes = np.sin(middles * t) * np.sinc(widths * t / (2 * np.pi)) / t  # of each segment, by parts
+        weights = np.pad(slopes, ((0, 0), (0, 1))) - np.pad(slopes, ((0, 0), (1, 0)))
+        weights[:, 1] += weights[:, 0]  # the spectrum is flat below the grid
+        return 2 / np.pi * np.diff(edges)[:, None] * weights[:, 1:]
+
+    def holds_fitted(self, controller: System) -> bool:
+        return self._stable(self.fitted, controller)
+
+    def holds_all(self, controller: System) -> bool:
+        return self.holds_fitted(controller) and self._stable(self.draws, controller)
+
+    def _stable(self, plants: System, controller: System) -> bool:
+        finite = all(np.isfinite(matrix).all() for matrix in controller)
+        return finite and bool(loop_poles(plants, controller, self.period).real.max() < 0)
+
+    def _seen(self, plants: System) -> System:
+        return plants if self.period is None else zero_order_hold(plants, self.period)
+
+    def _paths(self, factors: np.ndarray) -> np.ndarray:
+        """From a factor for each input and then each output, to their products as (..., output, input)."""
+        of_inputs, of_outputs = np.split(factors, [self.model.prompt.inputs], axis=-1)
+        return of_outputs[..., :, None] * of_inputs[..., None, :]
