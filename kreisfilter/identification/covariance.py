@@ -21,6 +21,7 @@ from kreisfilter.identification.predictor import Predictor
 from kreisfilter.model.plant_model import DRAW_WIDTH
 from kreisfilter.numerics.early_inputs import without_leads
 from kreisfilter.numerics.inverse_holds import to_bilinear
+from kreisfilter.numerics.recursion import respond
 from kreisfilter.numerics.regression import triangle
 from kreisfilter.numerics.systems import System
 
@@ -51,7 +52,7 @@ def draw_plants(part: PlantPart, width: float, *generators: np.random.Generator)
     """Continuous-time plants, spread about the estimate by `width` standard errors: a stack for each generator."""
     linearised = jacobian(part.model)
     directions = linearised.coordinates.directions
-    prior = np.vstack([_stable_pole_prior(part.model, directions.A), _delay_prior(part, directions.delays)])
+    prior = np.vstack([_stable_pole_prior(part.model, directions.A), _delay_prior(part, directions.delays, width)])
     R = triangle(np.vstack([linearised.R[:-1, :-1], width * prior]))  # so that the prior does not widen with the draws
     return [_changed(part, linearised.coordinates.change(gaussian_draws(R, width, rng))) for rng in generators]
 
@@ -86,13 +87,33 @@ def _mirrored(plants: System) -> System:
     return plants._replace(A=plants.A - 2 * growth.real)
 
 
-def _delay_prior(part: PlantPart, changes: np.ndarray) -> np.ndarray:
-    """Rows to add to the Jacobian. To first order a zero can stand in for any change of a dead time, but no further."""
+def _delay_prior(part: PlantPart, changes: np.ndarray, width: float) -> np.ndarray:
+    """Rows to add to the Jacobian. To first order a zero can stand in for any change of a dead time, but no further.
+
+    What is left is half the response's second difference over that change. The spread keeps it near the noise.
+    """
     record = part.model.record
-    estimated = record.estimated_delays
+    channels = record.estimated_delays
     shortest_lag = 1 / max(pole_rates(part.sampled_plant().A).max(), 1 / record.longest)
-    spreads = tuning.DELAY_SPREAD * np.minimum(record.delays[estimated], shortest_lag)
-    return changes.T[estimated] / np.maximum(spreads, tuning.LEAST_DELAY_SPREAD)[:, None]
+    spreads = tuning.DELAY_SPREAD * np.minimum(record.delays[channels], shortest_lag)
+    for index in np.flatnonzero(spreads > 1):
+        shift = int(spreads[index])
+        misfit = _second_difference(part.model, channels[index], shift) / (tuning.DELAY_MISFIT * width)
+        spreads[index] = min(spreads[index], shift / np.sqrt(misfit))
+    return changes.T[channels] / np.maximum(spreads, tuning.LEAST_DELAY_SPREAD)[:, None]
+
+
+def _second_difference(model: Predictor, channel: int, shift: int) -> float:
+    """Half its norm in noise deviations, for the part of the prediction that passes through this input or output."""
+    m, p = model.record.inputs, model.record.outputs
+    inputs, outputs = (np.eye(m)[channel], np.ones(p)) if channel < m else (np.ones(m), np.eye(p)[channel - m])
+    whitened = np.linalg.solve(model.noise, outputs[:, None] * model.C)
+    energy = 0.0
+    for run in model.record.runs:
+        x = respond(model.F, model.input_gain * inputs, whitened, run.u - run.u[:, :1])
+        middle = np.arange(shift, run.samples - shift)
+        energy += ((x[:, middle + shift] - 2 * x[:, middle] + x[:, middle - shift]) ** 2).sum()
+    return float(np.sqrt(energy) / 2)
 
 
 def _stable_pole_prior(model: Predictor, dA: np.ndarray) -> np.ndarray:

@@ -281,6 +281,7 @@ CLEAR_DECAY = 10  # per run: a mode that decays faster is known to be stable
 POLE_SPREAD = 0.2  # of such a mode's decay rate: the most that its draws spread
 DELAY_SPREAD = 0.3  # of a dead time, and of the fastest lag: the most that its draws spread ...
 LEAST_DELAY_SPREAD = 0.5  # ... or this many samples
+DELAY_MISFIT = 2.5  # times the draws' width, in noise deviations: about what a draw misfits to first order
 SHORTEST_DRAWN_DELAY = 0.1  # of the estimate
 MODEL_ERROR_FACTOR = 2.0  # times the dynamics left in the errors, since a short filter finds only part of them
 RIVAL_PRICE = 0.7  # of a parameter's price: a larger model that would win at this one is a rival
