@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg as sl
 
 
 class System(NamedTuple):
@@ -37,6 +38,19 @@ class System(NamedTuple):
         if self.is_stack:
             shifts = shifts[:, None]
         return self.C @ np.linalg.solve(shifts - self.A, self.B[None]) + self.D
+
+    def swept(self, points: np.ndarray) -> np.ndarray:
+        """`response` for many points: after one Schur decomposition, each costs a triangular solve."""
+        stack = self.B.shape[:-2]
+        forms = [sl.rsf2csf(*sl.schur(A)) for A in self.A.reshape(-1, self.order, self.order)]
+        T, U = (np.reshape(each, self.A.shape) for each in zip(*forms, strict=True))
+        x = np.zeros((*stack, self.order, len(points) * self.inputs), complex)
+        drive, shifts = np.tile(U.conj().mT @ self.B, len(points)), points.repeat(self.inputs)
+        for row in reversed(range(self.order)):
+            coupled = (T[..., row : row + 1, row + 1 :] @ x[..., row + 1 :, :])[..., 0, :]
+            x[..., row, :] = (drive[..., row, :] + coupled) / (shifts - T[..., row, row, None])
+        outputs = (self.C @ U @ x).reshape(*stack, self.outputs, len(points), self.inputs)
+        return np.moveaxis(outputs, -2, 0) + self.D
 
     def chosen(self, indices: np.ndarray) -> System:
         """Some systems of a stack."""

@@ -60,6 +60,12 @@ def test_the_derivatives_are_those_of_finite_differences(case):
     assert measures.smooth_error(K, dK)[1] @ direction == pytest.approx((errors[0] - errors[1]) / 2, rel=0.02)
 
 
+def test_the_swept_response_of_a_system_and_of_a_stack(model):
+    points = 1j * np.geomspace(1e-4, 10, 7)
+    for system in (model.nominal, model.draws):
+        assert system.swept(points) == pytest.approx(system.response(points), rel=1e-8, abs=1e-12)
+
+
 @pytest.mark.parametrize("shape", [(1, 3), (2, 2), (4, 2), (3, 4)])
 def test_the_quick_singular_values(shape):
     matrices = np.random.default_rng(0).standard_normal((20, *shape, 2)) @ [1, 1j]

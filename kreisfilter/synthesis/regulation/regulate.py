@@ -20,7 +20,7 @@ from kreisfilter.synthesis.regulation.tuning import Kind, tune
 from kreisfilter.synthesis.specification import Specification
 
 SHARES = (0.5, 0.25, 0.0)  # of the draws, for a log so poor that no start holds them all
-CROSSOVER_RATIO = 1.6  # between neighbouring starts
+CROSSOVER_RATIO = 1.8  # between neighbouring starts
 SLOWEST_CROSSOVER = 0.1  # of the lowest rate that the log resolves
 FASTEST_CROSSOVER = 1.0  # radians a sample
 HOLD_SLACK = (

@@ -27,12 +27,12 @@ class Search(Generic[Kind]):
         self.sweep = sweep
         self._starts = starts
         self._holds_all = cache(lambda index: sweep.holds_all(starts[index].system()))
-        self._responses = [start.system().response(sweep.points) for start in starts]
+        self._responses = [start.system().swept(sweep.points) for start in starts]
 
     @property
     def has_a_start(self) -> bool:
-        """Whether one of them stabilises all the plants."""
-        return any(map(self._holds_all, range(len(self._starts))))
+        """Whether one of them stabilises all the plants. The last are the gentlest."""
+        return any(map(self._holds_all, reversed(range(len(self._starts)))))
 
     def best(self, aim: Aim, lowered: int | None = None, known: Kind | None = None) -> tuple[Kind | None, float]:
         """The controller with the least error within the limits, and that error; or None and inf.

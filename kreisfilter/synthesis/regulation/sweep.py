@@ -20,6 +20,10 @@ DELAY_PHASES = np.arange(3, 12, 0.3)  # radians of the longest dead time; a loga
 ANY_PHASE = 6.0  # radians of a dead time, past which a small change of it gives any phase, and so do the draws
 BESIDE_TONE = 0.5 ** np.arange(2, 9, 0.5)  # shares of a rejected frequency, on either side of it
 TIMES_PER_DECADE = 40
+# A draw is Gaussian in the parameters. Along a weak mode the response is far from linear in those, and some draws then
+# lie this many times as far out as the median, which a Gaussian response all but never does. They do not fit the log.
+OUTLYING = 4.5
+NEGLIGIBLE = 0.01  # of the plant's gain: a draw this near is never outlying
 
 
 @dataclass(frozen=True)
@@ -59,13 +63,14 @@ class Sweep:
 
     @cached_property
     def draws(self) -> System:
-        model, draws = self.model, self.model.design_draws
-        if not 0 < self.coverage < 1:
-            return self._seen(model.spread_by(self.coverage, draws))
+        model = self.model
         fitted = model.nominal.response(1j * self.omega)[:, None]
-        distances = largest_singular_values(draws.response(1j * self.omega) - fitted) / largest_singular_values(fitted)
-        nearest = np.argsort(np.log1p(distances).sum(axis=0))[: round(self.coverage * len(draws.B))]
-        return self._seen(draws.chosen(nearest))
+        distances = largest_singular_values(model.design_draws.swept(1j * self.omega) - fitted)  # (frequency, draw)
+        typical = np.median(distances, axis=1, keepdims=True) + NEGLIGIBLE / OUTLYING * largest_singular_values(fitted)
+        ratios = (distances / typical)[self.omega > model.slowest_rate].max(axis=0)
+        count = max(min(np.count_nonzero(ratios < OUTLYING), round(self.coverage * len(ratios))), len(ratios) // 4)
+        nearest = model.design_draws.chosen(np.sort(np.argsort(ratios)[:count]))
+        return self._seen(model.spread_by(max(self.coverage, 1) if self.coverage else 0, nearest))
 
     @cached_property
     def plants(self) -> np.ndarray:
@@ -74,7 +79,7 @@ class Sweep:
         The last is the fitted plant with Padé's approximation, on which the verdict and users close the loop.
         """
         approximate = self.fitted.response(self.points)[:, None]
-        drawn = self.draws.response(self.points)
+        drawn = self.draws.swept(self.points)
         delays, count = self.model.delays, drawn.shape[1]
         errors = pade_errors(delays, self.model.pade_orders, self.omega)[:, None]
         turns = np.random.default_rng(0).permuted(np.outer(np.arange(count) / count, np.ones(len(delays))), axis=0)

@@ -17,9 +17,10 @@ from kreisfilter.numerics.systems import System
 from kreisfilter.synthesis.regulation.measures import Measures
 from kreisfilter.synthesis.regulation.sweep import Sweep
 
-EXCHANGES = 8
+EXCHANGES = 16
 ITERATIONS = 60  # in one exchange
 TOLERANCE = 2e-4  # of the logarithm of what is minimised
+UNSCALED_TOLERANCE = 1e-5  # without the metric's scaling, a step can be short long before the optimum
 ROOM = 0.004  # share of a limit that is left for the gaps of the grid, and for plants that are not watched
 NEAR = 0.3  # of its peak: a lesser gain at a lower frequency is not watched at first
 FAR_OUT = 1.3  # times a limit: a result beyond this shows what to watch, but is no place to go on from
@@ -146,7 +147,7 @@ class _Program(Generic[Kind]):
             method="SLSQP",
             bounds=[*bounds, (None, None), (0, None)],
             constraints={"type": "ineq", "fun": self._slack, "jac": self._slack_slopes},
-            options={"maxiter": ITERATIONS, "ftol": TOLERANCE},
+            options={"maxiter": ITERATIONS, "ftol": TOLERANCE if start.bounds is None else UNSCALED_TOLERANCE},
         ).x
         return self._controller(x), x[EXCESS]
 
