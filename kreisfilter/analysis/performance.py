@@ -39,7 +39,8 @@ def performance_of(loop: Loop, sizes: np.ndarray) -> Performance:
     omega = loop.frequencies
     S_u = loop.sensitivity(omega)
     noise_gains = S_u @ loop.controller.response(loop.points(omega))
-    peaks = [float(gains.max()) for gains in sensitivity_gains(loop, loop.plant, omega, sizes)]
+    exact = loop.seen(loop.model.with_fine_delays)  # K S can peak where the usual approximation's phase is wrong
+    peaks = [float(gains.max()) for gains in sensitivity_gains(loop, exact, omega, sizes)]
     settling_time, errors = _after_loads(loop, sizes)
     return Performance(
         peak_sensitivity=peaks[0],

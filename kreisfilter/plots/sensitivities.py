@@ -64,7 +64,7 @@ def sensitivity(design: DataDrivenStabilizer, ax: Any = None) -> ControlPlot:
         frequencies = units.per_second(omega)
         (key["fitted"],) = panel.plot(frequencies, line, color=BLUE, linewidth=1.3)
         edges = spread.min(axis=1), spread.max(axis=1)
-        key["plants that fit the log"] = panel.fill_between(frequencies, *edges, color=BLUE, alpha=0.25, linewidth=0)
+        key["spread"] = panel.fill_between(frequencies, *edges, color=BLUE, alpha=0.25, linewidth=0)
         if limit is not None:
             key["limit"] = panel.axhline(limit, color=RED, linestyle="--", linewidth=1)
         top = np.clip(max(spread.max(), limit or 0), line.max(), 3 * line.max())

@@ -169,3 +169,23 @@ def test_signals_are_matched_by_name(reactor_log):
 def test_what_is_no_controller_for_this_plant_is_refused(reactor, K, message):
     with pytest.raises(KreisfilterError, match=message):
         reactor.assess(K)
+
+
+@pytest.mark.parametrize("name", ["pid", "digital pid"])
+def test_the_figures_of_performance_are_those_of_a_simulation(name):
+    K = CASES[name][1]
+    design = DataDrivenStabilizer().fit(steps_log(LAGS, step=0.03, samples=3000, noise=0.01))
+    report, step = design.assess(K), K.dt or 0.03
+    plant = ct.c2d(LAGS, K.dt) if K.dt else LAGS
+    t = np.arange(0, 60, step)
+    error = abs(ct.step_response(ct.feedback(plant, ct.ss(K)), t).outputs)
+    assert report.integrated_error["y[0]"] == pytest.approx(np.trapezoid(error, t), rel=0.01)
+    assert report.settling_time == pytest.approx(t[error > 0.05 * error.max()][-1], rel=0.1)
+    point = np.exp(1j * report.bandwidth * K.dt) if K.dt else 1j * report.bandwidth
+    assert abs(ct.feedback(plant * ct.ss(K))(point)) == pytest.approx(0.5**0.5, rel=0.01)
+    assert report.peak_sensitivity == pytest.approx(1 / report.margin, rel=0.02)
+    to_input = ct.feedback(ct.ss(K), plant)
+    noise = 0.01 * np.random.default_rng(0).standard_normal(20_000)
+    rms = ct.forced_response(to_input if K.dt else ct.c2d(to_input, step, "tustin"), U=noise).outputs.std()
+    assert report.actuator_noise["u[0]"] == pytest.approx(rms, rel=0.05)
+    assert design.assess(0.02).integrated_error == {"y[0]": np.inf}

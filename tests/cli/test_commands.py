@@ -47,6 +47,32 @@ def test_design_prints_the_report_and_saves(capsys):
     assert (loadmat("K.mat")["Ts"], loadmat("K.mat")["A"].shape) == (0.004, (6, 6))
 
 
+def test_a_regulator_as_pid_loops(capsys):
+    limits = ["--max-sensitivity", "2", "--max-noise-gain", "20"]
+    assert (
+        main(
+            [
+                "design",
+                "log.csv",
+                *SIGNALS,
+                "--objective",
+                "regulate",
+                *limits,
+                "--structure",
+                "pid",
+                "--save",
+                "K.json",
+            ]
+        )
+        == 0
+    )
+    printed = capsys.readouterr().out
+    assert "with a limit of 2 " in printed
+    assert "with a limit of 20 " in printed
+    assert "Coolant/K" in printed
+    assert stabilises(load("K.json"), REACTOR)
+
+
 def test_the_direct_method(capsys):
     assert main(["design", "log.csv", *SIGNALS, "--method", "direct", "--save", "K.json"]) == 0
     assert load("K.json").gain_[:, 0].any()  # only the direct method has a gain on χ

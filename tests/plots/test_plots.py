@@ -19,7 +19,7 @@ from kreisfilter import (
 from kreisfilter.cli import main
 from tests.support import HEATER, LAG, REACTOR, delayed_response, quiet_fit, random_steps, steps_log
 
-OF_A_DESIGN = [plots.singular_values, plots.prediction, plots.poles, plots.response, plots.summary]
+OF_A_DESIGN = [plots.sensitivity, plots.singular_values, plots.prediction, plots.poles, plots.response, plots.summary]
 
 
 @pytest.fixture(autouse=True)
@@ -240,3 +240,14 @@ def test_the_band_of_the_frequency_response_holds_the_true_plant(reactor):
         np.testing.assert_allclose(gain[omega < 10], true[omega < 10], rtol=0.1)
         band = drawn.axes[2 * output, input].collections[0].get_paths()[0]
         assert band.contains_points(np.column_stack([omega, true])).mean() > 0.7
+
+
+def test_the_sensitivities_are_the_true_loops_and_their_spread_is_within_the_limits():
+    design = DataDrivenStabilizer(objective="regulate", max_noise_gain=3).fit(steps_log(LAG, noise=0.01, step=0.03))
+    K = design.to_statespace()
+    S = ct.feedback(1, LAG * K)
+    for ax, system, limit in zip(plots.sensitivity(design).axes[:, 0], (S, K * S), (1.6, 3), strict=True):
+        fitted, dashed = ax.lines
+        assert fitted.get_ydata() == pytest.approx(abs(system(1j * fitted.get_xdata())), rel=0.02)
+        assert dashed.get_ydata()[0] == pytest.approx(limit)
+        assert fitted.get_ydata().max() < ax.collections[0].get_paths()[0].vertices[:, 1].max() < 1.01 * limit

@@ -23,9 +23,7 @@ SHARES = (0.5, 0.25, 0.0)  # of the draws, for a log so poor that no start holds
 CROSSOVER_RATIO = 1.8  # between neighbouring starts
 SLOWEST_CROSSOVER = 0.1  # of the lowest rate that the log resolves
 FASTEST_CROSSOVER = 1.0  # radians a sample
-HOLD_SLACK = (
-    1.01  # a hold that changes the peaks this little, and the error by twice that, leaves the gains as they are
-)
+HOLD_SLACK = 1.01  # of the limits, and squared of the error: a hold that stays within it leaves the gains as they are
 NO_PID = (
     "No set of PID loops was found that stabilises the fitted plant. Each loop has only one output to go by, which is "
     'too little for many unstable plants. List other outputs in integral_action, or use structure="full".'
@@ -72,10 +70,8 @@ def for_period(model: PlantModel, tuned: Tuned[Kind], period: float) -> Tuned[Ki
 
 
 def _crossovers(model: PlantModel) -> np.ndarray:
-    slowest = SLOWEST_CROSSOVER * model.slowest_rate
-    return FASTEST_CROSSOVER / CROSSOVER_RATIO ** np.arange(
-        np.log(FASTEST_CROSSOVER / slowest) / np.log(CROSSOVER_RATIO)
-    )
+    span = FASTEST_CROSSOVER / (SLOWEST_CROSSOVER * model.slowest_rate)
+    return FASTEST_CROSSOVER / CROSSOVER_RATIO ** np.arange(np.log(span) / np.log(CROSSOVER_RATIO))
 
 
 def _regulate(

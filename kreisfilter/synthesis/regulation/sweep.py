@@ -19,6 +19,7 @@ BELOW_THE_LOG = 300  # the grid starts this many times below the lowest rate tha
 DELAY_PHASES = np.arange(3, 12, 0.3)  # radians of the longest dead time; a logarithmic grid would step over its turns
 ANY_PHASE = 6.0  # radians of a dead time, past which a small change of it gives any phase, and so do the draws
 BESIDE_TONE = 0.5 ** np.arange(2, 9, 0.5)  # shares of a rejected frequency, on either side of it
+ANY_PHASE_ABOVE = 1.0  # radians a sample: likewise for the lags of about a sample that any model leaves out
 TIMES_PER_DECADE = 40
 # A draw is Gaussian in the parameters. Along a weak mode the response is far from linear in those, and some draws then
 # lie this many times as far out as the median, which a Gaussian response all but never does. They do not fit the log.
@@ -83,7 +84,8 @@ class Sweep:
         delays, count = self.model.delays, drawn.shape[1]
         errors = pade_errors(delays, self.model.pade_orders, self.omega)[:, None]
         turns = np.random.default_rng(0).permuted(np.outer(np.arange(count) / count, np.ones(len(delays))), axis=0)
-        shifts = np.exp(2j * np.pi * turns * (np.outer(self.omega, delays) > ANY_PHASE)[:, None])
+        unknown = (np.outer(self.omega, delays) > ANY_PHASE) | (self.omega[:, None] > ANY_PHASE_ABOVE)
+        shifts = np.exp(2j * np.pi * turns * unknown[:, None])
         exact = approximate * self._paths(errors), drawn * self._paths(errors * shifts)
         return np.concatenate([*exact, approximate], axis=1)
 

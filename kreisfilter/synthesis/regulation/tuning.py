@@ -20,7 +20,7 @@ from kreisfilter.synthesis.regulation.sweep import Sweep
 EXCHANGES = 16
 ITERATIONS = 60  # in one exchange
 TOLERANCE = 2e-4  # of the logarithm of what is minimised
-UNSCALED_TOLERANCE = 1e-5  # without the metric's scaling, a step can be short long before the optimum
+UNSCALED_TOLERANCE = 2e-5  # without the metric's scaling, a step can be short long before the optimum
 ROOM = 0.004  # share of a limit that is left for the gaps of the grid, and for plants that are not watched
 NEAR = 0.3  # of its peak: a lesser gain at a lower frequency is not watched at first
 FAR_OUT = 1.3  # times a limit: a result beyond this shows what to watch, but is no place to go on from
