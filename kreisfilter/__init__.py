@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from kreisfilter.experiments.excitation import multisine as multisine
     from kreisfilter.experiments.excitation import prbs as prbs
     from kreisfilter.experiments.simulation import run_experiment as run_experiment
+    from kreisfilter.export.running.controller import RunningController as RunningController
     from kreisfilter.files import read_experiment as read_experiment
     from kreisfilter.model.plant_model import PlantModel as PlantModel
     from kreisfilter.paper.decomposer import StabilizableDecomposer as StabilizableDecomposer
@@ -36,6 +37,7 @@ _HOMES = {
     "Pid": "analysis.pid_gains",
     "PlantModel": "model.plant_model",
     "Report": "analysis.report",
+    "RunningController": "export.running.controller",
     "StabilizableDecomposer": "paper.decomposer",
     "UntrustedDesignWarning": "errors",
     "load": "stabilizer",

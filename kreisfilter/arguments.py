@@ -36,6 +36,14 @@ def positive_seconds(value: Any) -> float | None:
     return float(value) if is_real(value) and 0 < value < np.inf else None
 
 
+def checked_period(dt: Any) -> float:
+    """Of a digital controller, in seconds."""
+    period = positive_seconds(dt)
+    if period is None:
+        raise ParameterError(f"dt must be a positive period, in seconds or as a duration; got {dt!r}.")
+    return period
+
+
 def checked_order(order: Any, automatic: str | None) -> int | None:
     """The order as an int, or None for the value `automatic`, which stands for a choice from the data."""
     if order is automatic or (isinstance(order, str) and order == automatic):

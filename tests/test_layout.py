@@ -36,8 +36,8 @@ MAY_USE = {
     "export": DESIGN | {"export"},
     "storage": DESIGN | {"export", "storage"},
     "stabilizer": STABILIZER,
-    "plots": MODEL | {"paper", "analysis", "design", "stabilizer", "plots"},
-    "cli": NUMERICS | {"files", "storage", "cli", "the package"},
+    "plots": MODEL | {"paper", "analysis", "design", "export", "stabilizer", "plots"},
+    "cli": NUMERICS | {"files", "export", "cli", "the package"},
     "__main__": {"cli"},
 }
 NAMED_TUPLE = {"_replace", "_asdict", "_fields"}

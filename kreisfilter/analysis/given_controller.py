@@ -12,7 +12,7 @@ import numpy as np
 from kreisfilter.analysis.loop import Loop
 from kreisfilter.analysis.verdict import holds
 from kreisfilter.arguments import check_sign
-from kreisfilter.data.statespace import error_names, matrices_of, signal_labels
+from kreisfilter.data.statespace import matrices_of, prefixed_names, signal_labels
 from kreisfilter.data.units import Units
 from kreisfilter.errors import ParameterError
 from kreisfilter.limits import MAX_CONTROLLER_STATES
@@ -89,7 +89,7 @@ def _realized(K: control.TransferFunction, period: float | None, units: Units) -
 def _signal_order(K: Any, units: Units) -> tuple[list[int], list[int]]:
     """K's output for each of the plant's inputs, and its input for each output: by name if it has the log's names."""
     rows, columns = list(range(K.noutputs)), list(range(K.ninputs))
-    for measured in (units.outputs.names, error_names(units.outputs.names)):
+    for measured in (units.outputs.names, prefixed_names("e", units.outputs.names)):
         takes, gives = signal_labels(measured, units.inputs.names)
         if set(takes) == set(K.input_labels):
             columns = [K.input_labels.index(name) for name in takes]

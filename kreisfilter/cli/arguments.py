@@ -61,8 +61,15 @@ def build_parser() -> argparse.ArgumentParser:
     wishes.add_argument("--solver", metavar="NAME", help="a cvxpy solver, such as CLARABEL")
 
     results = design.add_argument_group("results")
-    results.add_argument("--save", metavar="FILE", help="the design as JSON, or its matrices if FILE ends in .mat")
-    results.add_argument("--period", type=float, metavar="SECONDS", help="of the digital controller in a .mat file")
+    results.add_argument("--save", metavar="FILE", help="the design as JSON; as matrices in .mat; as C code in .h")
+    results.add_argument(
+        "--period", type=float, metavar="SECONDS", help="of the digital controller in a .mat or .h file"
+    )
+    results.add_argument(
+        "--limits", type=float, nargs="+", metavar="LOW HIGH", help="in a .h file: one pair, or one an input"
+    )
+    results.add_argument("--rate-limits", type=float, nargs="+", metavar="RATE", help="in a .h file: per second")
+    results.add_argument("--precision", choices=("float", "double"), help="of a .h file (default: float)")
     results.add_argument("--plot", metavar="FILE", help="the summary figure, as .png, .pdf or .svg")
 
     for command in (inspect, design):

@@ -58,7 +58,7 @@ def design(arguments: Namespace) -> int:
     lines = [str(result.report_)]
     try:  # the files come first, so that a reader who closes the pipe early still gets them
         if arguments.save:
-            result.save(arguments.save, dt=arguments.period)
+            _save(result, arguments)
             lines.append(f"Saved the controller to {printable(arguments.save)}")
         if arguments.plot:
             with progress("Drawing"):
@@ -89,8 +89,7 @@ def _check_targets(arguments: Namespace) -> None:
     """Refuse before the long work what would fail after it, or would overwrite the log."""
     if arguments.plot and Path(arguments.plot).suffix.lower() not in PLOT_FORMATS:
         raise ParameterError(f"--plot must end in one of {', '.join(PLOT_FORMATS)}; got {arguments.plot!r}.")
-    if arguments.period is not None and Path(arguments.save or "").suffix.lower() != ".mat":
-        raise ParameterError("--period is for a .mat file. Add --save FILE.mat; the log's own step is --dt.")
+    _check_saving(arguments)
     taken = {os.path.realpath(arguments.log): "the log"}
     for option, path in (("--save", arguments.save), ("--plot", arguments.plot)):
         if path is None:
@@ -103,12 +102,39 @@ def _check_targets(arguments: Namespace) -> None:
         taken[real] = f"the file of {option}"
 
 
+def _check_saving(arguments: Namespace) -> None:
+    suffix = Path(arguments.save or "").suffix.lower()
+    if arguments.period is not None and suffix not in (".mat", ".h"):
+        raise ParameterError(
+            "--period is for a .mat or .h file. Add --save FILE.mat or FILE.h; the log's step is --dt."
+        )
+    if arguments.period is None and suffix == ".h":
+        raise ParameterError("A .h file needs the controller's period. Add --period SECONDS.")
+    for option in ("limits", "rate_limits", "precision"):
+        if getattr(arguments, option) and suffix != ".h":
+            raise ParameterError(f"--{option.replace('_', '-')} is for a .h file. Add --save FILE.h and --period.")
+    limits = arguments.limits or []
+    if len(limits) % 2 or not all(low < high for low, high in zip(limits[::2], limits[1::2], strict=True)):
+        raise ParameterError("--limits takes LOW HIGH with LOW below HIGH: one pair for all inputs, or one for each.")
+
+
+def _save(result: kf.DataDrivenStabilizer, arguments: Namespace) -> None:
+    if Path(arguments.save).suffix.lower() != ".h":
+        result.save(arguments.save, dt=arguments.period)
+        return
+    limits = arguments.limits and np.reshape(arguments.limits, (-1, 2)).squeeze().tolist()
+    rates = arguments.rate_limits and np.squeeze(arguments.rate_limits).tolist()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", kf.UntrustedDesignWarning)  # the report and the header say so
+        result.deploy(arguments.period, limits, rates).to_c(arguments.save, arguments.precision or "float")
+
+
 def _save_summary(result: kf.DataDrivenStabilizer, path: str) -> None:
     from io import BytesIO
 
     from matplotlib.figure import Figure  # unlike pyplot's figures, this starts no GUI
 
-    from kreisfilter.storage.atomic import write_atomically
+    from kreisfilter.export.atomic import write_atomically
 
     picture = BytesIO()
     kf.plots.summary(result, Figure()).figure.savefig(picture, format=Path(path).suffix[1:].lower(), dpi=120)

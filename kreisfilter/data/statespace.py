@@ -13,9 +13,9 @@ import numpy as np
 from kreisfilter.numerics.systems import System
 
 
-def error_names(outputs: Sequence[str]) -> list[str]:
-    """The names of r − y: e[0] for y[0], and e_level for level."""
-    return [f"e{name[1:]}" if name.startswith("y[") else f"e_{name}" for name in outputs]
+def prefixed_names(letter: str, outputs: Sequence[str]) -> list[str]:
+    """The names of the errors or the set points: with "e", e[0] for y[0], and e_level for level."""
+    return [f"{letter}{name[1:]}" if name.startswith("y[") else f"{letter}_{name}" for name in outputs]
 
 
 def signal_labels(inputs: Sequence[str], outputs: Sequence[str]) -> tuple[list[str], list[str]]:

@@ -74,9 +74,9 @@ class Units:
     def per_sample(self, rates: Number) -> Number:
         return rates * self.step
 
-    def user_plant(self, plant: System) -> System:
-        """A continuous-time system from u to y, or a stack of them."""
-        return plant.rescaled(1 / self.step, 1 / self.inputs.scale, self.outputs.scale)
+    def user_plant(self, plant: System, digital: bool = False) -> System:
+        """A system from u to y, or a stack of them."""
+        return plant.rescaled(1.0 if digital else 1 / self.step, 1 / self.inputs.scale, self.outputs.scale)
 
     def normalised_controller(self, controller: System, digital: bool = False) -> System:
         """A system from y to u. A digital one's matrices do not depend on the unit of time."""

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from kreisfilter.analysis.assessment import assess
 from kreisfilter.analysis.loop import Loop
+from kreisfilter.analysis.report import Report
 from kreisfilter.design import Design
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.export.filter_state import check_filter_state
@@ -51,6 +54,19 @@ def digital_system(design: Design, dt: float, form: str) -> System:
     loop = Loop(design.model, controller.system(), units.samples(dt))
     check_filter_state(units.normalised_controller(system, digital=True), loop)
     return system
+
+
+def digital_loop(design: Design, dt: float) -> Loop:
+    """Closed with the very matrices that are exported."""
+    units = design.model.units
+    controller = units.normalised_controller(digital_system(design, dt, "minimal"), digital=True)
+    return Loop(design.model, controller, units.samples(dt))
+
+
+def digital_report(design: Design, loop: Loop) -> Report:
+    """It is another controller, with its own poles and margins, and no certificate covers it."""
+    report, own = assess(loop, stated_order=None, sizes=design.sizes), design.report
+    return report if own.trusted else replace(report, trusted=False, reasons=own.reasons)
 
 
 def _on_vec_M(observer: System) -> System:

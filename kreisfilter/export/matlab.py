@@ -3,25 +3,22 @@
 from __future__ import annotations
 
 import io
-from dataclasses import replace
 
 import numpy as np
 from scipy.io import savemat
 
-from kreisfilter.analysis.assessment import assess
 from kreisfilter.analysis.given_controller import loop_with
 from kreisfilter.arguments import Duration
 from kreisfilter.design import Design
+from kreisfilter.export.digital import digital_report
 from kreisfilter.export.python_control import controller_statespace
 
 
 def matlab_bytes(design: Design, dt: Duration | None) -> bytes:
     """A version 5 .mat file, in which ``ss(A, B, C, D, Ts)`` takes the error r − y and gives u − u0."""
     K, report = controller_statespace(design, dt=dt), design.report
-    if dt is not None:  # another controller, with its own poles and margins, and which no certificate covers
-        report = assess(loop_with(design.model, K, sign=-1), stated_order=None, sizes=design.sizes)
-        if not design.report.trusted:
-            report = replace(report, trusted=False, reasons=design.report.reasons)
+    if dt is not None:
+        report = digital_report(design, loop_with(design.model, K, sign=-1))
     variables = {
         **{name: getattr(K, name) for name in "ABCD"},
         "Ts": float(K.dt),

@@ -6,8 +6,8 @@ from typing import Any
 
 import control
 
-from kreisfilter.arguments import check_form, check_sign, positive_seconds
-from kreisfilter.data.statespace import error_names, statespace
+from kreisfilter.arguments import check_form, check_sign, checked_period
+from kreisfilter.data.statespace import prefixed_names, statespace
 from kreisfilter.design import Design
 from kreisfilter.errors import ParameterError
 from kreisfilter.export.digital import digital_system
@@ -20,7 +20,7 @@ def controller_statespace(design: Design, sign: Any = -1, dt: Any = None, form: 
     check_form(form, design.law.form.size)
     if form == "filter" and design.report.pid:
         raise ParameterError('A PID is not a gain on the filter, so it has no form="filter". Use form="minimal".')
-    period = 0.0 if dt is None else _checked_period(dt)
+    period = 0.0 if dt is None else checked_period(dt)
     units = design.model.units
     if period:
         system = digital_system(design, period, form)
@@ -29,16 +29,7 @@ def controller_statespace(design: Design, sign: Any = -1, dt: Any = None, form: 
     else:
         system = design.law.on_vec_M()
         check_filter_state(units.normalised_controller(system), design.loop)
-    takes = units.outputs.names if sign == 1 else error_names(units.outputs.names)
+    takes = units.outputs.names if sign == 1 else prefixed_names("e", units.outputs.names)
     return statespace(
         system._replace(B=sign * system.B, D=sign * system.D + 0.0), takes, units.inputs.names, period or 0
     )
-
-
-def _checked_period(dt: Any) -> float:
-    period = positive_seconds(dt)
-    if period is None:
-        raise ParameterError(
-            f"dt must be a positive period, in seconds or as a duration, or None for continuous time; got {dt!r}."
-        )
-    return period

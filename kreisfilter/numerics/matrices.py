@@ -1,9 +1,10 @@
-"""Small functions of symmetric matrices and of spectra."""
+"""Small functions of matrices and of spectra."""
 
 from __future__ import annotations
 
 import numpy as np
 import scipy.linalg as sl
+from scipy.optimize import linear_sum_assignment
 
 SINGULAR = 1e-15  # of the largest eigenvalue: smaller ones are rounding
 
@@ -23,6 +24,12 @@ def largest_singular_values(matrices: np.ndarray) -> np.ndarray:
         return np.sqrt(energies[..., 0])
     overlap = abs((wide[..., 0, :] * wide[..., 1, :].conj()).sum(axis=-1))
     return np.sqrt(energies.mean(axis=-1) + np.hypot((energies[..., 0] - energies[..., 1]) / 2, overlap))
+
+
+def pairing(gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows and columns of a real gain matrix, paired so that their relative gains (Bristol's) are nearest to 1."""
+    relative = gains * np.linalg.pinv(gains).T
+    return linear_sum_assignment(abs(relative - 1) + (relative <= 0))
 
 
 def is_positive(matrix: np.ndarray) -> bool:

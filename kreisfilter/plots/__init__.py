@@ -12,6 +12,7 @@ from kreisfilter.plots.order_gap import singular_values
 from kreisfilter.plots.overview import summary
 from kreisfilter.plots.pole_map import poles
 from kreisfilter.plots.sensitivities import sensitivity
+from kreisfilter.plots.set_points import set_point_response
 from kreisfilter.plots.step_response import response
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "prediction",
     "response",
     "sensitivity",
+    "set_point_response",
     "singular_values",
     "summary",
 ]

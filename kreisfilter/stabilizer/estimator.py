@@ -26,6 +26,7 @@ from kreisfilter.data.units import Units
 from kreisfilter.design import Design
 from kreisfilter.errors import NoSuchResult, ParameterError, UntrustedDesignWarning
 from kreisfilter.export.python_control import controller_statespace
+from kreisfilter.export.running.controller import RunningController
 from kreisfilter.identification.validation import OneStepPrediction, predict_one_step
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.guard import numerical
@@ -369,6 +370,36 @@ class DataDrivenStabilizer(Estimator[FittedState]):
             the same transfer function.
         """
         return controller_statespace(self._fitted.design, sign, dt, form)
+
+    @numerical
+    def deploy(self, dt: Duration, limits: Any = None, rate_limits: Any = None) -> RunningController:
+        """The controller for a rig: in absolute units, with a path for set points, limits and anti-windup.
+
+        Parameters
+        ----------
+        dt : float or duration
+            The period, as for `to_statespace`.
+        limits : (low, high), or one such pair for each input in a list or by name, optional
+            Absolute values, with None for no limit.
+        rate_limits : number, or one for each input, optional
+            The most that an input may change in a second.
+
+        Examples
+        --------
+        >>> import control as ct
+        >>> from kreisfilter import prbs, run_experiment
+        >>> t = np.arange(1000) / 10
+        >>> log = run_experiment(ct.tf(1, [1, 3, 3, 1]), t, prbs(t, order=3), noise=0.01)
+        >>> controller = DataDrivenStabilizer(objective="regulate").fit(log).deploy(0.1, limits=(0, 1))
+        >>> controller.reset(u=0.5, y=0.5)
+        >>> controller.step(y=0.5).round(9), controller.step(y=-2, r=0.9)
+        (array([0.5]), array([1.]))
+        """
+        controller = RunningController(self._fitted.design, dt, limits, rate_limits)
+        if not controller.report.trusted:
+            message = f"This controller is not trusted. {' '.join(controller.report.reasons)}"
+            warnings.warn(message, UntrustedDesignWarning, stacklevel=CALLER - 1)
+        return controller
 
     @numerical
     def score(

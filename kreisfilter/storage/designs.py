@@ -11,11 +11,11 @@ from typing import Any
 from kreisfilter.arguments import Duration, is_integer
 from kreisfilter.design import Design
 from kreisfilter.errors import DataError, ParameterError
+from kreisfilter.export.atomic import check_path, write_atomically
 from kreisfilter.export.matlab import matlab_bytes
 from kreisfilter.export.python_control import controller_statespace
 from kreisfilter.limits import MAX_FILE_BYTES
 from kreisfilter.storage import version1, version2
-from kreisfilter.storage.atomic import write_atomically
 
 FORMAT = "kreisfilter-design"
 READERS = {1: version1, 2: version2}
@@ -24,12 +24,12 @@ VERSION = max(READERS)
 
 def write_design(path: str | os.PathLike[str], design: Design, params: dict[str, Any], dt: Duration | None) -> None:
     """See `DataDrivenStabilizer.save`."""
-    _check_path(path)
+    check_path(path)
     if Path(path).suffix.lower() == ".mat":
         write_atomically(path, matlab_bytes(design, dt))
         return
     if dt is not None:
-        raise ParameterError("dt is for .mat files. A JSON design serves every period: load it and call to_statespace.")
+        raise ParameterError("dt is for .mat files. A JSON design serves every period: load it and call deploy.")
     K = controller_statespace(design)
     matrices = {name: getattr(K, name).tolist() for name in "ABCD"}
     content = {
@@ -43,7 +43,7 @@ def write_design(path: str | os.PathLike[str], design: Design, params: dict[str,
 
 def read_design(path: str | os.PathLike[str]) -> tuple[Design, dict[str, Any]]:
     """The design and the estimator's parameters, from a file of any version. Nothing in the file is run."""
-    _check_path(path)
+    check_path(path)
     name, document = repr(os.fspath(path)), _read(Path(path))
     version = document.get("version")
     if is_integer(version) and document["version"] > VERSION:
@@ -60,11 +60,6 @@ def read_design(path: str | os.PathLike[str]) -> tuple[Design, dict[str, Any]]:
     except (KeyError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise DataError(f"{name} is damaged or was edited: {cause}. Restore a copy, or fit and save again.") from None
-
-
-def _check_path(path: Any) -> None:
-    if not isinstance(path, str | os.PathLike):
-        raise ParameterError(f"path must be the name of a file; got {path!r}.")
 
 
 def _read(path: Path) -> dict[str, Any]:

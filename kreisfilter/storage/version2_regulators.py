@@ -25,6 +25,7 @@ def write_regulator(tuned: Tuned[Any]) -> dict[str, Any]:
         "regulated": aim.regulated,
         **{name: write_array(getattr(aim, name)) for name in ARRAYS},
         "limits": {name: write_limit(getattr(aim.limits, name)) for name in LIMITS},
+        "firm": aim.firm,
         "coverage": tuned.coverage,
         "error": tuned.error,
     }
@@ -38,7 +39,12 @@ def read_regulator(values: Any, full: Controller) -> Tuned[Any]:
     """`full` is the design's own "controller"."""
     regulated = [expect(int, output) for output in expect(list, values["regulated"])]
     limits = Peaks(**{name: read_limit(values["limits"][name]) for name in LIMITS})
-    aim = Aim(regulated, limits=limits, **{name: read_array(values[name]) for name in ARRAYS})
+    aim = Aim(
+        regulated,
+        limits=limits,
+        firm=expect(bool, values["firm"]),
+        **{name: read_array(values[name]) for name in ARRAYS},
+    )
     controller: Regulator | PidLoops
     if loops := values["pid"]:
         inputs, signs = np.array(loops["inputs"], int), np.array(loops["signs"], float)

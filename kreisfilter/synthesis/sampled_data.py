@@ -28,9 +28,9 @@ def redesign_for_hold(controller: Controller, period: float) -> Controller:
     sampled_internal = InternalModel(
         sl.expm(period * internal.Phi), _held_input_gain(internal.Phi, period) @ internal.Gamma
     )
-    K = _gain_under_hold(internal.after(model), controller.K, sampled_internal.after(sampled_model), period)
+    K = gain_under_hold(internal.after(model), controller.K, sampled_internal.after(sampled_model), period)
     dual = model.transposed()
-    dual_gain = _gain_under_hold(dual, controller.L.T, zero_order_hold(dual, period), period)
+    dual_gain = gain_under_hold(dual, controller.L.T, zero_order_hold(dual, period), period)
     # The dual of a hold measures the mean of y over a period, C Ψ x. Ψ commutes with A, so Ψ L has the same poles.
     return Controller(sampled_model, _held_input_gain(model.A, period) @ dual_gain.T, K, sampled_internal)
 
@@ -53,7 +53,8 @@ def _held_input_gain(A: np.ndarray, period: float) -> np.ndarray:
     return zero_order_hold(System(A, eye, eye, np.zeros_like(eye)), period).B
 
 
-def _gain_under_hold(continuous: System, K: np.ndarray, sampled: System, period: float) -> np.ndarray:
+def gain_under_hold(continuous: System, K: np.ndarray, sampled: System, period: float) -> np.ndarray:
+    """The gain on the sampled system that stays nearest to u = −K x."""
     if period * abs(np.linalg.eigvals(continuous.A - continuous.B @ K)).max() < BRIEF:
         return K
     n, m = continuous.B.shape

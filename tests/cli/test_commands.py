@@ -73,6 +73,18 @@ def test_a_regulator_as_pid_loops(capsys):
     assert stabilises(load("K.json"), REACTOR)
 
 
+def test_a_c_header_with_limits(capsys):
+    save = ["design", "log.csv", *SIGNALS, "--save", "reactor.h"]
+    assert main([*save, "--period", "0.004", "--limits", "-9", "9", "-5", "7", "--rate-limits", "500"]) == 0
+    header = Path("reactor.h").read_text()
+    assert "u[1]: Coolant, from -5 to 7, by at most 500 a second" in header
+    assert "reactor_step(reactor_state *state, const float *y" in header
+    for wrong in ([], ["--period", "0.004", "--limits", "1"], ["--period", "0.004", "--limits", "1", "2"]):
+        assert main([*save, *wrong]) == 2
+    assert main(["design", "log.csv", *SIGNALS, "--limits", "0", "1"]) == 2
+    assert Path("reactor.h").read_text() == header
+
+
 def test_the_direct_method(capsys):
     assert main(["design", "log.csv", *SIGNALS, "--method", "direct", "--save", "K.json"]) == 0
     assert load("K.json").gain_[:, 0].any()  # only the direct method has a gain on χ
@@ -96,7 +108,7 @@ def test_a_design_that_is_not_trusted_exits_with_3(capsys):
         (["design", "log.csv", *SIGNALS, "--save", "log.csv"], "would overwrite the log"),
         (["design", "log.csv", *SIGNALS, "--save", "absent/K.json"], "folder that exists"),
         (["design", "log.csv", *SIGNALS, "--plot", "K.bmp"], "--plot must end in"),
-        (["design", "log.csv", *SIGNALS, "--period", "0.1"], "--period is for a .mat file"),
+        (["design", "log.csv", *SIGNALS, "--period", "0.1"], "--period is for a .mat or .h file"),
         (["design", "log.csv", *SIGNALS, "--period", "9", "--save", "K.mat"], "too slow"),
     ],
 )

@@ -251,3 +251,17 @@ def test_the_sensitivities_are_the_true_loops_and_their_spread_is_within_the_lim
         assert fitted.get_ydata() == pytest.approx(abs(system(1j * fitted.get_xdata())), rel=0.02)
         assert dashed.get_ydata()[0] == pytest.approx(limit)
         assert fitted.get_ydata().max() < ax.collections[0].get_paths()[0].vertices[:, 1].max() < 1.01 * limit
+
+
+def test_the_set_point_response_keeps_the_limits_and_leaves_the_controller_alone():
+    design = DataDrivenStabilizer(objective="regulate").fit(steps_log(LAG, noise=0.01, step=0.03))
+    controller = design.deploy(0.03, limits=(-1, 2))
+    (output, set_point), (applied, *limits) = plots.set_point_response(controller, change=1.5).lines[:, 0]
+    assert [line.get_ydata()[0] for line in limits] == [-1, 2]
+    assert applied.get_ydata().max() == 2
+    assert output.get_ydata()[-1] == pytest.approx(set_point.get_ydata()[-1], abs=0.01)
+    y, u = (line.get_ydata() - line.get_ydata()[0] for line in (output, applied))
+    assert y == pytest.approx(ct.forced_response(ct.c2d(LAG, 0.03), U=u).outputs, abs=0.03)
+    assert not controller.state.any()
+    with pytest.raises(KreisfilterError, match=r"design\.deploy"):
+        plots.set_point_response(design)

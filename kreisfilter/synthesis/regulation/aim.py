@@ -37,6 +37,7 @@ class Aim:
     noise: np.ndarray
     travel: np.ndarray
     limits: Peaks
+    firm: bool  # the limit on S is the user's
 
     @classmethod
     def of(cls, model: PlantModel, spec: Specification) -> Aim:
@@ -59,7 +60,16 @@ class Aim:
         integrator, *oscillators = spec.internal_modes
         regulated = integrator.outputs or free_outputs(model) or [0]  # which is then refused, with the reason
         check_zeros(model, [mode._replace(outputs=regulated) for mode in spec.internal_modes])
-        return cls(regulated, np.array([mode.frequency for mode in oscillators]), sizes, steps, noise, travel, limits)
+        return cls(
+            regulated,
+            np.array([mode.frequency for mode in oscillators]),
+            sizes,
+            steps,
+            noise,
+            travel,
+            limits,
+            bool(spec.max_sensitivity),
+        )
 
     def within(self, **limits: float) -> Aim:
         return replace(self, limits=self.limits._replace(**limits))

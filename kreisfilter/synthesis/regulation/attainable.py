@@ -13,16 +13,16 @@ from kreisfilter.synthesis.regulation.tuning import Kind
 # Times the least peak. At the least one itself the integral action vanishes, or the other peak has no bound.
 SENSITIVITY_ROOM = 1.1
 NOISE_ROOM = 2.0
-# Robustness comes before a noise gain that was not stated. That is tripled, at most this often, for as long as it
-# takes the sensitivity towards its limit by this share.
+# Robustness comes before a noise gain that was not stated. That is tripled if it lowers the sensitivity by this share,
+# and again if that meets the limit. For a stated limit, it is tripled twice as often.
 TRIPLINGS = 2
 WORTH_THE_NOISE = 0.2
 
 
-def attainable(search: Search[Kind], aim: Aim, fixed_sensitivity: bool, fixed_noise: bool) -> tuple[Aim, Kind]:
+def attainable(search: Search[Kind], aim: Aim, firm_noise: bool) -> tuple[Aim, Kind]:
     """The aim with its limits raised as far as need be, and a controller within them.
 
-    A fixed limit is one that the user stated. It gives way only if the other cannot make up for it.
+    A firm limit is one that the user stated. It gives way only if the other cannot make up for it.
     """
     quietest, noise_gain = search.best(aim.within(sensitivity=np.inf), NOISE_GAIN)
     if quietest is None:  # the plant needs a loop as fast as the sampling, which the verdict will say
@@ -30,15 +30,16 @@ def attainable(search: Search[Kind], aim: Aim, fixed_sensitivity: bool, fixed_no
         quietest, noise_gain = search.best(aim.within(sensitivity=np.inf), NOISE_GAIN)
     if quietest is None:
         raise InfeasibleError("No regulator could be tuned on this model. Log with a larger signal, or for longer.")
-    if aim.limits.noise_gain < (1 if fixed_noise else NOISE_ROOM) * noise_gain:
+    if aim.limits.noise_gain < (1 if firm_noise else NOISE_ROOM) * noise_gain:
         aim = aim.within(noise_gain=NOISE_ROOM * noise_gain)
     calmest, sensitivity = search.best(aim, SENSITIVITY, quietest)
-    for _ in range(0 if fixed_noise else TRIPLINGS * (2 if fixed_sensitivity else 1)):
+    for tripling in range(0 if firm_noise else TRIPLINGS * (2 if aim.firm else 1)):
         if sensitivity <= aim.limits.sensitivity:
             break
         noisier = aim.within(noise_gain=3 * aim.limits.noise_gain)
         found, peak = search.best(noisier, SENSITIVITY, calmest)
-        if peak > max(aim.limits.sensitivity, (1 if fixed_sensitivity else 1 - WORTH_THE_NOISE) * sensitivity):
+        progress = sensitivity if aim.firm else (1 - WORTH_THE_NOISE) * sensitivity if tripling == 0 else 0
+        if peak > max(aim.limits.sensitivity, progress):
             break
         aim, calmest, sensitivity = noisier, found, peak
     if aim.limits.sensitivity < sensitivity:

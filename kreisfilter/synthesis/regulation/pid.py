@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from kreisfilter.model.plant_model import PlantModel
+from kreisfilter.numerics.matrices import pairing
 from kreisfilter.numerics.systems import System
 from kreisfilter.synthesis.regulation.aim import Aim
 from kreisfilter.synthesis.regulation.sweep import Sweep
@@ -77,7 +77,7 @@ class PidLoops:
 
 
 def starts(model: PlantModel, aim: Aim, crossovers: np.ndarray) -> Iterator[PidLoops]:
-    """For each crossover, the pairing with relative gains nearest to 1 (Bristol), in each of `SHAPES`.
+    """For each crossover, one pairing, in each of `SHAPES`.
 
     Pairing and signs come from G at the real point s = crossover. That is its steady gain in a slow loop, and has the
     sign that an unstable plant needs in a loop that is faster than its pole.
@@ -86,8 +86,7 @@ def starts(model: PlantModel, aim: Aim, crossovers: np.ndarray) -> Iterator[PidL
     for crossover in crossovers:
         real, at_crossover = plant.response(crossover * np.array([1, 1j]))[:, outputs]
         scaled = real.real * aim.steps / aim.sizes[outputs, None]
-        relative = scaled * np.linalg.pinv(scaled).T
-        loops, inputs = linear_sum_assignment(abs(relative - 1) + (relative <= 0))
+        loops, inputs = pairing(scaled)
         sizes, signs = abs(at_crossover[loops, inputs]), np.sign(scaled[loops, inputs])
         if not (sizes * signs).all():
             continue

@@ -24,6 +24,7 @@ CROSSOVER_RATIO = 1.8  # between neighbouring starts
 SLOWEST_CROSSOVER = 0.1  # of the lowest rate that the log resolves
 FASTEST_CROSSOVER = 1.0  # radians a sample
 HOLD_SLACK = 1.01  # of the limits, and squared of the error: a hold that stays within it leaves the gains as they are
+HOLD_ALLOWANCES = (1, 1.1, 1.3)  # times a limit on S that was not stated, which may be near the least without a hold
 NO_PID = (
     "No set of PID loops was found that stabilises the fitted plant. Each loop has only one output to go by, which is "
     'too little for many unstable plants. List other outputs in integral_action, or use structure="full".'
@@ -65,8 +66,12 @@ def for_period(model: PlantModel, tuned: Tuned[Kind], period: float) -> Tuned[Ki
     within_limits = (measures.gains(K).max(axis=(1, 2)) <= HOLD_SLACK * np.array(tuned.aim.limits)).all()
     if within_limits and measures.error(K) <= HOLD_SLACK**2 * tuned.error:
         return replace(tuned, controller=sampled, error=measures.error(K))
-    found, error = tune(measures, sampled)
-    return None if found is None else replace(tuned, controller=found, error=error)
+    for factor in (1,) if tuned.aim.firm else HOLD_ALLOWANCES:
+        aim = tuned.aim.within(sensitivity=factor * tuned.aim.limits.sensitivity)
+        found, error = tune(Measures(sweep, aim), sampled)
+        if found is not None:
+            return Tuned(found, aim, tuned.coverage, error)
+    return None
 
 
 def _crossovers(model: PlantModel) -> np.ndarray:
@@ -93,6 +98,6 @@ def _regulate(
         if widest:
             break
     assert widest is not None  # since at a coverage of 0 every plant is the fitted one
-    aim, within = attainable(widest, aim, spec.max_sensitivity is not None, spec.max_noise_gain is not None)
+    aim, within = attainable(widest, aim, spec.max_noise_gain is not None)
     found, error = widest.best(aim, known=within)
     return Tuned(found or within, aim, widest.sweep.coverage, error)

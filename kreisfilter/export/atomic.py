@@ -6,8 +6,14 @@ import os
 import secrets
 import shutil
 from pathlib import Path
+from typing import Any
 
-from kreisfilter.errors import FileError
+from kreisfilter.errors import FileError, ParameterError
+
+
+def check_path(path: Any) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise ParameterError(f"path must be the name of a file; got {path!r}.")
 
 
 def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:

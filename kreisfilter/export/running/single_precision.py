@@ -1,0 +1,61 @@
+"""Whether the running law is still the same loop in C's `float`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from kreisfilter.analysis.loop import Loop
+from kreisfilter.errors import InfeasibleError
+from kreisfilter.export.running.law import Law
+from kreisfilter.numerics.systems import System
+from kreisfilter.synthesis.set_points.path import closed
+
+ROUNDING = np.finfo(np.float32).eps / 2
+TOLERATED = 0.01  # of an output's size in the log, for set points and loads of their own sizes there
+FREQUENCIES = 40
+
+
+def check_single_precision(law: Law, loop: Loop) -> None:
+    """Refuse in favour of `double`."""
+    fault = _fault(law, loop)
+    if fault:
+        raise InfeasibleError(
+            f'In float, {fault}. Pass precision="double" (on the command line, --precision double), or use a longer '
+            "period. On an 8-bit Arduino, double is no more precise than float."
+        )
+
+
+def _fault(law: Law, loop: Loop) -> str:
+    model, sizes = loop.model, loop.model.output_sizes
+    p, m = loop.plant.outputs, loop.plant.inputs
+    coefficients = [law.increment, law.wanted, law.correction, law.steady, law.yields, law.rest_x, law.u0, law.y0]
+    if not all(np.isfinite(each.astype(np.float32)).all() for each in coefficients):
+        return "some coefficients are too large"
+    plant = model.units.user_plant(loop.plant, digital=True)
+    exact, rounded = (_linear(law, kind) for kind in (np.float64, np.float32))
+    before, after = closed(exact, plant), closed(rounded, plant)
+    plants = [plant] if loop.unstable_share else [plant, model.units.user_plant(loop.seen(model.draws), digital=True)]
+    if max(abs(np.linalg.eigvals(closed(rounded, each).A)).max() for each in plants) >= 1:
+        return "the rounded coefficients make the loop unstable"
+
+    y_sizes = model.units.outputs.user_size(sizes)
+    causes = np.append(y_sizes, model.units.inputs.user_size(np.ones(m)))
+    points = loop.points(np.append(0, np.geomspace(loop.frequencies[0], loop.frequencies[-1], FREQUENCIES)))
+    departure = (abs(after.response(points) - before.response(points)) * causes / y_sizes[:, None]).max()
+    if departure > TOLERATED:
+        return f"the rounded coefficients change the loop's response by {departure:.0%}"
+
+    # A state stops short once its increment is lost in its own rounding, and the outputs settle where that leaves them.
+    to_rest = np.linalg.inv(np.eye(before.order) - before.A)
+    states = (abs(to_rest @ before.B) @ causes)[plant.order :]
+    stalled = abs(before.C @ to_rest)[:, plant.order :] @ (ROUNDING * states)
+    coarse = ROUNDING * (abs(law.y0) + abs(before.C @ to_rest @ before.B + before.D)[:, p:] @ abs(law.u0))
+    error = max(((stalled + coarse) / y_sizes).max(), (ROUNDING * abs(law.u0) / causes[p:]).max())
+    return f"rounding can leave an error of {error:.0%} of a signal's size in the log" if error > TOLERATED else ""
+
+
+def _linear(law: Law, kind: type) -> System:
+    """From (y, target, applied u) to the wanted u, with the coefficients in this type."""
+    increment, wanted = (each.astype(kind).astype(float) for each in (law.increment, law.wanted))
+    n = len(increment)
+    return System(np.eye(n) + increment[:, :n], increment[:, n:], wanted[:, :n], wanted[:, n:])
