@@ -238,3 +238,17 @@ def test_a_design_that_is_not_trusted_says_so_again():
     with pytest.warns(UntrustedDesignWarning, match="not trusted") as caught:
         assert not design.deploy(0.003).report.trusted
     assert caught[0].filename == __file__
+
+
+@pytest.mark.filterwarnings("ignore::kreisfilter.UntrustedDesignWarning")
+@pytest.mark.parametrize(("numerator", "regulated", "end"), [([1, 0], (), 0), ([0.5, 1, 4], ("y[0]",), 0.5)])
+def test_a_plant_that_holds_no_level_and_one_with_a_feedthrough(numerator, regulated, end):
+    plant = ct.ss(ct.tf(numerator, [1, 0.8, 4]))
+    controller = DataDrivenStabilizer().fit(steps_log(plant, noise=1e-3, step=0.03)).deploy(0.03, limits=(-0.6, 0.6))
+    assert controller.regulated == regulated
+    sampled, x, u = ct.c2d(plant, 0.03), np.ones(2), np.zeros(1)
+    for _ in range(1500):
+        y = sampled.C @ x + sampled.D @ u
+        u = controller.step(y, 0.5)
+        x = sampled.A @ x + sampled.B @ u
+    assert y == pytest.approx(end, abs=0.01)

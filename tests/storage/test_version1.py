@@ -76,3 +76,15 @@ def test_the_gain_the_digital_form_and_a_redesign_are_those_of_the_release(opene
     ):
         response = np.array(expected[key]["real"]) + 1j * np.array(expected[key]["imag"])
         assert_same_response(responses(K), response, tolerance)
+
+
+@pytest.mark.parametrize("name", PLANTS)
+def test_it_deploys_and_follows_a_set_point(name):
+    design = load(FOLDER / f"{name}.json")
+    controller, plant = design.deploy(0.002), ct.c2d(PLANTS[name], 0.002)
+    u0, y0 = np.split(np.array(list(design.report_.operating_point.values())), 2)
+    x, r = np.zeros(plant.nstates), PLANTS[name].dcgain() @ [0.01, 0.02]
+    for _ in range(int(2 * controller.settling / 0.002) + 2000):
+        x = plant.A @ x + plant.B @ (controller.step(y0 + plant.C @ x, y0 + r) - u0)
+    follows = controller.law.follows
+    assert (plant.C @ x)[follows] == pytest.approx(r[follows], rel=0.2)

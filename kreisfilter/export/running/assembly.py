@@ -14,9 +14,11 @@ from kreisfilter.export.running.law import Law
 from kreisfilter.numerics.matrices import geometric_mean
 from kreisfilter.synthesis.internal_model import free_outputs
 from kreisfilter.synthesis.regulation.pid import PidLoops
-from kreisfilter.synthesis.set_points.choice import UNSTABLE_REACH, Task, paired_inverse
+from kreisfilter.synthesis.set_points.choice import choose
 from kreisfilter.synthesis.set_points.path import Path
+from kreisfilter.synthesis.set_points.ramps import UNSTABLE_REACH
 from kreisfilter.synthesis.set_points.recovery import Authority
+from kreisfilter.synthesis.set_points.task import Task, paired_inverse
 
 REACH = 1.05  # of the way to a limit, for the steady input: under a set point out of reach it then rests on the limit
 FADE_RATE = 0.3  # in units of the loop's bandwidth
@@ -32,7 +34,7 @@ def assemble_law(design: Design, loop: Loop, limits: Range, rates: np.ndarray) -
     """`loop` is the design's digital one."""
     model, units = design.model, design.model.units
     task = _task(design, loop, limits, rates)
-    path, settling, slews = task.choose()
+    path, settling, slews = choose(task)
     p, m = model.prompt.outputs, model.prompt.inputs
     y_unit, u_unit = units.outputs.user_size(np.ones(p)), units.inputs.user_size(np.ones(m))
     A, B, C, D = path.beside(loop.controller)

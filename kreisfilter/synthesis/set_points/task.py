@@ -1,0 +1,94 @@
+"""What a path for set points is made for, and what all candidates for it share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg as sl
+
+from kreisfilter.model.plant_model import PlantModel
+from kreisfilter.numerics.holds import zero_order_hold
+from kreisfilter.numerics.matrices import pairing
+from kreisfilter.numerics.step_responses import sampled_steps
+from kreisfilter.numerics.systems import System
+from kreisfilter.synthesis.set_points.recovery import Authority
+
+DRAWS = 12
+OCTAVE = 32  # steps of a response before their length doubles
+NO_EFFECT = 1e-9  # a smaller gain is an integrator's steady input
+CONDITIONING = 30.0  # times the lag's rate
+
+
+@dataclass(frozen=True)
+class Task:
+    """For a digital `feedback` controller with this bandwidth and peak of K S. Outputs count as equal at `sizes`."""
+
+    model: PlantModel
+    period: float
+    feedback: System
+    bandwidth: float
+    noise_gain: float
+    followers: list[int]
+    movers: list[int]  # the inputs that may answer a set point
+    sizes: np.ndarray
+    authority: Authority
+    own_gain: np.ndarray | None  # the feedback controller's on its estimate of the plant's state, if it has one
+
+    @cached_property
+    def grows(self) -> bool:
+        return bool(np.linalg.eigvals(self.model.prompt.A).real.max() > self.model.slowest_rate)
+
+    @cached_property
+    def plant(self) -> System:
+        """A feedthrough becomes a lag within one period, since the model's output is needed before its input."""
+        (A, B, C, D), rate = self.model.nominal, 3 / self.period
+        if not D.any():
+            return self.model.nominal
+        eye = np.eye(B.shape[1])
+        return System(sl.block_diag(A, -rate * eye), np.vstack([B, rate * eye]), np.hstack([C, D]), 0 * D)
+
+    @cached_property
+    def at_rest(self) -> tuple[np.ndarray, np.ndarray]:
+        """X and U. With inputs to spare, the least that will do."""
+        (A, B, C, _), n = self.plant, self.plant.order
+        rests = sl.null_space(np.hstack([A, B[:, self.movers]]))
+        x, u = rests[:n], np.eye(B.shape[1])[:, self.movers] @ rests[n:]
+        seen = C[self.followers] @ x
+        mixes, spare = np.linalg.pinv(seen), sl.null_space(seen) if self.followers else np.eye(x.shape[1])
+        mixes = (mixes - spare @ np.linalg.pinv(u @ spare) @ u @ mixes) @ np.eye(len(C))[self.followers]
+        return x @ mixes, u @ mixes
+
+    @cached_property
+    def tried_plants(self) -> list[System]:
+        plants = self.model.with_fine_delays, self.model.design_draws.chosen(np.arange(DRAWS))
+        return [zero_order_hold(each, self.period) for each in plants]
+
+    def conditioning(self, on_lagged: np.ndarray, lag: float) -> np.ndarray:
+        """Each input moves its own loop's r_f, so that the other loops do not come to its help.
+
+        That is left out where it would diverge with all inputs cut off, and on an unstable plant, which needs all help.
+        """
+        gains = paired_inverse(on_lagged, self.followers) * min(1, CONDITIONING * lag)
+        left = (1 - lag) * (np.eye(len(gains)) - gains @ on_lagged)
+        return 0 * gains if self.grows or abs(np.linalg.eigvals(left)).max() >= 1 else gains
+
+    def steps(self, system: System, end: float) -> tuple[np.ndarray, np.ndarray]:
+        """Times, and the outputs (time, any stack, output, input) for a unit step at each input."""
+        t, states = sampled_steps(system.A, system.B, self.period, end, OCTAVE)
+        return t, system.C @ states + system.D
+
+    def relative(self, steps: np.ndarray) -> np.ndarray:
+        """The followers' responses to their set points, in units of the step."""
+        sizes = self.sizes[self.followers]
+        return steps[..., self.followers, :][..., self.followers] * sizes / sizes[:, None]
+
+
+def paired_inverse(gains: np.ndarray, followers: list[int]) -> np.ndarray:
+    """(output, input): 1 over the gain from each follower's set point to the input that is paired with it, or 0."""
+    inverse = np.zeros(gains.T.shape)
+    for input, follower in zip(*pairing(gains[:, followers]), strict=True):
+        if abs(gains[input, followers[follower]]) > NO_EFFECT:
+            inverse[followers[follower], input] = 1 / gains[input, followers[follower]]
+    return inverse
