@@ -65,11 +65,9 @@ def regulator_design(model: PlantModel, spec: Specification, stages: Stages) -> 
     """A design of PID loops keeps the full regulator as its `law`, for the comparison and for the stages' filter."""
     units, asked = model.units, Aim.of(model, spec)
     pid = pid_regulator(model, spec, asked) if spec.structure == "pid" else None
-    if pid:
-        _check_stated_limits(spec, asked, pid, units)
-    full = full_regulator(model, spec, pid.aim if pid else asked)
-    tuned: Tuned[Any] = pid or full
+    tuned: Tuned[Any] = pid or full_regulator(model, spec, asked)
     _check_stated_limits(spec, asked, tuned, units)
+    full = full_regulator(model, spec, pid.aim) if pid else tuned
     controller = full.controller.controller
     poles = units.per_second(observer_poles(controller.model, controller.L))
     form = FilterForm.orthonormal(poles, model.prompt.inputs, model.prompt.outputs)

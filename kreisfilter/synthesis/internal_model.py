@@ -80,7 +80,7 @@ def check_zeros(model: PlantModel, modes: list[InternalMode]) -> None:
     """Refuse outputs that the inputs cannot move freely at one of these frequencies."""
     plant = model.nominal
     weights = Weights.plain(model.output_sizes, plant.inputs)
-    L = quadratic_gain(weights.noises(plant).transposed()).T @ weights.sensor
+    L = weights.observer_gain(plant)
     controller = _optimal(plant, weights, L, InternalModel.none(plant.outputs))
     for mode in modes:
         _at_unit_rate(model, controller, weights, mode)

@@ -83,7 +83,7 @@ def _with_decay_margin(model: PlantModel, spec: Specification, optimum: Synthesi
             break
         try:
             K = weights.input @ quadratic_gain(weights.regulator(plant, optimum.controller.internal), decay)
-            L = quadratic_gain(weights.noises(plant).transposed(), decay).T @ weights.sensor
+            L = weights.observer_gain(plant, decay)
         except np.linalg.LinAlgError:
             break
         controller = replace(optimum.controller, K=K, L=L)

@@ -12,6 +12,7 @@ from kreisfilter.numerics.lyapunov import solve_lyapunov
 from kreisfilter.numerics.matrices import symmetric_power
 from kreisfilter.numerics.systems import System
 from kreisfilter.synthesis.controller import InternalModel
+from kreisfilter.synthesis.riccati import quadratic_gain
 from kreisfilter.synthesis.specification import Specification
 
 
@@ -50,6 +51,10 @@ class Weights:
         """The plant between unit noises; its observer's gain, times `sensor`, is L."""
         A, B, C, D = plant
         return System(A, B @ self.disturbance, self.sensor @ C, self.sensor @ D @ self.disturbance)
+
+    def observer_gain(self, plant: System, shift: float = 0.0) -> np.ndarray:
+        """The optimal L under these noises; with a `shift`, the one for which every pole decays faster than that."""
+        return quadratic_gain(self.noises(plant).transposed(), shift).T @ self.sensor
 
     def cost(self, plant: System, controller: System) -> float:
         """The mean of the cost in a stable loop, for a plant and a controller without feedthrough."""

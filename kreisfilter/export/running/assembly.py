@@ -70,9 +70,9 @@ def _task(design: Design, loop: Loop, limits: Range, rates: np.ndarray) -> Task:
     model, units, period = design.model, design.model.units, loop.period
     assert period is not None
     regulator = design.regulator and design.regulator.controller
-    is_pid = isinstance(regulator, PidLoops)
+    pid = regulator if isinstance(regulator, PidLoops) else None
     room = np.minimum(limits.high - model.operating_input, model.operating_input - limits.low)
-    span = np.where(np.isfinite(limits.high - limits.low), (limits.high - limits.low) / 2, np.inf)
+    span = (limits.high - limits.low) / 2
     omega = loop.frequencies
     noise_gains = loop.sensitivity(omega) @ loop.controller.response(loop.points(omega))
     task = Task(
@@ -82,13 +82,13 @@ def _task(design: Design, loop: Loop, limits: Range, rates: np.ndarray) -> Task:
         bandwidth=units.per_sample(design.report.bandwidth) or geometric_mean(np.sort(abs(loop.poles))[: model.order]),
         noise_gain=float(abs(noise_gains * design.sizes).max()),
         followers=_integrated(design) or free_outputs(model),
-        movers=sorted(regulator.inputs.tolist()) if isinstance(regulator, PidLoops) else list(range(len(room))),
+        movers=sorted(pid.inputs.tolist()) if pid else list(range(len(room))),
         sizes=design.sizes,
         authority=Authority(
             units.inputs.normalised_size(np.where(room > 0, room, span)),
             units.inputs.normalised_size(rates * units.seconds(period)),
         ),
-        own_gain=None if design.law.on_filter_states or is_pid else design.law.controller.K[:, : model.nominal.order],
+        own_gain=None if design.law.on_filter_states or pid else design.law.controller.K[:, : model.nominal.order],
     )
     if task.grows and (room <= 0).any():
         raise ParameterError(

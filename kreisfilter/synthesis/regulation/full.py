@@ -25,7 +25,6 @@ from kreisfilter.synthesis.controller import Controller
 from kreisfilter.synthesis.internal_model import with_internal_model
 from kreisfilter.synthesis.regulation.aim import Aim
 from kreisfilter.synthesis.regulation.sweep import Sweep
-from kreisfilter.synthesis.riccati import quadratic_gain
 from kreisfilter.synthesis.sampled_data import redesign_for_hold
 from kreisfilter.synthesis.specification import InternalMode
 from kreisfilter.synthesis.weights import Weights
@@ -137,7 +136,7 @@ def starts(model: PlantModel, aim: Aim, modes: list[InternalMode], crossovers: n
         if growth > model.slowest_rate and growth / 2 < crossover < 10 * growth:
             rates.update(SLOW_RATES)
         with suppress(np.linalg.LinAlgError, InfeasibleError):
-            L = quadratic_gain(weights.noises(plant).transposed()).T @ weights.sensor
+            L = weights.observer_gain(plant)
             for rate in sorted(rates, reverse=True):
                 yield Regulator(with_internal_model(model, modes, weights, L, rate * crossover), crossover)
 

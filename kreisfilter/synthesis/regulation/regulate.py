@@ -64,8 +64,9 @@ def for_period(model: PlantModel, tuned: Tuned[Kind], period: float) -> Tuned[Ki
         return None
     measures, K = Measures(sweep, tuned.aim), sampled.response(sweep)[0]
     within_limits = (measures.gains(K).max(axis=(1, 2)) <= HOLD_SLACK * np.array(tuned.aim.limits)).all()
-    if within_limits and measures.error(K) <= HOLD_SLACK**2 * tuned.error:
-        return replace(tuned, controller=sampled, error=measures.error(K))
+    error = measures.error(K)
+    if within_limits and error <= HOLD_SLACK**2 * tuned.error:
+        return replace(tuned, controller=sampled, error=error)
     for factor in (1,) if tuned.aim.firm else HOLD_ALLOWANCES:
         aim = tuned.aim.within(sensitivity=factor * tuned.aim.limits.sensitivity)
         found, error = tune(Measures(sweep, aim), sampled)
