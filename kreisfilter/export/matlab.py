@@ -7,18 +7,19 @@ import io
 import numpy as np
 from scipy.io import savemat
 
-from kreisfilter.analysis.given_controller import loop_with
-from kreisfilter.arguments import Duration
+from kreisfilter.arguments import Duration, checked_period
 from kreisfilter.design import Design
-from kreisfilter.export.digital import digital_report
-from kreisfilter.export.python_control import controller_statespace
+from kreisfilter.export.digital import digital_design
+from kreisfilter.export.python_control import as_statespace
 
 
 def matlab_bytes(design: Design, dt: Duration | None) -> bytes:
     """A version 5 .mat file, in which ``ss(A, B, C, D, Ts)`` takes the error r − y and gives u − u0."""
-    K, report = controller_statespace(design, dt=dt), design.report
-    if dt is not None:
-        report = digital_report(design, loop_with(design.model, K, sign=-1))
+    if dt is None:
+        K, report = as_statespace(design.minimal, design.model.units), design.report
+    else:
+        digital = digital_design(design, checked_period(dt))
+        K, report = as_statespace(digital.system(), design.model.units, dt=digital.dt), digital.report
     variables = {
         **{name: getattr(K, name) for name in "ABCD"},
         "Ts": float(K.dt),

@@ -64,10 +64,10 @@ def check_regulator_options(params: Mapping[str, Any], spec: Specification, unit
 def regulator_design(model: PlantModel, spec: Specification, stages: Stages) -> Design:
     """A design of PID loops keeps the full regulator as its `law`, for the comparison and for the stages' filter."""
     units, asked = model.units, Aim.of(model, spec)
-    pid = pid_regulator(model, spec, asked) if spec.structure == "pid" else None
-    tuned: Tuned[Any] = pid or full_regulator(model, spec, asked)
+    pid = pid_regulator(model, asked) if spec.structure == "pid" else None
+    tuned: Tuned[Any] = pid or full_regulator(model, asked)
     _check_stated_limits(spec, asked, tuned, units)
-    full = full_regulator(model, spec, pid.aim) if pid else tuned
+    full = full_regulator(model, pid.aim) if pid else tuned
     controller = full.controller.controller
     poles = units.per_second(observer_poles(controller.model, controller.L))
     form = FilterForm.orthonormal(poles, model.prompt.inputs, model.prompt.outputs)
@@ -86,15 +86,11 @@ def regulator_design(model: PlantModel, spec: Specification, stages: Stages) -> 
 
 
 def _check_stated_limits(spec: Specification, asked: Aim, tuned: Tuned[Any], units: Units) -> None:
-    wanted, kept = asked.limits, tuned.aim.limits
-    raised = {}
-    if spec.max_sensitivity and kept.sensitivity > wanted.sensitivity:
-        raised["max_sensitivity"] = spec.max_sensitivity, kept.sensitivity
-    if spec.max_noise_gain and kept.noise_gain > wanted.noise_gain:
-        raised["max_noise_gain"] = spec.max_noise_gain, tuned.aim.max_noise_gain(units)
-    if raised:
-        stated = " and ".join(f"{name}={limit:g}" for name, (limit, _) in raised.items())
-        possible = " and ".join(f"{name}={_rounded_up(limit):g}" for name, (_, limit) in raised.items())
+    broken = asked.stated_limits_broken_by(tuned.aim.limits)
+    if broken:
+        kept = {"max_sensitivity": tuned.aim.limits.sensitivity, "max_noise_gain": tuned.aim.max_noise_gain(units)}
+        stated = " and ".join(f"{name}={getattr(spec, name):g}" for name in broken)
+        possible = " and ".join(f"{name}={_rounded_up(kept[name]):g}" for name in broken)
         kind, otherwise = ("PID", ', or structure="full"') if spec.structure == "pid" else ("regulator", "")
         raise InfeasibleError(
             f"No {kind} was found that keeps {stated} on all the plants that fit the log. {possible} can be met. "

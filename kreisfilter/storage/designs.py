@@ -56,7 +56,7 @@ def read_design(path: str | os.PathLike[str]) -> tuple[Design, dict[str, Any]]:
         if version not in READERS or _digest(content) != document["sha256"]:
             raise ValueError("its version or checksum is wrong")
         reader = READERS[version]
-        return reader.read_design(content["design"]), reader.read_parameters(content["parameters"])
+        return reader.read_design(content), reader.read_parameters(content["parameters"])
     except (KeyError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise DataError(f"{name} is damaged or was edited: {cause}. Restore a copy, or fit and save again.") from None

@@ -61,8 +61,9 @@ def read_parameters(values: Any) -> dict[str, Any]:
     return params
 
 
-def read_design(values: Any) -> Design:
-    """From the key "design". Of the loop's figures, the file has only the modulus margin; the others are worked out."""
+def read_design(content: Any) -> Design:
+    """From the whole file. Of the loop's figures, it has only the modulus margin; the others are worked out."""
+    values = content["design"]
     model, certified = _model(values["estimate"]), expect(bool, values["report"]["certified"])
     law = ControlLaw(_controller(values["controller"]), _form(values["form"]), model.units, on_filter_states=certified)
     region = Region(read_float(values["region"]["decay"]), read_float(values["region"]["damping"]))

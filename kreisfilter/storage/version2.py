@@ -52,9 +52,10 @@ def read_parameters(values: Any) -> dict[str, Any]:
     return version1.read_parameters(values) | {name: values[name] for name in NEW_PARAMETERS}
 
 
-def read_design(values: Any) -> Design:
-    """From the key "design"."""
-    design, report, estimate = version1.read_design(values), values["report"], values["estimate"]
+def read_design(content: Any) -> Design:
+    """From the whole file."""
+    values = content["design"]
+    design, report, estimate = version1.read_design(content), values["report"], values["estimate"]
     lowest, highest = report["gain_margin"]
     extended = replace(
         design.report,
@@ -95,7 +96,9 @@ def read_design(values: Any) -> Design:
     delays, orders = read_array(estimate["delays"]), read_array(estimate["pade_orders"]).astype(int)
     draws = read_system(estimate["design_draws"])
     model = replace(design.model, delays=delays, pade_orders=orders, design_draws=draws, diagnosis=diagnosis)
-    regulator = values["regulator"] and regulators.read_regulator(values["regulator"], law.controller)
+    regulator = values["regulator"] and regulators.read_regulator(
+        values["regulator"], law.controller, content["parameters"]
+    )
     return replace(design, model=model, law=law, report=extended, regulator=regulator)
 
 

@@ -25,7 +25,7 @@ def write_regulator(tuned: Tuned[Any]) -> dict[str, Any]:
         "regulated": aim.regulated,
         **{name: write_array(getattr(aim, name)) for name in ARRAYS},
         "limits": {name: write_limit(getattr(aim.limits, name)) for name in LIMITS},
-        "firm": aim.firm,
+        "firm": aim.sensitivity_stated,
         "coverage": tuned.coverage,
         "error": tuned.error,
     }
@@ -35,14 +35,15 @@ def write_regulator(tuned: Tuned[Any]) -> dict[str, Any]:
     return values | {"pid": None, "crossover": controller.crossover, "bank": controller.bank}
 
 
-def read_regulator(values: Any, full: Controller) -> Tuned[Any]:
-    """`full` is the design's own "controller"."""
+def read_regulator(values: Any, full: Controller, parameters: Any) -> Tuned[Any]:
+    """`full` is the design's own "controller", and `parameters` are the file's."""
     regulated = [expect(int, output) for output in expect(list, values["regulated"])]
     limits = Peaks(**{name: read_limit(values["limits"][name]) for name in LIMITS})
     aim = Aim(
         regulated,
         limits=limits,
-        firm=expect(bool, values["firm"]),
+        sensitivity_stated=expect(bool, values["firm"]),
+        noise_gain_stated=parameters["max_noise_gain"] is not None,
         **{name: read_array(values[name]) for name in ARRAYS},
     )
     controller: Regulator | PidLoops

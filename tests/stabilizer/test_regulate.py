@@ -177,7 +177,7 @@ def test_a_digital_regulator_keeps_the_limits_and_a_saved_one_is_the_same(regula
     assert 1.5 < abs(S(np.exp(1j * np.linspace(1e-3, np.pi, 2000)))).max() < 1.62
     with pytest.raises(KreisfilterError, match="too slow") as refusal:
         design.to_statespace(dt=60)
-    assert design.to_statespace(dt=float(re.search(r"dt=(\S+) would do", str(refusal.value))[1])).dt > 2
+    assert design.deploy(float(re.search(r"dt=(\S+) would do", str(refusal.value))[1])).dt > 2
 
 
 @pytest.fixture(scope="module")

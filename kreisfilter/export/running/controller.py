@@ -16,7 +16,7 @@ from kreisfilter.data.statespace import prefixed_names, signal_labels
 from kreisfilter.design import Design
 from kreisfilter.errors import ParameterError
 from kreisfilter.export.atomic import check_path, write_atomically
-from kreisfilter.export.digital import digital_loop, digital_report
+from kreisfilter.export.digital import digital_design
 from kreisfilter.export.running.actuators import checked_limits, checked_rates
 from kreisfilter.export.running.assembly import assemble_law
 from kreisfilter.export.running.c_header import PRECISIONS, c_header
@@ -51,9 +51,10 @@ class RunningController:
         limits = checked_limits(limits, self._inputs, model.operating_input)
         rates = checked_rates(rate_limits, self._inputs)
         # These three are for the package's own use.
-        self.loop = digital_loop(design, self.dt)
+        digital = digital_design(design, self.dt)
+        self.loop = digital.loop
         self.law, self.settling = assemble_law(design, self.loop, limits, rates)
-        self.report = digital_report(design, self.loop)
+        self.report = digital.report
         self.regulated = tuple(name for name, follows in zip(self._outputs, self.law.follows, strict=True) if follows)
         self._state = State(*map(np.zeros_like, self.law.at_rest(self.law.u0, self.law.y0)))
         self._set_points = self.law.y0

@@ -37,7 +37,9 @@ class Aim:
     noise: np.ndarray
     travel: np.ndarray
     limits: Peaks
-    firm: bool  # the limit on S is the user's
+    # A limit that the user stated must hold. One that was not stated is a default, and may be raised.
+    sensitivity_stated: bool
+    noise_gain_stated: bool
 
     @classmethod
     def of(cls, model: PlantModel, spec: Specification) -> Aim:
@@ -68,11 +70,20 @@ class Aim:
             noise,
             travel,
             limits,
-            bool(spec.max_sensitivity),
+            sensitivity_stated=spec.max_sensitivity is not None,
+            noise_gain_stated=spec.max_noise_gain is not None,
         )
 
     def within(self, **limits: float) -> Aim:
         return replace(self, limits=self.limits._replace(**limits))
+
+    def stated_limits_broken_by(self, limits: Peaks) -> list[str]:
+        """The names of the user's arguments."""
+        broken = {
+            "max_sensitivity": self.sensitivity_stated and limits.sensitivity > self.limits.sensitivity,
+            "max_noise_gain": self.noise_gain_stated and limits.noise_gain > self.limits.noise_gain,
+        }
+        return [name for name in broken if broken[name]]
 
     def max_noise_gain(self, units: Units) -> float:
         """The limit in the data's units. Where the signals' sizes differ, it is the bound that the limit implies."""

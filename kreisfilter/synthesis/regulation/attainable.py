@@ -19,10 +19,10 @@ TRIPLINGS = 2
 WORTH_THE_NOISE = 0.2
 
 
-def attainable(search: Search[Kind], aim: Aim, firm_noise: bool) -> tuple[Aim, Kind]:
-    """The aim with its limits raised as far as need be, and a controller within them.
+def attainable(search: Search[Kind], aim: Aim) -> tuple[Aim, Kind, float]:
+    """The aim with its limits raised as far as need be, a controller within them, and that one's peak sensitivity.
 
-    A firm limit is one that the user stated. It gives way only if the other cannot make up for it.
+    A limit that the user stated is raised only if the other cannot make up for it.
     """
     quietest, noise_gain = search.best(aim.within(sensitivity=np.inf), NOISE_GAIN)
     if quietest is None:  # the plant needs a loop as fast as the sampling, which the verdict will say
@@ -30,19 +30,19 @@ def attainable(search: Search[Kind], aim: Aim, firm_noise: bool) -> tuple[Aim, K
         quietest, noise_gain = search.best(aim.within(sensitivity=np.inf), NOISE_GAIN)
     if quietest is None:
         raise InfeasibleError("No regulator could be tuned on this model. Log with a larger signal, or for longer.")
-    if aim.limits.noise_gain < (1 if firm_noise else NOISE_ROOM) * noise_gain:
+    if aim.limits.noise_gain < (1 if aim.noise_gain_stated else NOISE_ROOM) * noise_gain:
         aim = aim.within(noise_gain=NOISE_ROOM * noise_gain)
     calmest, sensitivity = search.best(aim, SENSITIVITY, quietest)
-    for tripling in range(0 if firm_noise else TRIPLINGS * (2 if aim.firm else 1)):
+    for tripling in range(0 if aim.noise_gain_stated else TRIPLINGS * (2 if aim.sensitivity_stated else 1)):
         if sensitivity <= aim.limits.sensitivity:
             break
         noisier = aim.within(noise_gain=3 * aim.limits.noise_gain)
         found, peak = search.best(noisier, SENSITIVITY, calmest)
         meets_limit = peak <= aim.limits.sensitivity
         worth_it = tripling == 0 and peak <= (1 - WORTH_THE_NOISE) * sensitivity
-        if not (meets_limit or worth_it or (aim.firm and peak <= sensitivity)):
+        if not (meets_limit or worth_it or (aim.sensitivity_stated and peak <= sensitivity)):
             break
         aim, calmest, sensitivity = noisier, found, peak
     if aim.limits.sensitivity < sensitivity:
         aim = aim.within(sensitivity=SENSITIVITY_ROOM * sensitivity)
-    return aim, calmest or quietest
+    return aim, calmest or quietest, sensitivity

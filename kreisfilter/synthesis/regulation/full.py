@@ -66,6 +66,8 @@ class Regulator:
         return self.controller.system()
 
     def expanded(self) -> Regulator:
+        if self.bank:
+            return self
         p, m = self.controller.model.D.shape
         count = min(BANK_POLES, MOST_PARAMETERS // (m * p))
         slowest, fastest = np.minimum(np.multiply(BANK_SPAN, self.crossover), FASTEST)
@@ -124,9 +126,10 @@ class Regulator:
         return self._responses[key]
 
 
-def starts(model: PlantModel, aim: Aim, modes: list[InternalMode], crossovers: np.ndarray) -> Iterator[Regulator]:
+def starts(model: PlantModel, aim: Aim, crossovers: np.ndarray) -> Iterator[Regulator]:
     """Linear-quadratic designs whose weights put the crossover near each frequency."""
     plant = model.nominal
+    modes = [InternalMode(frequency, aim.regulated) for frequency in (0.0, *aim.tones)]
     growth = np.linalg.eigvals(plant.A).real.max()
     for crossover in crossovers:
         gains = np.linalg.svd(plant.response(np.array([1j * crossover]))[0] * aim.steps / aim.sizes[:, None])[1]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Generic
 
 import numpy as np
@@ -13,19 +13,14 @@ from kreisfilter.model.plant_model import FURTHER, PlantModel
 from kreisfilter.synthesis.regulation import full, pid
 from kreisfilter.synthesis.regulation.aim import Aim
 from kreisfilter.synthesis.regulation.attainable import attainable
-from kreisfilter.synthesis.regulation.measures import Measures
 from kreisfilter.synthesis.regulation.search import Search
 from kreisfilter.synthesis.regulation.sweep import Sweep
-from kreisfilter.synthesis.regulation.tuning import Kind, tune
-from kreisfilter.synthesis.specification import Specification
+from kreisfilter.synthesis.regulation.tuning import Kind
 
 SHARES = (0.5, 0.25, 0.0)  # of the draws, for a log so poor that no start holds them all
 CROSSOVER_RATIO = 1.8  # between neighbouring starts
 SLOWEST_CROSSOVER = 0.1  # of the lowest rate that the log resolves
 FASTEST_CROSSOVER = 1.0  # radians a sample
-HOLD_SLACK = 1.01  # of the limits, and squared of the error: a hold that stays within it leaves the gains as they are
-HOLD_ALLOWANCES = (1, 1.1, 1.3)  # times a limit on S that was not stated, which may be near the least without a hold
-MORE_ERROR = 2.0  # times the continuous regulator's integrated error: the most that a hold may cost
 NO_PID = (
     "No set of PID loops was found that stabilises the fitted plant. Each loop has only one output to go by, which is "
     'too little for many unstable plants. List other outputs in integral_action, or use structure="full".'
@@ -46,46 +41,23 @@ class Tuned(Generic[Kind]):
     error: float
 
 
-def full_regulator(model: PlantModel, spec: Specification, aim: Aim) -> Tuned[full.Regulator]:
+def full_regulator(model: PlantModel, aim: Aim) -> Tuned[full.Regulator]:
     """With its many parameters it adapts to the very draws that it sees, so those are spread further."""
-    modes = [mode._replace(outputs=aim.regulated) for mode in spec.internal_modes]
-    starts = full.starts(model, aim, modes, _crossovers(model))
-    return _regulate(model, spec, aim, starts, (FURTHER, 1.0), NO_REGULATOR)
+    return _regulate(model, aim, full.starts(model, aim, crossovers(model)), (FURTHER, 1.0), NO_REGULATOR)
 
 
-def pid_regulator(model: PlantModel, spec: Specification, aim: Aim) -> Tuned[pid.PidLoops]:
-    return _regulate(model, spec, aim, pid.starts(model, aim, _crossovers(model)), (1.0,), NO_PID)
+def pid_regulator(model: PlantModel, aim: Aim) -> Tuned[pid.PidLoops]:
+    return _regulate(model, aim, pid.starts(model, aim, crossovers(model)), (1.0,), NO_PID)
 
 
-def for_period(model: PlantModel, tuned: Tuned[Kind], period: float) -> Tuned[Kind] | None:
-    """The digital form, tuned again if the hold takes it past the limits. None if it cannot keep them."""
-    sampled = tuned.controller.sampled(period)
-    sweep = Sweep(model, tuned.aim.tones, tuned.coverage, period)
-    if not sweep.holds_all(sampled.system()):
-        return None
-    measures, K = Measures(sweep, tuned.aim), sampled.response(sweep)[0]
-    within_limits = (measures.gains(K).max(axis=(1, 2)) <= HOLD_SLACK * np.array(tuned.aim.limits)).all()
-    error = measures.error(K)
-    if within_limits and error <= HOLD_SLACK**2 * tuned.error:
-        return replace(tuned, controller=sampled, error=error)
-    digital = None
-    for factor in (1,) if tuned.aim.firm else HOLD_ALLOWANCES:
-        aim = tuned.aim.within(sensitivity=factor * tuned.aim.limits.sensitivity)
-        found, error = tune(Measures(sweep, aim), sampled)
-        if found is not None:
-            digital = Tuned(found, aim, tuned.coverage, error)
-            if error <= MORE_ERROR * tuned.error:  # a limit that is only just kept leaves no integral action
-                break
-    return digital
-
-
-def _crossovers(model: PlantModel) -> np.ndarray:
+def crossovers(model: PlantModel) -> np.ndarray:
+    """Of the controllers that a search starts from, the fastest first."""
     span = FASTEST_CROSSOVER / (SLOWEST_CROSSOVER * model.slowest_rate)
     return FASTEST_CROSSOVER / CROSSOVER_RATIO ** np.arange(np.log(span) / np.log(CROSSOVER_RATIO))
 
 
 def _regulate(
-    model: PlantModel, spec: Specification, aim: Aim, starts: Iterable[Kind], spreads: tuple[float, ...], refusal: str
+    model: PlantModel, aim: Aim, starts: Iterable[Kind], spreads: tuple[float, ...], refusal: str
 ) -> Tuned[Kind]:
     fitted = Sweep(model, aim.tones)
     stabilising = [start for start in starts if fitted.holds_fitted(start.system())]
@@ -103,6 +75,6 @@ def _regulate(
         if widest:
             break
     assert widest is not None  # since at a coverage of 0 every plant is the fitted one
-    aim, within = attainable(widest, aim, spec.max_noise_gain is not None)
+    aim, within, _ = attainable(widest, aim)
     found, error = widest.best(aim, known=within)
     return Tuned(found or within, aim, widest.sweep.coverage, error)
