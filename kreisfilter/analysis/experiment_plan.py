@@ -11,7 +11,7 @@ from kreisfilter.numerics.loops import frequency_grid
 
 SHRINKINGS = 0.5 ** np.arange(0, 4.5, 0.5)  # of the plants' spread, tried until the loop holds on all of them
 SAFETY = 3.0  # times the energy that would just do, since the next estimate will differ
-MOST_LONGER = 20.0  # times the log. Beyond that only a larger amplitude is practical
+MOST_LONGER = 20.0  # times the log: a longer experiment is not practical
 TIME_CONSTANTS = 10.0  # of the loop's slowest pole, in an experiment
 SHORTEST_HOLD = 2  # samples, so that a fit can tell the steps from feedback of the noise
 
@@ -30,11 +30,6 @@ class Plan:
     def duration(self, larger: float = 1.0) -> float:
         """With inputs this many times as large as the log's."""
         return float(np.clip(self.wanted / larger**2, self.shortest, max(self.longest, self.shortest)))
-
-    @property
-    def larger(self) -> float:
-        """How many times larger the inputs would have to be for that to be enough."""
-        return float(np.sqrt(max(self.wanted / self.duration(), 1)))
 
 
 def plan_for(loop: Loop) -> Plan:

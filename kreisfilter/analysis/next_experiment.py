@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kreisfilter.analysis.experiment_plan import SHORTEST_HOLD, plan_for
+from kreisfilter.analysis.experiment_plan import SHORTEST_HOLD, Plan, plan_for
+from kreisfilter.analysis.experiment_size import largest_levels, levels_with_amplitude
 from kreisfilter.analysis.loop import Loop
 from kreisfilter.analysis.verdict import acts_near_nyquist
 from kreisfilter.arguments import positive_seconds
@@ -28,7 +29,7 @@ class NextExperiment(NamedTuple):
     t : (N,)
         In seconds, from 0.
     u : (N, m)
-        In the data's units, about the operating point.
+        In the data's units.
     """
 
     t: np.ndarray
@@ -38,19 +39,30 @@ class NextExperiment(NamedTuple):
 def next_experiment(loop: Loop, amplitude: Any, duration: Any, rng: np.random.Generator) -> NextExperiment:
     """Steps between two levels, which have the most energy for their size. The arguments are the user's."""
     model, units, plan = loop.model, loop.model.units, plan_for(loop)
-    logged = np.array(model.diagnosis.amplitudes)
-    amplitudes = logged if amplitude is None else number_for_each(amplitude, units.inputs.names, "amplitude")
-    if (amplitudes <= 0).any():
+    stated = None if amplitude is None else number_for_each(amplitude, units.inputs.names, "amplitude")
+    if stated is not None and (stated <= 0).any():
         raise ParameterError(f"amplitude must be positive; got {amplitude!r}.")
     seconds = positive_seconds(duration)
     if duration is not None and (seconds is None or units.samples(seconds) < MIN_SAMPLES):
         raise ParameterError(f"duration must be at least {units.seconds(MIN_SAMPLES):.3g} seconds; got {duration!r}.")
-    samples = plan.duration((amplitudes / logged).min()) if seconds is None else units.samples(seconds)
+    if seconds is not None:
+        return _experiment(loop, plan, units.samples(seconds), stated, rng)
+    amplitudes = stated
+    if amplitudes is None:  # the duration depends on the amplitude that the logged ranges allow
+        amplitudes = np.ptp(_experiment(loop, plan, plan.duration(), None, rng).u, axis=0) / 2
+    return _experiment(loop, plan, plan.duration((amplitudes / model.diagnosis.amplitudes).min()), stated, rng)
+
+
+def _experiment(
+    loop: Loop, plan: Plan, samples: float, amplitude: np.ndarray | None, rng: np.random.Generator
+) -> NextExperiment:
+    model = loop.model
     step = max(1 / FASTER if model.diagnosis.feedthrough or acts_near_nyquist(loop) else 1, samples / MAX_SAMPLES)
-    count = round(samples / step)
-    levels = [_steps(count, step * np.array([plan.band, plan.doubtful]), rng) for _ in amplitudes]
-    t = units.seconds(step * np.arange(count, dtype=float))
-    return NextExperiment(t, model.operating_input + amplitudes * np.column_stack(levels))
+    count, bands = round(samples / step), step * np.array([plan.band, plan.doubtful])
+    signs = np.column_stack([_steps(count, bands, rng) for _ in range(model.prompt.inputs)])
+    levels = largest_levels(loop, signs, step) if amplitude is None else levels_with_amplitude(model, amplitude)
+    t = model.units.seconds(step * np.arange(count, dtype=float))
+    return NextExperiment(t, np.where(signs > 0, levels.high, levels.low))
 
 
 def _steps(count: int, bands: np.ndarray, rng: np.random.Generator) -> np.ndarray:

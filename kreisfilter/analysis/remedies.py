@@ -11,7 +11,6 @@ from kreisfilter.analysis.loop import Loop
 from kreisfilter.text import format_duration
 
 IF_STABLE = "If the plant is stable, pass stable=True."
-WORTH_NAMING = 1.2  # times the log's amplitude
 
 
 def stated_fact(loop: Loop) -> str:
@@ -36,13 +35,14 @@ def another_experiment(loop: Loop) -> str:
     low, high = units.per_second(np.array(plan.doubtful))
     text = (
         f"excite input {units.inputs.names[plan.channel]!r} more between {low:.3g} and {high:.3g} rad/s, and log for "
-        f"about {format_duration(units.seconds(plan.duration()))}"
+        f"at least {format_duration(units.seconds(plan.duration()))}"
     )
-    if plan.larger > WORTH_NAMING:
-        text += f" with {plan.larger:.2g} times the amplitude"
-    if np.linalg.eigvals(model.prompt.A).real.max() * plan.duration() > 1:
+    if model.running_controller is not None:
+        text += ", with the same controller running"
+    elif model.grows_within(plan.duration()):
         text += ", in closed loop if the plant is unstable"
-    return f"{text}. next_experiment() gives such an input."
+    doubt = " Even that may not be enough." if plan.wanted > plan.duration() else ""
+    return f"{text}. next_experiment() gives such an input.{doubt}"
 
 
 def in_order(cheaper: list[str], last: str) -> str:

@@ -80,7 +80,7 @@ def _outside_the_theory(model: PlantModel) -> Iterator[str]:
         yield (
             "The log shows slow motions that the inputs do not clearly explain. An unstable mode looks the same if it "
             f"grows slowly, or if a running controller holds it. {IF_STABLE} Otherwise log for longer, with slower "
-            "and larger outside excitation."
+            "outside excitation."
         )
     if facts.ringing:
         frequency = max(facts.ringing)
@@ -131,7 +131,7 @@ def _too_little_excitation(model: PlantModel) -> Iterator[str]:
     elif may_hide_modes and max(ratios.values()) ** 2 * facts.samples < OUTLINED * model.order:
         yield (
             "The inputs' effect barely stands out of the noise, so the log can show only the plant's strongest mode. "
-            f"{IF_STABLE} Otherwise excite it more, or for longer."
+            f"{IF_STABLE} Otherwise log for longer."
         )
 
 

@@ -12,6 +12,7 @@ from kreisfilter.data.grid import common_step, resample
 from kreisfilter.data.holes import MIN_STRETCH, holes, stretches
 from kreisfilter.data.jitter import steady_times
 from kreisfilter.data.oversampling import block_length, means_after, means_around
+from kreisfilter.data.ranges import Range
 from kreisfilter.data.record import ROUNDING, History, Record, Run
 from kreisfilter.data.screening.screen import screen
 from kreisfilter.data.smooth_inputs import SMOOTH, sharpen, top_frequency
@@ -160,7 +161,8 @@ def _prepare(experiments: Sequence[Experiment]) -> tuple[list[_Prepared], Histor
             )
         if steady is not None and abs(t - log.t[kept]).max() > NOTABLE_SCATTER * np.median(np.diff(t)):
             findings.append(f"The time stamps{where} scatter about a steady clock, and the readings follow that clock.")
-    return prepared, History(sum(len(log.t) for log in experiments), unused, findings)
+    inputs, outputs = Range.covering([log.u for log in prepared]), Range.covering([log.y for log in prepared])
+    return prepared, History(sum(len(log.t) for log in experiments), unused, findings, inputs, outputs)
 
 
 def _before_blowup(y: np.ndarray) -> int:

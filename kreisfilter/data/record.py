@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from kreisfilter.data.ranges import Range
 from kreisfilter.data.units import Number, Units
 
 ROUNDING = 1e-10  # of an output's spread: what double precision leaves after filtering and regression
@@ -40,6 +41,8 @@ class History:
     logged: int  # rows
     unused: int  # those left out after an unstable plant had grown too far
     findings: list[str]  # readings that were set aside or unwrapped
+    inputs: Range  # of the rows that are used, in the user's units
+    outputs: Range
     interpolated: bool = False  # to an even grid
     block: int = 1  # rows of that grid whose means make one sample
 

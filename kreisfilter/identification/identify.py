@@ -13,7 +13,7 @@ from kreisfilter.data.facts import Facts
 from kreisfilter.data.record import Record
 from kreisfilter.identification import tuning
 from kreisfilter.identification.covariance import draw_plants, draw_width
-from kreisfilter.identification.delayed_log import by_sensor
+from kreisfilter.identification.delayed_log import as_logged, by_sensor
 from kreisfilter.identification.diagnose import diagnose
 from kreisfilter.identification.feedback import feedback_is_possible
 from kreisfilter.identification.missing_readings import lost_information
@@ -21,6 +21,7 @@ from kreisfilter.identification.noise_modes import PlantPart, plant_part
 from kreisfilter.identification.order_selection import FirstModel
 from kreisfilter.identification.predictor import Predictor
 from kreisfilter.identification.rivals import draw_with_spare_modes, plant_with_model_error
+from kreisfilter.identification.running_controller import running_controller
 from kreisfilter.identification.search import search_log
 from kreisfilter.identification.selected import Selected
 from kreisfilter.identification.stated_facts import grows
@@ -74,6 +75,7 @@ def _plant_model(selected: Selected, stated_order: int | None, facts: Facts, rng
     width = draw_width(tests.drift, diagnosis.excess) * np.sqrt(lost_information(record))
     prompt, delays = part.plant(), by_sensor(record, record.delays)
     orders = pade_orders(prompt, delays)
+    nominal = with_delays(prompt, delays, orders)
 
     design_rng = np.random.default_rng(tuning.DESIGN_SEED)
     if diagnosis.rest_assumed:  # the estimate and the design lean on it, but the verdict must not
@@ -95,6 +97,9 @@ def _plant_model(selected: Selected, stated_order: int | None, facts: Facts, rng
         slowest_rate=1 / record.longest,
         operating_input=operating_point.u,
         operating_output=operating_point.y,
+        logged_inputs=record.history.inputs,
+        logged_outputs=record.history.outputs,
+        running_controller=running_controller(as_logged(record), nominal) if diagnosis.closed_loop else None,
         diagnosis=diagnosis,
     )
 

@@ -12,6 +12,7 @@ import numpy as np
 from kreisfilter.arguments import checked_generator, is_integer
 from kreisfilter.data.dataset import Dataset, check_channels, whole_experiments
 from kreisfilter.data.experiment import Experiment
+from kreisfilter.data.ranges import Range
 from kreisfilter.data.screening.screen import screen
 from kreisfilter.data.statespace import statespace
 from kreisfilter.data.units import Units
@@ -59,6 +60,9 @@ class PlantModel:
     slowest_rate: float  # the lowest that the log resolves
     operating_input: np.ndarray  # an equilibrium, in the user's units
     operating_output: np.ndarray
+    logged_inputs: Range  # in the user's units
+    logged_outputs: Range
+    running_controller: System | None  # from y to u with the log's period, if the log shows one
     diagnosis: Diagnosis
 
     def __repr__(self) -> str:
@@ -79,6 +83,10 @@ class PlantModel:
     def with_fine_delays(self) -> System:
         """The same with approximations that hold to far higher frequencies."""
         return with_delays(self.prompt, self.delays, FINER * self.pade_orders)
+
+    def grows_within(self, samples: float) -> bool:
+        """Whether an unstable mode grows by a factor e in this time."""
+        return bool(np.linalg.eigvals(self.prompt.A).real.max() * samples > 1)
 
     def spread_by(self, factor: float, draws: System) -> System:
         """A stack of draws, this many times as far from the estimate."""

@@ -331,13 +331,14 @@ class DataDrivenStabilizer(Estimator[FittedState]):
     ) -> NextExperiment:
         """The input `(t, u)` whose log would best settle what the verdict is unsure of.
 
-        It steps between two levels about the operating point. If the plant is unstable, keep a controller running
-        and add its corrections to `u`. Then fit on the new log, or on both.
+        It steps between two levels. If the log was taken under a controller, or the plant is unstable, keep a
+        controller running at the operating point and add its corrections to `u`. Then fit on the new log, or on both.
 
         Parameters
         ----------
         amplitude : number, or one for each input, optional
-            From the operating point to either level. By default half of the input's range in the log.
+            Half the distance between the levels. By default the largest at which the inputs, and the outputs that the
+            model predicts, stay within their ranges in the log. One that you give is used as it is.
         duration : float or duration, optional
             By default what that amplitude needs, up to twenty times the log.
 

@@ -15,10 +15,10 @@ from kreisfilter.export.atomic import check_path, write_atomically
 from kreisfilter.export.matlab import matlab_bytes
 from kreisfilter.export.python_control import controller_statespace
 from kreisfilter.limits import MAX_FILE_BYTES
-from kreisfilter.storage import version1, version2
+from kreisfilter.storage import version1, version2, version3, writer
 
 FORMAT = "kreisfilter-design"
-READERS = {1: version1, 2: version2}
+READERS = {1: version1, 2: version2, 3: version3}
 VERSION = max(READERS)
 
 
@@ -34,8 +34,8 @@ def write_design(path: str | os.PathLike[str], design: Design, params: dict[str,
     matrices = {name: getattr(K, name).tolist() for name in "ABCD"}
     content = {
         "controller": {**matrices, "inputs": K.input_labels, "outputs": K.output_labels},
-        "parameters": version2.write_parameters(params),
-        "design": version2.write_design(design),
+        "parameters": writer.write_parameters(params),
+        "design": writer.write_design(design),
     }
     document = {"format": FORMAT, "version": VERSION, "sha256": _digest(content), **content}
     write_atomically(path, json.dumps(document, allow_nan=False).encode())

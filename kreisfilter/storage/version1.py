@@ -15,6 +15,7 @@ from kreisfilter.analysis.loop import Loop
 from kreisfilter.analysis.margins import margins_of
 from kreisfilter.analysis.performance import performance_of
 from kreisfilter.analysis.report import Report
+from kreisfilter.data.ranges import Range
 from kreisfilter.data.units import Scaling, Units
 from kreisfilter.design import ControlLaw, Design
 from kreisfilter.model.diagnosis import Diagnosis
@@ -77,9 +78,10 @@ def _filter_poles(values: Any) -> Any:
 
 
 def _model(values: Any) -> PlantModel:
-    plant = read_system(values["plant"])
+    """The file has no logged ranges, so one standard deviation about each mean stands in for them."""
+    plant, units = read_system(values["plant"]), _units(values["units"])
     return PlantModel(
-        units=_units(values["units"]),
+        units=units,
         prompt=plant,
         delays=np.zeros(plant.inputs + plant.outputs),
         pade_orders=np.zeros(plant.inputs + plant.outputs, int),
@@ -90,6 +92,9 @@ def _model(values: Any) -> PlantModel:
         slowest_rate=read_float(values["slowest"]),
         operating_input=read_array(values["operating_input"]),
         operating_output=read_array(values["operating_output"]),
+        logged_inputs=Range.around(units.inputs.mean, units.inputs.scale),
+        logged_outputs=Range.around(units.outputs.mean, units.outputs.scale),
+        running_controller=None,
         diagnosis=_diagnosis(values["diagnosis"], spreads=read_array(values["units"]["u_scale"])),
     )
 

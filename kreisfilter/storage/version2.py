@@ -1,22 +1,15 @@
-"""The writer and the reader of format version 2: every key of version 1, and more. docs/files.md describes it."""
+"""The reader of format version 2, which the release faa31f7 wrote: every key of version 1, and more."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
-from kreisfilter.analysis.report import Report
-from kreisfilter.arguments import is_integer
-from kreisfilter.data.by_name import named_values
-from kreisfilter.data.facts import delay_in_seconds
-from kreisfilter.data.units import Units
+from kreisfilter.data.ranges import Range
+from kreisfilter.data.units import Scaling
 from kreisfilter.design import Design
-from kreisfilter.model.diagnosis import Diagnosis
-from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.storage import version1
 from kreisfilter.storage import version2_regulators as regulators
 from kreisfilter.storage.values import (
@@ -28,12 +21,7 @@ from kreisfilter.storage.values import (
     read_named_floats,
     read_system,
     read_texts,
-    write_array,
-    write_limit,
-    write_poles,
-    write_system,
 )
-from kreisfilter.synthesis.specification import BY_SIGNAL
 
 NEW_PARAMETERS = (
     "method",
@@ -95,168 +83,26 @@ def read_design(content: Any) -> Design:
     )
     delays, orders = read_array(estimate["delays"]), read_array(estimate["pade_orders"]).astype(int)
     draws = read_system(estimate["design_draws"])
-    model = replace(design.model, delays=delays, pade_orders=orders, design_draws=draws, diagnosis=diagnosis)
+    model = replace(
+        design.model,
+        delays=delays,
+        pade_orders=orders,
+        design_draws=draws,
+        logged_inputs=_surely_logged(design.model.units.inputs, np.array(diagnosis.amplitudes)),
+        diagnosis=diagnosis,
+    )
     regulator = values["regulator"] and regulators.read_regulator(
         values["regulator"], law.controller, content["parameters"]
     )
     return replace(design, model=model, law=law, report=extended, regulator=regulator)
 
 
-def write_parameters(params: dict[str, Any]) -> dict[str, Any]:
-    """A subclass of a stage is kept as the stage with the same order and poles."""
-    values = {name: _plain(params[name]) for name in version1.PLAIN_PARAMETERS if name != "random_state"}
-    for name in (*BY_SIGNAL, *NEW_PARAMETERS):
-        values[name] = _plain(named_values(params[name], name) or params[name])
-    # A generator's state is not worth keeping: its draws are in the file.
-    values["random_state"] = int(params["random_state"]) if is_integer(params["random_state"]) else None
-    filter, decomposer = params["filter"], params["decomposer"]
-    values["filter"] = values["decomposer"] = None
-    if filter is not None:
-        poles = filter.given_poles()
-        values["filter"] = {"order": _plain(filter.order), "poles": "auto" if poles is None else write_poles(poles)}
-    if decomposer is not None:
-        values["decomposer"] = {"order": _plain(decomposer.order)}
-    return values
+def _surely_logged(inputs: Scaling, half_range: np.ndarray) -> Range:
+    """The file has the width of each input's range, but not its ends. This much about the mean lies within it.
 
-
-def write_design(design: Design) -> dict[str, Any]:
-    controller, form = design.law.controller, design.law.form
-    return {
-        "estimate": _model(design.model),
-        "controller": {
-            "model": write_system(controller.model),
-            "L": write_array(controller.L),
-            "K": write_array(controller.K),
-            "Phi": write_array(controller.internal.Phi),
-            "Gamma": write_array(controller.internal.Gamma),
-        },
-        "form": {
-            "poles": write_array(form.poles),
-            "F": write_array(form.F),
-            "start": write_array(form.start),
-            "inputs": form.inputs,
-            "outputs": form.outputs,
-            "sizes": write_array(form.signal_sizes),
-        },
-        "region": {"decay": design.region.decay, "damping": design.region.damping},
-        "report": _report(design.report),
-        "K_e": None if design.law.K_e is None else write_array(design.law.K_e),
-        "regulator": design.regulator and regulators.write_regulator(design.regulator),
-    }
-
-
-def _plain(value: Any) -> Any:
-    """A parameter as numbers, text, lists and dicts."""
-    if isinstance(value, Mapping) and all(isinstance(name, str) for name in value):
-        return {name: _plain(item) for name, item in value.items()}
-    if isinstance(value, timedelta | np.timedelta64):
-        return delay_in_seconds(value)
-    if hasattr(value, "dtype") and value.dtype.kind == "m":
-        return [_plain(item) for item in value]
-    if hasattr(value, "shape"):
-        value = np.asarray(value).tolist()
-    if np.iterable(value) and not isinstance(value, str):
-        return [_plain(item) for item in value]
-    return value
-
-
-def _model(model: PlantModel) -> dict[str, Any]:
-    return {
-        "units": _units(model.units),
-        "plant": write_system(model.prompt),
-        "delays": write_array(model.delays),
-        "pade_orders": write_array(model.pade_orders.astype(float)),
-        "draws": write_system(model.draws),
-        "design_draws": write_system(model.design_draws),
-        "rivals": [write_system(rival) for rival in model.rivals],
-        "sizes": write_array(model.output_sizes),
-        "slowest": model.slowest_rate,
-        "operating_input": write_array(model.operating_input),
-        "operating_output": write_array(model.operating_output),
-        "diagnosis": _diagnosis(model.diagnosis),
-    }
-
-
-def _units(units: Units) -> dict[str, Any]:
-    return {
-        "step": units.step,
-        "u_mean": write_array(units.inputs.mean),
-        "u_scale": write_array(units.inputs.scale),
-        "y_mean": write_array(units.outputs.mean),
-        "y_scale": write_array(units.outputs.scale),
-        "input_names": units.inputs.names,
-        "output_names": units.outputs.names,
-    }
-
-
-def _diagnosis(facts: Diagnosis) -> dict[str, Any]:
-    return {
-        "samples": facts.samples,
-        "unused": facts.unused,
-        "duration": facts.duration,
-        "hold": facts.hold,
-        "noise": facts.noise,
-        "exact": facts.exact,
-        "coloured": facts.coloured,
-        "feedthrough": facts.feedthrough,
-        "bands": facts.bands,
-        "signal_to_noise": facts.signal_to_noise,
-        "lack_of_fit": facts.lack_of_fit,
-        "excess": facts.excess,
-        "distortion": facts.distortion,
-        "feedback": facts.feedback,
-        "outlier": facts.outlier,
-        "outlier_energy": facts.outlier_energy,
-        "ringing": facts.ringing,
-        "order_known": facts.order_known,
-        "needed_order": facts.needed_order,
-        "unresolved": facts.unresolved,
-        "closed_loop": facts.closed_loop,
-        "findings": facts.findings,
-        "amplitudes": facts.amplitudes,
-        "fit": facts.fit,
-        "slow_noise": facts.slow_noise,
-        "drifts": facts.drifts,
-        "stable": facts.stable,
-        "rest_assumed": facts.rest_assumed,
-        "contradicted": facts.contradicted,
-    }
-
-
-def _report(report: Report) -> dict[str, Any]:
-    return {
-        "trusted": report.trusted,
-        "certified": report.certified,
-        "reasons": report.reasons,
-        "notes": report.notes,
-        "order": report.order,
-        "delay": report.delay,
-        "fit": report.fit,
-        "filter_poles": write_poles(report.filter_poles),
-        "closed_loop_poles": write_poles(report.closed_loop_poles),
-        "margin": report.margin,
-        "disk_margin": report.disk_margin,
-        "gain_margin": [write_limit(factor) for factor in report.gain_margin],
-        "phase_margin": write_limit(report.phase_margin),
-        "delay_margin": write_limit(report.delay_margin),
-        "peak_sensitivity": write_limit(report.peak_sensitivity),
-        "noise_gain": write_limit(report.noise_gain),
-        "bandwidth": report.bandwidth,
-        "settling_time": write_limit(report.settling_time),
-        "integrated_error": {name: write_limit(error) for name, error in report.integrated_error.items()},
-        "actuator_noise": {name: write_limit(rms) for name, rms in report.actuator_noise.items()},
-        "max_sensitivity": report.max_sensitivity,
-        "max_noise_gain": report.max_noise_gain,
-        "pid": [regulators.write_gains(loop) for loop in report.pid],
-        "solver": report.solver,
-        "hold": report.hold,
-        "samples": report.samples,
-        "duration": report.duration,
-        "excitation": report.excitation,
-        "noise": report.noise,
-        "lack_of_fit": report.lack_of_fit,
-        "operating_point": report.operating_point,
-    }
+    By the inequality of Bhatia and Davis, the variance is at most (high − mean)(mean − low).
+    """
+    return Range.around(inputs.mean, half_range - np.sqrt(np.maximum(half_range**2 - inputs.scale**2, 0)))
 
 
 def _read_limits(values: Any) -> dict[str, float]:

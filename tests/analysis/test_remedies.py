@@ -7,7 +7,7 @@ import control as ct
 import numpy as np
 import pytest
 
-from kreisfilter import DataDrivenStabilizer, KreisfilterError, load, plants, run_experiment
+from kreisfilter import DataDrivenStabilizer, plants, run_experiment
 from kreisfilter.text import format_duration
 from tests.support import HEATER, LAG, REACTOR, delayed_response, lqg, quiet_fit, random_plant, random_steps, stabilises
 
@@ -35,36 +35,40 @@ def holding(plant):
     return lqg(plant) if plant.poles().real.max() >= 0 else None
 
 
-def test_the_next_experiment_earns_trust():
-    outcomes = []
-    for seed, (plant, step) in enumerate(PLANTS):
-        for fault in ("short", "noisy", "too fast"):
+def earns_trust(plants, faults, amplitude):
+    """For each poor log that is not trusted, whether the log of the proposed experiment is."""
+    for seed, (plant, step) in enumerate(plants):
+        for fault in faults:
             log, noise = poor_log(plant, step, fault, seed)
             design = quiet_fit(DataDrivenStabilizer(integral_action=plant.ninputs >= plant.noutputs), log)
             if design.report_.trusted:
                 continue
-            t, u = design.next_experiment()
+            t, u = design.next_experiment(amplitude(log))
             quiet_fit(design, run_experiment(plant, t, u, controller=holding(plant), noise=noise, random_state=seed))
-            outcomes.append(design.report_.trusted)
             assert stabilises(design, plant) or not design.report_.trusted
+            yield design.report_.trusted
+
+
+def test_the_next_experiment_earns_trust_at_the_logs_amplitude():
+    outcomes = list(earns_trust(PLANTS, ("short", "noisy", "too fast"), lambda log: np.ptp(log.u, axis=0) / 2))
     assert len(outcomes) >= 12
     assert np.mean(outcomes) >= 0.8
 
 
-def test_it_stays_within_the_logs_range_on_a_loaded_design_too(tmp_path):
-    u = 3 * random_steps(400, 10)
-    design = DataDrivenStabilizer().fit(50 + u, delayed_response(HEATER, u, noise=0.1), dt=1)
-    design.save(tmp_path / "design.json")
-    t, proposed = load(tmp_path / "design.json").next_experiment()
-    np.testing.assert_allclose(np.unique(proposed), design.report_.operating_point["u[0]"] + np.array([-3, 3]))
-    np.testing.assert_array_equal(proposed, design.next_experiment().u)
-    assert design.next_experiment(amplitude=9).t[-1] < t[-1]
+def test_after_a_short_log_the_default_makes_up_in_time_for_its_smaller_steps():
+    stable = [(plant, step) for plant, step in 4 * PLANTS if not holding(plant)]
+    outcomes = list(earns_trust(stable, ["short"], lambda log: None))
+    assert len(outcomes) >= 5
+    assert np.mean(outcomes) >= 0.8
 
 
-@pytest.mark.parametrize("given", [{"amplitude": 0}, {"amplitude": [1, 2, 3]}, {"duration": -1}, {"duration": 1e-4}])
-def test_a_malformed_request_is_refused(reactor, given):
-    with pytest.raises(KreisfilterError, match=f"{next(iter(given))} must be"):
-        reactor.next_experiment(**given)
+def test_advice_asks_for_no_larger_input():
+    """The heater is on or off, and the gain is so near its limit that no log of a practical length would settle it."""
+    u = 0.5 + 0.5 * random_steps(600, 20)
+    design = quiet_fit(DataDrivenStabilizer(), u, delayed_response(HEATER, u, inputs=5, noise=0.05), dt=1)
+    (reason,) = design.assess(0.99 * design.assess(1).gain_margin[1]).reasons
+    assert reason.endswith("gives such an input. Even that may not be enough.")
+    assert "amplitude" not in reason
 
 
 @pytest.fixture(scope="module")

@@ -4,6 +4,7 @@ import numpy as np
 import scipy.linalg as sl
 from scipy.signal import lfilter
 
+from kreisfilter.data.ranges import Range
 from kreisfilter.data.record import ROUNDING, History, Record, Run
 from kreisfilter.data.units import Scaling, Units
 from kreisfilter.identification.predictor import Dynamics
@@ -70,7 +71,8 @@ def record_of(*runs, hold="zoh"):
 
     m, p = len(runs[0].u), len(runs[0].y)
     units = Units(1.0, unscaled("u", m), unscaled("y", p))
-    return Record(list(runs), hold, units, np.eye(p), np.full(p, ROUNDING), band=1.0, history=History(0, 0, []))
+    history = History(0, 0, [], Range.covering([run.u.T for run in runs]), Range.covering([run.y.T for run in runs]))
+    return Record(list(runs), hold, units, np.eye(p), np.full(p, ROUNDING), band=1.0, history=history)
 
 
 def fit_at(record, plant, K=None, **structure):

@@ -76,7 +76,7 @@ def test_a_loaded_design_says_what_needs_the_log():
         (lambda text: "", "damaged"),
         (lambda text: "[" * 100_000, "damaged"),
         (lambda text: "[1, 2]", "not a saved design"),
-        (lambda text: text.replace('"version": 1', '"version": 3'), "version 3, from a newer"),
+        (lambda text: text.replace('"version": 1', '"version": 4'), "version 4, from a newer"),
         (lambda text: text.replace('"version": 1', '"version": "x"'), "damaged"),
         (lambda text: text.replace('"trusted": true', '"trusted": false'), "checksum"),
         (lambda text: text.replace('"design":', '"other":'), "'design' is missing"),

@@ -24,11 +24,17 @@ def test_the_controller_is_the_saved_one(name):
     assert stabilises(design, PLANTS[name])
 
 
+def holds_all_of(newer, older):
+    if isinstance(older, dict):
+        return all(holds_all_of(newer[key], older[key]) for key in older)
+    return newer == older
+
+
 @pytest.mark.parametrize("name", PLANTS)
 def test_saving_it_again_loses_nothing(name):
     load(FOLDER / f"{name}.json").save("again.json")
     before, after = (json.loads(path.read_text("utf-8")) for path in (FOLDER / f"{name}.json", Path("again.json")))
-    assert (after["parameters"], after["design"]) == (before["parameters"], before["design"])
+    assert all(holds_all_of(after[key], before[key]) for key in ("parameters", "design"))
 
 
 @pytest.mark.parametrize("name", ["refined", "regulator", "pid"])

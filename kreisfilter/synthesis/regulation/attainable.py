@@ -29,7 +29,7 @@ def attainable(search: Search[Kind], aim: Aim) -> tuple[Aim, Kind, float]:
         aim = aim.within(unseen_gain=np.inf)
         quietest, noise_gain = search.best(aim.within(sensitivity=np.inf), NOISE_GAIN)
     if quietest is None:
-        raise InfeasibleError("No regulator could be tuned on this model. Log with a larger signal, or for longer.")
+        raise InfeasibleError("No regulator could be tuned on this model. Take a longer log.")
     if aim.limits.noise_gain < (1 if aim.noise_gain_stated else NOISE_ROOM) * noise_gain:
         aim = aim.within(noise_gain=NOISE_ROOM * noise_gain)
     calmest, sensitivity = search.best(aim, SENSITIVITY, quietest)
