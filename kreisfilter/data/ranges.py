@@ -28,6 +28,10 @@ class Range(NamedTuple):
     def span(self) -> np.ndarray:
         return self.high - self.low
 
+    def contains(self, values: np.ndarray) -> np.ndarray:
+        """For each signal."""
+        return (self.low <= values) & (values <= self.high)
+
     def widened(self, by: np.ndarray | float) -> Range:
         """On both sides."""
         return Range(self.low - by, self.high + by)

@@ -24,6 +24,11 @@ class Scaling:
     mean: np.ndarray
     scale: np.ndarray
 
+    @property
+    def unit(self) -> np.ndarray:
+        """The size of one normalised unit."""
+        return self.scale
+
     def normalised(self, values: np.ndarray) -> np.ndarray:
         """Readings, which have an offset."""
         return (values - self.mean) / self.scale

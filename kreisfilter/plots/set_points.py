@@ -57,7 +57,7 @@ def set_point_response(controller: RunningController, change: Any = None, ax: An
     y, u = _simulate(controller, r)
     t = controller.dt * np.arange(len(r))
     key: dict[str, Artist] = {}
-    for panel, output, set_point, follows in zip(axes[:, 0], y.T, r.T, law.follows, strict=False):
+    for panel, output, set_point, follows in zip(axes[:, 0], y.T, r.T, law.servo.follows, strict=False):
         (key["output"],) = panel.plot(t, output, color=BLUE, linewidth=1.4)
         if follows:
             (key["set point"],) = panel.plot(t, set_point, color=GREY, linewidth=1, linestyle="--")
@@ -76,25 +76,29 @@ def _set_points(controller: RunningController, change: Any) -> np.ndarray:
     if not controller.regulated:
         raise ParameterError("The inputs cannot hold any output of this plant at a set point, so none can be plotted.")
     if change is None:
-        change = [float(f"{size:.1g}") for size in model.units.outputs.user_size(model.output_sizes)[law.follows]]
+        change = [float(f"{size:.1g}") for size in model.units.outputs.user_size(model.output_sizes)[law.servo.follows]]
     steps = number_for_each(change, controller.regulated, "change")
-    hold = int(HOLD * controller.settling / controller.dt + (abs(steps) / law.target_change[law.follows]).max()) + 10
+    hold = (
+        int(
+            HOLD * controller.settling / controller.dt + (abs(steps) / law.servo.target_change[law.servo.follows]).max()
+        )
+        + 10
+    )
     if hold * len(steps) > MOST_STEPS:
         raise ParameterError(f"The response would take over {MOST_STEPS} periods. Plot it for a longer dt.")
     rows = np.arange(hold // 10 + hold * len(steps))[:, None]
     r = np.tile(law.y0, (len(rows), 1))
-    r[:, law.follows] += steps * (rows >= hold // 10 + hold * np.arange(len(steps)))
+    r[:, law.servo.follows] += steps * (rows >= hold // 10 + hold * np.arange(len(steps)))
     return r
 
 
 def _simulate(controller: RunningController, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     law, loop = controller.law, controller.loop
     A, B, C, D = loop.model.units.user_plant(loop.seen(loop.model.with_fine_delays), digital=True)
-    state, x = law.at_rest(law.u0, law.y0), np.zeros(len(A))
+    state, x = law.at_the_operating_point(), np.zeros(len(A))
     y, u = np.empty(r.shape), np.empty((len(r), len(law.u0)))
     for k, set_points in enumerate(r):
-        y[k] = law.y0 + C @ x + D @ state.u
-        state = law.advance(state, y[k], set_points)
-        u[k] = law.applied(state)
-        x = A @ x + B @ state.u
+        y[k] = law.y0 + C @ x + D @ state.servo.u
+        u[k] = law.step(state, y[k], set_points)
+        x = A @ x + B @ state.servo.u
     return y, u

@@ -373,7 +373,17 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         return controller_statespace(self._fitted.design, sign, dt, form)
 
     @numerical
-    def deploy(self, dt: Duration, limits: Any = None, rate_limits: Any = None) -> RunningController:
+    def deploy(
+        self,
+        dt: Duration,
+        limits: Any = None,
+        rate_limits: Any = None,
+        *,
+        output_limits: Any = None,
+        set_point_rates: Any = None,
+        reading_limits: Any = None,
+        safe_input: BySignal | None = None,
+    ) -> RunningController:
         """The controller for a rig: in absolute units, with a path for set points, limits and anti-windup.
 
         Parameters
@@ -384,6 +394,16 @@ class DataDrivenStabilizer(Estimator[FittedState]):
             Absolute values, with None for no limit.
         rate_limits : number, or one for each input, optional
             The most that an input may change in a second.
+        output_limits : dict of (low, high) by output name, optional
+            Changes of the set points respect these. Loads can still take an output beyond them.
+        set_point_rates : number, or one for each output that has a set point, optional
+            The most that a set point moves in a second. With neither this nor `output_limits`, set points move so
+            that the other outputs stay near their logged ranges or their new steady values.
+        reading_limits : (low, high), or one such pair for each output in a list or by name, optional
+            A reading outside these is not believed.
+        safe_input : number, or one for each input, optional
+            The inputs to apply once a sensor has failed, until `reset`. With it, a sensor that no longer answers the
+            input counts as failed too. Without it, the model stands in for a failed sensor.
 
         Examples
         --------
@@ -396,7 +416,16 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         >>> controller.step(y=0.5).round(9), controller.step(y=-2, r=0.9)
         (array([0.5]), array([1.]))
         """
-        controller = RunningController(self._fitted.design, dt, limits, rate_limits)
+        controller = RunningController(
+            self._fitted.design,
+            dt,
+            limits=limits,
+            rate_limits=rate_limits,
+            output_limits=output_limits,
+            set_point_rates=set_point_rates,
+            reading_limits=reading_limits,
+            safe_input=safe_input,
+        )
         if not controller.report.trusted:
             message = f"This controller is not trusted. {' '.join(controller.report.reasons)}"
             warnings.warn(message, UntrustedDesignWarning, stacklevel=CALLER - 1)

@@ -29,10 +29,15 @@ def redesign_for_hold(controller: Controller, period: float) -> Controller:
         sl.expm(period * internal.Phi), _held_input_gain(internal.Phi, period) @ internal.Gamma
     )
     K = gain_under_hold(internal.after(model), controller.K, sampled_internal.after(sampled_model), period)
+    return Controller(sampled_model, observer_gain_under_hold(model, controller.L, period), K, sampled_internal)
+
+
+def observer_gain_under_hold(model: System, L: np.ndarray, period: float) -> np.ndarray:
+    """The gain of the sampled observer x[k+1] = A x + B u + L (y − C x) that stays nearest to the continuous one."""
     dual = model.transposed()
-    dual_gain = gain_under_hold(dual, controller.L.T, zero_order_hold(dual, period), period)
+    dual_gain = gain_under_hold(dual, L.T, zero_order_hold(dual, period), period)
     # The dual of a hold measures the mean of y over a period, C Ψ x. Ψ commutes with A, so Ψ L has the same poles.
-    return Controller(sampled_model, _held_input_gain(model.A, period) @ dual_gain.T, K, sampled_internal)
+    return _held_input_gain(model.A, period) @ dual_gain.T
 
 
 def match_states(controller: Controller, period: float) -> Controller:

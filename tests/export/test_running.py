@@ -112,7 +112,8 @@ def test_on_a_plant_that_differs_from_the_model_it_learns_no_false_load_at_a_lim
 
     errors, periods = run()
     assert abs(errors[:150, 1]).max() < 4
-    controller.law = replace(controller.law, catch_up=0 * controller.law.catch_up)
+    servo = controller.law.servo
+    controller.law = replace(controller.law, servo=replace(servo, catch_up=0 * servo.catch_up))
     assert periods < 0.9 * run()[1]
 
 
@@ -168,7 +169,7 @@ def test_signals_by_name_and_set_points_that_stay(controller):
     for call, words in (
         (lambda: controller.step([1, 2, 3], [50, 50]), "one number for each of"),
         (lambda: controller.step([1, 2], {"T3": 1}), "outputs with set points"),
-        (lambda: controller.reset([1, 2], [np.nan, 2]), "finite"),
+        (lambda: controller.reset([1, 2], [2]), "one number for each of"),
     ):
         with pytest.raises(KreisfilterError, match=words):
             call()
@@ -205,7 +206,7 @@ def test_a_loaded_design_deploys_the_same(ovens, controller, tmp_path):
     [
         ([(0, 100), (10, 60)], [0, 10], [100, 60]),
         (([0, 10], [100, 60]), [0, 10], [100, 60]),
-        (([0, 10], [60, 100]), [0, 10], [60, 100]),
+        ([(0, 10), (60, 100)], [0, 60], [10, 100]),  # pairs, although the operating point lies outside them
         ({"right": (None, 60)}, [-np.inf, -np.inf], [np.inf, 60]),
     ],
 )

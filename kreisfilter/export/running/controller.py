@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import control
@@ -17,11 +18,10 @@ from kreisfilter.design import Design
 from kreisfilter.errors import ParameterError
 from kreisfilter.export.atomic import check_path, write_atomically
 from kreisfilter.export.digital import digital_design
-from kreisfilter.export.running.actuators import checked_limits, checked_rates
-from kreisfilter.export.running.assembly import assemble_law
-from kreisfilter.export.running.c_header import PRECISIONS, c_header
-from kreisfilter.export.running.law import State
-from kreisfilter.export.running.single_precision import check_single_precision
+from kreisfilter.export.running.assembly import assemble_law, followers
+from kreisfilter.export.running.c.header import PRECISIONS, c_header
+from kreisfilter.export.running.c.single_precision import check_single_precision
+from kreisfilter.export.running.settings import checked_settings
 from kreisfilter.numerics.guard import numerical
 
 Signals = ArrayLike | Mapping[str, float]
@@ -40,34 +40,46 @@ class RunningController:
         The outputs that follow their set points.
     report : Report
         On the digital feedback loop. It does not cover the limits.
+    condition : str
+        After the last call: "running"; "holding" the inputs over a short gap in the readings; "estimating" the
+        readings of failed sensors; "manual", after `track`; or "stopped" until the next `reset` or `track`.
+    failed_sensors : tuple of str
+        The outputs whose last readings were not believed, or which caused the stop.
     state : array
         Now, as `to_nlsys` has it.
     """
 
-    def __init__(self, design: Design, dt: Duration, limits: Any, rate_limits: Any) -> None:
-        model = design.model
+    def __init__(self, design: Design, dt: Duration, **options: Any) -> None:
+        units = design.model.units
         self.dt = checked_period(dt)
-        self._inputs, self._outputs = model.units.inputs.names, model.units.outputs.names
-        limits = checked_limits(limits, self._inputs, model.operating_input)
-        rates = checked_rates(rate_limits, self._inputs)
-        # These three are for the package's own use.
+        self._inputs, self._outputs = units.inputs.names, units.outputs.names
+        self.regulated = tuple(self._outputs[output] for output in sorted(followers(design)))
+        settings = checked_settings(units, self.regulated, **options)
         digital = digital_design(design, self.dt)
-        self.loop = digital.loop
-        self.law, self.settling = assemble_law(design, self.loop, limits, rates)
         self.report = digital.report
-        self.regulated = tuple(name for name, follows in zip(self._outputs, self.law.follows, strict=True) if follows)
-        self._state = State(*map(np.zeros_like, self.law.at_rest(self.law.u0, self.law.y0)))
-        self._set_points = self.law.y0
+        # These three are for the package's own use.
+        self.loop = digital.loop
+        self.law, self.settling = assemble_law(design, self.loop, settings)
+        self._state = self.law.at_the_operating_point()
 
     def __repr__(self) -> str:
         return f"RunningController(dt {self.dt:g} s, inputs {list(self._inputs)}, regulated {list(self.regulated)})"
 
     def reset(self, u: Signals, y: Signals) -> None:
-        """Take over from manual without a bump: the inputs are `u` and the outputs `y`, which become the set points."""
-        u, y = _values(u, self._inputs, "u"), _values(y, self._outputs, "y")
-        if not (np.isfinite(u).all() and np.isfinite(y).all()):
-            raise ParameterError(f"reset needs finite values; got u={u} and y={y}. Wait for a good reading.")
-        self._state, self._set_points = self.law.at_rest(u, y), y
+        """Take over without a bump, or resume after a stop. The inputs are now `u`, and `y` become the set points.
+
+        If a reading is bad, the takeover is completed by the first step whose readings are all good.
+        """
+        with np.errstate(all="ignore"):
+            self.law.reset(self._state, _values(u, self._inputs, "u"), _values(y, self._outputs, "y"))
+
+    def track(self, u: Signals, y: Signals) -> None:
+        """Call this in place of `step` while in manual, with the readings and the operator's inputs for that period.
+
+        The controller follows the plant, and `step` then takes over from wherever it is, with no `reset`.
+        """
+        with np.errstate(all="ignore"):
+            self.law.track(self._state, _values(u, self._inputs, "u"), _values(y, self._outputs, "y"))
 
     def step(self, y: Signals, r: Signals | None = None) -> np.ndarray:
         """The inputs to apply until the next reading, one period later.
@@ -75,21 +87,26 @@ class RunningController:
         Parameters
         ----------
         y : one number for each output
-            If any is NaN or infinite, the step is skipped: the state stays, and so do the inputs.
+            A reading that is NaN, outside `reading_limits` or absurd is not used; see `condition`.
         r : one number for each output, or for each of `regulated`, optional
-            The set points. One that is left out, NaN or infinite stays as it was.
+            The set points. One that is left out, NaN or absurd stays as it was.
         """
         y = _values(y, self._outputs, "y")
-        if r is not None:
-            r = self._for_each_output(r)
-            self._set_points = np.where(np.isfinite(r), r, self._set_points)
+        r = np.full(len(y), np.nan) if r is None else self._for_each_output(r)
         with np.errstate(all="ignore"):
-            self._state = self.law.advance(self._state, y, self._set_points)
-        return self.law.applied(self._state)
+            return self.law.step(self._state, y, r)
+
+    @property
+    def condition(self) -> str:
+        return self._state.condition.name.lower()
+
+    @property
+    def failed_sensors(self) -> tuple[str, ...]:
+        return tuple(compress(self._outputs, self._state.failed))
 
     @property
     def state(self) -> np.ndarray:
-        return np.concatenate([*self._state, self._set_points - self.law.y0])
+        return self._state.as_vector()
 
     def to_nlsys(self) -> control.NonlinearIOSystem:
         """The same law for python-control, from the outputs and then a set point for each, to the inputs.
@@ -97,27 +114,26 @@ class RunningController:
         The set points are named r[0] for y[0], and r_level for level. The state 0 is rest at the operating point; pass
         `state` as the initial one to go on from here.
         """
-        law, ends, p = self.law, np.cumsum([len(part) for part in self._state]), len(self._outputs)
+        law, shape = self.law, self.law.at_the_operating_point()
 
-        def advanced(state: np.ndarray, signals: np.ndarray) -> tuple[State, np.ndarray]:
-            *parts, before = np.split(state, ends)
-            set_points = np.where(np.isfinite(signals[p:]), signals[p:], law.y0 + before)
+        def stepped(vector: np.ndarray, signals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            state = shape.with_vector(vector)
             with np.errstate(all="ignore"):
-                return law.advance(State(*parts), signals[:p], set_points), set_points - law.y0
+                u = law.step(state, *np.split(signals, 2))
+            return state.as_vector(), u
 
-        def update(t: float, state: np.ndarray, signals: np.ndarray, params: Any) -> np.ndarray:
-            following, set_points = advanced(state, signals)
-            return np.concatenate([*following, set_points])
+        def update(t: float, vector: np.ndarray, signals: np.ndarray, params: Any) -> np.ndarray:
+            return stepped(vector, signals)[0]
 
-        def output(t: float, state: np.ndarray, signals: np.ndarray, params: Any) -> np.ndarray:
-            return law.applied(advanced(state, signals)[0])
+        def output(t: float, vector: np.ndarray, signals: np.ndarray, params: Any) -> np.ndarray:
+            return stepped(vector, signals)[1]
 
         takes, gives = signal_labels([*self._outputs, *prefixed_names("r", self._outputs)], self._inputs)
         return control.nlsys(update, output, inputs=takes, outputs=gives, states=len(self.state), dt=self.dt)
 
     @numerical
     def to_c(self, path: str | os.PathLike[str], precision: str = "float") -> None:
-        """Write the law as one C99 header, which is also C++. For NAME.h it has NAME_state, NAME_reset and NAME_step.
+        """Write the law as one C99 header, which is also C++. For NAME.h, all its names begin with NAME_.
 
         `precision` is "float" or "double". A loop that would suffer in "float" is refused. An existing file is replaced
         whole or not at all.

@@ -1,88 +1,132 @@
-"""One step of the running controller, as a function of its state. The C header does the same, line for line."""
+"""What the running controller does in a step, and on each fault. The C header does the same, function for function."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from kreisfilter.export.running.actuators import Range
-
-SWEEPS = 4  # over the loops, when several inputs cannot reach their set points at once
-
-
-class State(NamedTuple):
-    """Deviations from the operating point, in the data's units. All zeros is the controller at rest there."""
-
-    x: np.ndarray  # of the feedback controller, the plant's model and the set points' lag
-    target: np.ndarray  # the set points as far as the limits allow them
-    u: np.ndarray  # the last one
-    u_offset: np.ndarray  # by which the plant differed from its model at the last reset
-    y_offset: np.ndarray
+from kreisfilter.data.ranges import Range
+from kreisfilter.export.running.observer import Observer
+from kreisfilter.export.running.sensors import Sensors
+from kreisfilter.export.running.servo import DIVERGED, Servo
+from kreisfilter.export.running.state import Condition, State
+from kreisfilter.export.running.takeover import Takeover
+from kreisfilter.export.running.watchdog import Watchdog
 
 
 @dataclass(frozen=True)
 class Law:
-    """With s = (x, y, target, u) as deviations: the wanted input is `wanted` s, and x gains `increment` s.
+    """Its public methods take and give absolute values, and change the state in place."""
 
-    Increments keep their digits when the period is short, where the next state's own coefficients would be nearly 1.
-    """
-
-    increment: np.ndarray
-    wanted: np.ndarray  # without the columns of u
-    correction: np.ndarray  # the feedback's part of it, on (x, y)
-    steady: np.ndarray  # (input, output): the input that holds each set point
-    yields: np.ndarray  # (output, input): how far a set point gives way for an input that is out of reach
-    paired: np.ndarray  # (output, input): 1 where they form a loop
-    departure: np.ndarray  # of y from the model's, on (x, y)
-    catch_up: np.ndarray  # what x gains from that, for each output whose input is cut off
-    rest_x: np.ndarray  # the state at a reset, from y
-    rest_y: np.ndarray  # the outputs at rest under each set point
-    follows: np.ndarray  # whether each output has a set point
-    keeps_offset: np.ndarray  # 1 for an output whose reading at a reset counts as steady, and otherwise 0
-    fade: float  # the share of `u_offset` that goes in a step
-    u0: np.ndarray
+    servo: Servo
+    observer: Observer
+    takeover: Takeover
+    sensors: Sensors
+    watchdog: Watchdog
+    u0: np.ndarray  # the operating point
     y0: np.ndarray
     limits: Range
-    reach: Range  # of the steady input, as deviations
-    u_change: np.ndarray  # the most in a step
-    target_change: np.ndarray
+    output_limits: Range
+    safe_input: np.ndarray | None
+    steady_gain: np.ndarray  # (output, input); zero for a plant that does not settle
+    longest_hold: int  # steps
 
-    def at_rest(self, u: np.ndarray, y: np.ndarray) -> State:
-        """The state that goes on from here without a bump, with the outputs as their own set points."""
-        u, y = np.clip(u, *self.limits) - self.u0, y - self.y0
-        target = y * self.follows
-        return State(
-            self.rest_x @ y, target, u, u - self.steady @ target, self.keeps_offset * (y - self.rest_y @ target)
-        )
+    def at_the_operating_point(self) -> State:
+        u, y, z = np.zeros(len(self.u0)), np.zeros(len(self.y0)), np.zeros(len(self.observer.increment))
+        takeover, none = self.takeover.started(z, u), np.zeros(len(y), bool)
+        takeover.steps_left = 0
+        return State(self.servo.at_rest(u, y), takeover, self.watchdog.started(z, y), z, y, none, none)
 
-    def applied(self, state: State) -> np.ndarray:
-        """The input after the step that led to this state."""
-        return np.clip(self.u0 + state.u, *self.limits)
+    def reset(self, state: State, u: np.ndarray, y: np.ndarray) -> None:
+        """For a bad reading the model's steady output stands in, until a step has good readings to start from."""
+        u = self._manual_input(state, u)
+        y = self._readings(state, y, self.steady_gain @ u, first=True)
+        self._start(state, u, y)
+        state.set_points, state.provisional = y * self.servo.follows, state.failed
+        state.has_estimate, state.starting, state.gap, state.held = True, bool(state.failed.any()), 0, 0
+        state.condition = Condition.HOLDING if state.starting else Condition.RUNNING
 
-    def advance(self, state: State, y: np.ndarray, r: np.ndarray) -> State:
-        """The same state again if anything is not finite."""
-        y = y - self.y0 - state.y_offset
-        target = self._reachable(state, y, np.where(self.follows, r - self.y0, 0))
-        target = np.clip(target, state.target - self.target_change, state.target + self.target_change)
-        signals = np.concatenate([state.x, y, target])
-        wanted = self.wanted @ signals + state.u_offset
-        least, most = np.clip([state.u - self.u_change, state.u + self.u_change], *(np.array(self.limits) - self.u0))
-        u, cut_off = np.clip(wanted, least, most), (wanted < least) | (wanted > most)
-        departures = self.paired @ cut_off * (self.departure @ np.append(state.x, y))
-        x = state.x + self.increment @ np.append(signals, u - state.u_offset) + self.catch_up @ departures
-        if not (np.isfinite(x).all() and np.isfinite(wanted).all()):
-            return state
-        return State(x, target, u, state.u_offset - self.fade * state.u_offset, state.y_offset)
+    def track(self, state: State, u: np.ndarray, y: np.ndarray) -> None:
+        """Follow the plant under the operator's inputs, so that a step can go on from the observer's estimate."""
+        if not state.has_estimate or state.starting or state.condition == Condition.STOPPED:
+            self.reset(state, u, y)
+            x, load, offset = self.observer.parts(state.estimate)
+            state.estimate = np.concatenate([x, 0 * load, offset])  # there is time to find a load, so none is assumed
+        u = self._manual_input(state, u)
+        y = self._readings(state, y, self.observer.readings @ state.estimate, first=state.starting)
+        state.estimate = self.observer.updated(state.estimate, u, y, state.failed)
+        load = self.observer.parts(state.estimate)[1]
+        x, load, offset = self.observer.parts(state.estimate - self.takeover.spare @ (u + load))
+        state.servo = self.servo.at_rest(u, y)
+        state.servo.x[self.servo.model], state.servo.u_offset, state.servo.y_offset = x, -load, offset
+        state.set_points, state.watchdog = y * self.servo.follows, self.watchdog.started(state.estimate, y)
+        state.takeover.steps_left, state.condition = 0, Condition.MANUAL
 
-    def _reachable(self, state: State, y: np.ndarray, r: np.ndarray) -> np.ndarray:
-        """A set point that its input cannot hold gives way, at most to the output or the last target. Others stay."""
-        held = self.correction @ np.append(state.x, y) + state.u_offset
-        least, _, most = np.sort([r, y * self.follows, state.target], axis=0)
-        target = r
-        for _ in range(SWEEPS):
-            # Each input's steady value if its own set point stayed, and the others were as they now are.
-            needed = held + self.steady @ target + (self.steady * (self.yields.T != 0)) @ (r - target)
-            target = np.clip(r - self.yields @ (needed - np.clip(needed, *self.reach)), least, most)
-        return target
+    def step(self, state: State, y: np.ndarray, r: np.ndarray) -> np.ndarray:
+        """The inputs to apply. A set point that is NaN stays as it was."""
+        given = self.servo.follows & (abs(r - self.y0 - state.set_points) <= self.sensors.farthest_set_point)
+        state.set_points = np.where(given, np.clip(r, *self.output_limits) - self.y0, state.set_points)
+        state.provisional = state.provisional & ~given
+        if state.condition != Condition.STOPPED:
+            self._control(state, y)
+        u = np.clip(self.u0 + state.servo.u, *self.limits)
+        if state.condition == Condition.STOPPED and self.safe_input is not None:
+            u = np.clip(self.safe_input, u - self.servo.u_change, u + self.servo.u_change)
+            state.servo.u = u - self.u0
+        return u
+
+    def _control(self, state: State, y: np.ndarray) -> None:
+        y = self._readings(state, y, self.observer.readings @ state.estimate, first=state.starting)
+        state.has_estimate = True
+        self._count_the_gap(state)
+        if state.condition == Condition.RUNNING:
+            self._use_good_readings(state, y)
+        moves = state.condition in (Condition.RUNNING, Condition.ESTIMATING)
+        if moves and not self.servo.advance(state.servo, y, state.set_points):
+            state.condition = Condition.STOPPED
+        state.estimate = self.observer.updated(state.estimate, state.servo.u, y, state.failed)
+        if state.takeover.steps_left:
+            self.takeover.advance(state.takeover, state.servo.u)
+
+    def _count_the_gap(self, state: State) -> None:
+        """The servo stands still while it holds, so frequent short gaps use up the allowance as one long gap does."""
+        state.gap = min(state.gap, self.longest_hold) + 1 if state.failed.any() else 0
+        if not state.gap:
+            state.condition, state.held = Condition.RUNNING, max(state.held - 1, 0)
+        elif state.gap > self.longest_hold and self.safe_input is not None:
+            state.condition = Condition.STOPPED
+        elif state.held < self.longest_hold:
+            state.condition, state.held = Condition.HOLDING, state.held + 1
+        else:
+            state.condition = Condition.ESTIMATING
+
+    def _use_good_readings(self, state: State, y: np.ndarray) -> None:
+        if state.starting:
+            self._start(state, state.servo.u, y)
+            state.set_points = np.where(state.provisional, y * self.servo.follows, state.set_points)
+            state.starting = False
+        if state.takeover.steps_left:
+            x, load, offset = self.observer.parts(self.takeover.correction(state.takeover, y))
+            state.servo.x[self.servo.model] += x
+            state.servo.u_offset, state.servo.y_offset = state.servo.u_offset - load, state.servo.y_offset + offset
+        if self.safe_input is not None:
+            state.failed = self.watchdog.failures(state.watchdog, state.estimate, y, state.set_points)
+            if state.failed.any():
+                state.condition = Condition.STOPPED
+
+    def _start(self, state: State, u: np.ndarray, y: np.ndarray) -> None:
+        """As if the plant had settled here."""
+        state.servo = servo = self.servo.at_rest(u, y)
+        state.estimate = np.concatenate([servo.x[self.servo.model], -servo.u_offset, servo.y_offset])
+        state.takeover = self.takeover.started(state.estimate, servo.u_offset)
+        state.watchdog = self.watchdog.started(state.estimate, y)
+
+    def _manual_input(self, state: State, u: np.ndarray) -> np.ndarray:
+        """As a deviation, within the limits. One that is no number is taken to be the last one."""
+        return np.where(abs(u) < DIVERGED, np.clip(u, *self.limits) - self.u0, state.servo.u)
+
+    def _readings(self, state: State, y: np.ndarray, expected: np.ndarray, first: bool) -> np.ndarray:
+        """As deviations, with the expected ones in place of those that are not believed."""
+        state.failed = ~self.sensors.believed(y, self.y0 + expected, first)
+        return np.where(state.failed, expected, y - self.y0)

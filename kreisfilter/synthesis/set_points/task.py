@@ -18,6 +18,7 @@ from kreisfilter.synthesis.set_points.recovery import Authority
 DRAWS = 12
 OCTAVE = 32  # steps of a response before their length doubles
 NO_EFFECT = 1e-9  # a smaller gain is an integrator's steady input
+LEAST_NOISE = 1e-4  # of an output's logged range: a simulation may have none
 CONDITIONING = 30.0  # times the lag's rate
 
 
@@ -37,8 +38,48 @@ class Task:
     own_gain: np.ndarray | None  # the feedback controller's on its estimate of the plant's state, if it has one
 
     @cached_property
+    def growth(self) -> float:
+        """The rate of the plant's least stable mode."""
+        return float(np.linalg.eigvals(self.model.prompt.A).real.max())
+
+    @property
     def grows(self) -> bool:
-        return bool(np.linalg.eigvals(self.model.prompt.A).real.max() > self.model.slowest_rate)
+        return self.growth > self.model.slowest_rate
+
+    @property
+    def settles(self) -> bool:
+        """An integrating plant neither grows nor settles."""
+        return self.growth < -self.model.slowest_rate
+
+    @property
+    def follows(self) -> np.ndarray:
+        """Whether each output is among the followers."""
+        return np.isin(np.arange(self.model.prompt.outputs), self.followers)
+
+    @property
+    def has_offset(self) -> np.ndarray:
+        """Whether each output's steady departure from the model is its own, and not the mark of a load."""
+        return self.settles & ~self.follows
+
+    @cached_property
+    def slow_gains(self) -> np.ndarray:
+        """(output, input): the plant's gains at the lowest rate that the log resolves, or above any unstable mode."""
+        return self.model.prompt.response(np.array([self.model.slowest_rate + 2 * max(self.growth, 0)]))[0]
+
+    @property
+    def output_spans(self) -> np.ndarray:
+        """Of the log, in the user's units; 1 for an output that never moved."""
+        span = self.model.logged_outputs.span
+        return np.where(span > 0, span, 1.0)
+
+    @property
+    def noise(self) -> np.ndarray:
+        """The rms of each sensor's, in the user's units."""
+        return np.maximum(self.model.diagnosis.noise, LEAST_NOISE * self.output_spans)
+
+    def periods(self, time_constants: float) -> int:
+        """In the dead time and this many times 1 over the bandwidth."""
+        return round((self.model.longest_delay + time_constants / self.bandwidth) / self.period) + 1
 
     @cached_property
     def plant(self) -> System:

@@ -6,6 +6,7 @@ import numpy as np
 
 from kreisfilter.analysis.loop import Loop
 from kreisfilter.errors import InfeasibleError
+from kreisfilter.export.running.c import tables
 from kreisfilter.export.running.law import Law
 from kreisfilter.numerics.systems import System
 from kreisfilter.synthesis.set_points.path import closed
@@ -28,9 +29,11 @@ def check_single_precision(law: Law, loop: Loop) -> None:
 def _fault(law: Law, loop: Loop) -> str:
     model, sizes = loop.model, loop.model.output_sizes
     p, m = loop.plant.outputs, loop.plant.inputs
-    coefficients = [law.increment, law.wanted, law.correction, law.steady, law.yields, law.rest_x, law.u0, law.y0]
-    if not all(np.isfinite(each.astype(np.float32)).all() for each in coefficients):
+    coefficients = [law.u0, law.y0, *(matrix.values for matrix in tables.matrices(law))]
+    if not all((abs(each) < np.finfo(np.float32).max).all() for each in coefficients):
         return "some coefficients are too large"
+    if (ROUNDING * model.logged_outputs.span > TOLERATED * law.servo.target_change)[law.servo.follows].any():
+        return "a set point's ramp is too slow for its steps to keep their size"
     plant = model.units.user_plant(loop.plant, digital=True)
     exact, rounded = (_linear(law, kind) for kind in (np.float64, np.float32))
     before, after = closed(exact, plant), closed(rounded, plant)
@@ -56,6 +59,6 @@ def _fault(law: Law, loop: Loop) -> str:
 
 def _linear(law: Law, kind: type) -> System:
     """From (y, target, applied u) to the wanted u, with the coefficients in this type."""
-    increment, wanted = (each.astype(kind).astype(float) for each in (law.increment, law.wanted))
+    increment, wanted = (each.astype(kind).astype(float) for each in (law.servo.increment, law.servo.wanted))
     n = len(increment)
     return System(np.eye(n) + increment[:, :n], increment[:, n:], wanted[:, :n], wanted[:, n:])

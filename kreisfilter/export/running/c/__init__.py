@@ -1,0 +1,1 @@
+"""The running controller as a C header."""
