@@ -1,4 +1,4 @@
-"""What the release 72e63c9 documents keeps working: names, arguments, defaults and flags. Only add to these lists."""
+"""What the releases 72e63c9 and faa31f7 document keeps working: names, arguments and flags. Only add to these lists."""
 
 import inspect
 from operator import attrgetter
@@ -12,9 +12,9 @@ from kreisfilter.cli.arguments import build_parser
 READING = "time_unit=None, header=None, decimal=None, date_order=None, encoding=None, sheet=None"
 DATA = "self, X, y=None, *, t=None, dt=None"
 SIGNATURES = {
-    "Experiment": "u, y, t=None, dt=None, hold='auto', input_names=None, output_names=None",
+    "Experiment": "u, y, t=None, dt=None, hold='auto', input_names=None, output_names=None, *, missing=None, notes=()",
     "Experiment.from_response": "response",
-    "read_experiment": f"path, inputs, outputs, time=None, dt=None, *, hold='auto', {READING}",
+    "read_experiment": f"path, inputs, outputs, time=None, dt=None, *, hold='auto', start=None, stop=None, {READING}",
     "files.describe_signals": f"path, *, {READING}",
     "prbs": "t, inputs=1, *, order, band=None, amplitude=1.0, random_state=0",
     "multisine": "t, inputs=1, *, order, band=None, amplitude=1.0, tones=None, random_state=0",
@@ -26,12 +26,26 @@ SIGNATURES = {
     "load": "path",
     "DataDrivenStabilizer": "order='auto', *, filter=None, decomposer=None, objective='lqg', output_weight=None, "
     "input_weight=None, disturbance_intensity=None, noise_intensity=None, decay_rate=None, min_damping=None, "
-    "integral_action=False, reject_frequencies=(), noise_bound=None, solver=None, random_state=0",
+    "integral_action=False, reject_frequencies=(), noise_bound=None, solver=None, random_state=0, "
+    "delay='auto', stable=False, at_rest=False, rest_input=None, method='refined', max_sensitivity=None, "
+    "max_noise_gain=None, structure='full'",
     "DataDrivenStabilizer.fit": DATA,
     "DataDrivenStabilizer.score": DATA,
     "DataDrivenStabilizer.redesign": "self, **params",
     "DataDrivenStabilizer.to_statespace": "self, sign=-1, dt=None, form='minimal'",
     "DataDrivenStabilizer.save": "self, path, *, dt=None",
+    "DataDrivenStabilizer.deploy": "self, dt, limits=None, rate_limits=None",
+    "DataDrivenStabilizer.assess": "self, K, sign=-1",
+    "DataDrivenStabilizer.next_experiment": "self, amplitude=None, duration=None, random_state=0",
+    "DataDrivenStabilizer.data_matrices": "self",
+    "DataDrivenStabilizer.with_gain": "self, K",
+    "PlantModel.to_statespace": "self",
+    "PlantModel.simulate": "self, data",
+    "PlantModel.sample": "self, count, random_state=0",
+    "RunningController.reset": "self, u, y",
+    "RunningController.step": "self, y, r=None",
+    "RunningController.to_nlsys": "self",
+    "RunningController.to_c": "self, path, precision='float'",
     "KreisselmeierFilter": "order=None, poles='auto'",
     "KreisselmeierFilter.fit": DATA,
     "KreisselmeierFilter.transform": DATA,
@@ -52,12 +66,18 @@ SIGNATURES = {
     "plots.prediction": "design, data=None, ax=None",
     "plots.poles": "design, ax=None",
     "plots.response": "design, ax=None",
+    "plots.free_run": "design, data=None, ax=None",
+    "plots.frequency_response": "design, ax=None",
+    "plots.sensitivity": "design, ax=None",
+    "plots.set_point_response": "controller, change=None, ax=None",
     "plots.summary": "design, figure=None",
 }
 ATTRIBUTES = {
-    "": "order_ gain_",
+    "": "order_ gain_ experiments_",
+    "model_.": "order delay",
     "report_.": "trusted certified reasons notes order filter_poles closed_loop_poles margin solver hold samples "
-    "duration excitation noise lack_of_fit operating_point",
+    "duration excitation noise lack_of_fit operating_point disk_margin gain_margin phase_margin delay_margin delay "
+    "fit peak_sensitivity noise_gain bandwidth settling_time integrated_error actuator_noise pid",
     "filter_.": "order_ poles_ F_ F_xi_ B_xi_ L_xi_",
     "decomposer_.": "order_ rank_ singular_values_ T_z_ T_a_ excitation_",
     "realization_.": "order_ T_ theta_ Pi_ A_xi_ B_xi_ C_xi_ A_e_ B_e_ A_a_ B_a_",
@@ -71,6 +91,9 @@ COMMANDS = [
     "--output-weight 1 2 --input-weight 3 4 --decay-rate 1 --min-damping 0.5 --integral-action c d "
     "--reject-frequencies 1 2 --noise-bound 1 2 --solver SCS --save K.mat --period 0.1 --plot K.png "
     f"{READING_FLAGS}",
+    "design a.csv b.csv --inputs a --outputs b --from 1 --to 12:00 --delay 2 --stable --at-rest --rest-input 0 "
+    "--method refined --objective regulate --max-sensitivity 2 --max-noise-gain 9 --structure pid --save K.h "
+    "--period 1 --limits 0 100 --rate-limits 5 --precision double",
 ]
 
 

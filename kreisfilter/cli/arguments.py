@@ -71,12 +71,24 @@ def build_parser() -> argparse.ArgumentParser:
     results.add_argument(
         "--period", type=float, metavar="SECONDS", help="of the digital controller in a .mat or .h file"
     )
-    results.add_argument(
-        "--limits", type=float, nargs="+", metavar="LOW HIGH", help="in a .h file: one pair, or one an input"
-    )
-    results.add_argument("--rate-limits", type=float, nargs="+", metavar="RATE", help="in a .h file: per second")
-    results.add_argument("--precision", choices=("float", "double"), help="of a .h file (default: float)")
     results.add_argument("--plot", metavar="FILE", help="the summary figure, as .png, .pdf or .svg")
+
+    rig = design.add_argument_group("on the rig, for a .h file")
+    rig.add_argument("--limits", type=float, nargs="+", metavar="LOW HIGH", help="one pair, or one an input")
+    rig.add_argument("--rate-limits", type=float, nargs="+", metavar="RATE", help="per second: one, or one an input")
+    rig.add_argument(
+        "--output-limits",
+        nargs=3,
+        action="append",
+        metavar=("OUTPUT", "LOW", "HIGH"),
+        help="that changes of the set points respect; repeat it for each output",
+    )
+    rig.add_argument(
+        "--set-point-rates", type=float, nargs="+", metavar="RATE", help="per second: one, or one a set point"
+    )
+    rig.add_argument("--reading-limits", type=float, nargs="+", metavar="LOW HIGH", help="one pair, or one an output")
+    rig.add_argument("--safe-input", type=float, nargs="+", metavar="LEVEL", help="to apply once a sensor has failed")
+    rig.add_argument("--precision", choices=("float", "double"), help="(default: float)")
 
     for command in (inspect, design):
         reading = command.add_argument_group("reading, for when a refusal asks")

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 import kreisfilter as kf
-from kreisfilter.cli.arguments import NOT_TRUSTED, READING, TRUSTED
+from kreisfilter.cli import deployment
+from kreisfilter.cli.arguments import NOT_TRUSTED, READING, TRUSTED, flags
 from kreisfilter.cli.flags import in_flags, settings_as_flags
 from kreisfilter.cli.progress import progress
 from kreisfilter.errors import ParameterError
@@ -56,11 +57,12 @@ def design(arguments: Namespace) -> int:
         for category in (kf.UntrustedDesignWarning, kf.ReadingWarning):
             warnings.simplefilter("ignore", category)  # the report says so
         logs = [_read(path, arguments) for path in arguments.logs]
-        result = kf.DataDrivenStabilizer(**_parameters(arguments, logs[0].output_names)).fit(logs)
+        outputs = _typed_outputs(arguments, logs[0].output_names)
+        result = kf.DataDrivenStabilizer(**_parameters(arguments, outputs)).fit(logs)
     lines = [_report_text(result.report_)]
     try:  # the files come first, so that a reader who closes the pipe early still gets them
         if arguments.save:
-            _save(result, arguments)
+            lines += _save(result, arguments, outputs)
             lines.append(f"Saved the controller to {printable(arguments.save)}")
         if arguments.plot:
             with progress("Drawing"):
@@ -87,15 +89,19 @@ def _reading(arguments: Namespace) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in READING}
 
 
-def _parameters(arguments: Namespace, outputs: tuple[str, ...]) -> dict[str, Any]:
+def _typed_outputs(arguments: Namespace, names: tuple[str, ...]) -> dict[str, str]:
+    """An output can be named as it was in --outputs, or as the file spells it. This leads from one to the other."""
+    return dict(zip(arguments.outputs, names, strict=True)) if len(arguments.outputs) == len(names) else {}
+
+
+def _parameters(arguments: Namespace, outputs: dict[str, str]) -> dict[str, Any]:
     given = vars(arguments)
     params = {name: given[name] for name in kf.DataDrivenStabilizer().get_params() if given.get(name) is not None}
     for name in ("output_weight", "input_weight", "noise_bound", "delay", "rest_input"):
         if len(params.get(name, ())) == 1:
             params[name] = params[name][0]
-    if "integral_action" in params:  # an output is named as it was in --outputs, or as the file spells it
-        typed = dict(zip(arguments.outputs, outputs, strict=False)) if len(arguments.outputs) == len(outputs) else {}
-        params["integral_action"] = [typed.get(name, name) for name in params["integral_action"]] or True
+    if "integral_action" in params:
+        params["integral_action"] = [outputs.get(name, name) for name in params["integral_action"]] or True
     return params
 
 
@@ -126,23 +132,22 @@ def _check_saving(arguments: Namespace) -> None:
         )
     if arguments.period is None and suffix == ".h":
         raise ParameterError("A .h file needs the controller's period. Add --period SECONDS.")
-    for option in ("limits", "rate_limits", "precision"):
+    for option in (*deployment.OPTIONS, "precision"):
         if getattr(arguments, option) and suffix != ".h":
-            raise ParameterError(f"--{option.replace('_', '-')} is for a .h file. Add --save FILE.h and --period.")
-    limits = arguments.limits or []
-    if len(limits) % 2 or not all(low < high for low, high in zip(limits[::2], limits[1::2], strict=True)):
-        raise ParameterError("--limits takes LOW HIGH with LOW below HIGH: one pair for all inputs, or one for each.")
+            raise ParameterError(f"{flags()[option]} is for a .h file. Add --save FILE.h and --period.")
+    deployment.options(arguments, {})
 
 
-def _save(result: kf.DataDrivenStabilizer, arguments: Namespace) -> None:
+def _save(result: kf.DataDrivenStabilizer, arguments: Namespace, outputs: dict[str, str]) -> list[str]:
+    """Returns what the period has cost a controller in C."""
     if Path(arguments.save).suffix.lower() != ".h":
         result.save(arguments.save, dt=arguments.period)
-        return
-    limits = arguments.limits and np.reshape(arguments.limits, (-1, 2)).squeeze().tolist()
-    rates = arguments.rate_limits and np.squeeze(arguments.rate_limits).tolist()
+        return []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", kf.UntrustedDesignWarning)  # the report and the header say so
-        result.deploy(arguments.period, limits, rates).to_c(arguments.save, arguments.precision or "float")
+        controller = result.deploy(arguments.period, **deployment.options(arguments, outputs))
+    controller.to_c(arguments.save, arguments.precision or "float")
+    return [printable(note) for note in controller.report.notes if note not in result.report_.notes]
 
 
 def _save_summary(result: kf.DataDrivenStabilizer, path: str) -> None:

@@ -111,11 +111,23 @@ def test_a_c_header_with_limits(capsys):
     assert main([*save, "--period", "0.004", "--limits", "-9", "9", "-5", "7", "--rate-limits", "500"]) == 0
     header = Path("reactor.h").read_text()
     assert "u[1]: Coolant, from -5 to 7, by at most 500 a second" in header
-    assert "reactor_step(reactor_state *state, const float *y" in header
+    assert "int reactor_step(reactor_state *reactor_self_, const float *" in header
     for wrong in ([], ["--period", "0.004", "--limits", "1"], ["--period", "0.004", "--limits", "1", "2"]):
         assert main([*save, *wrong]) == 2
     assert main(["design", "log.csv", *SIGNALS, "--limits", "0", "1"]) == 2
     assert Path("reactor.h").read_text() == header
+
+
+def test_a_c_header_with_the_options_for_faults_and_set_points():
+    save = ["design", "log.csv", *SIGNALS, "--save", "reactor.h", "--period", "0.004"]
+    options = ["--safe-input", "0", "1", "--reading-limits", "-50", "50", "--set-point-rates", "0.01"]
+    assert main([*save, *options, "--output-limits", SIGNALS[-1], "-3", "4"]) == 0
+    header = Path("reactor.h").read_text()
+    assert "r[1], which moves by at most 0.01 a second, kept from -3 to 4, believed from -50 to 50" in header
+    assert "u[1]: Coolant, from -inf to inf, 1 once a sensor has failed" in header
+    for wrong in ["--output-limits", "absent", "0", "1"], ["--output-limits", SIGNALS[-1], "low", "1"]:
+        assert main([*save, *wrong]) == 2
+    assert main(["design", "log.csv", *SIGNALS, "--safe-input", "0"]) == 2
 
 
 def test_the_direct_method(capsys):

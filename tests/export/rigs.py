@@ -15,6 +15,8 @@ OVENS = ct.ss(
 )
 AMBIENT = 20
 CART_PERIOD = 0.01
+BLOCK, BLOCK_DELAY = ct.ss(ct.tf(0.9, np.polymul([110, 1], [12, 1]))), 10  # a heater
+DRIVE, DRIVE_PERIOD = ct.ss([[0, 5], [-50, -200]], [[0], [1000]], np.eye(2), 0), 1e-3  # volts to speed and current
 
 
 def ovens_design(**params):
@@ -38,6 +40,35 @@ def run_ovens(step, r, dt=2.0, start=(30, 30), load=0.0):
 
 def ovens_at_rest(u=(30, 30)):
     return np.array(u, float), AMBIENT + OVENS.dcgain() @ u
+
+
+def heater_design(**params):
+    """In per cent, and in degrees above the room."""
+    u = 30 + 20 * random_steps(1500, 60)
+    log = Experiment(u, delayed_response(BLOCK, u, BLOCK_DELAY, noise=0.08), dt=1, output_names=["T"])
+    return DataDrivenStabilizer(**{"objective": "regulate"} | params).fit(log)
+
+
+def run_plant(plant, law, steps, dt=1, delay=0, noise=0.0):
+    """y and u under u = law(k, reading), from rest at zero. The dead time is in periods."""
+    sampled, rng = ct.c2d(plant, dt), np.random.default_rng(1)
+    x, y, u = np.zeros(plant.nstates), np.empty((steps, plant.noutputs)), np.zeros((steps, plant.ninputs))
+    for k in range(steps):
+        y[k] = sampled.C @ x
+        u[k] = law(k, y[k] + noise * rng.standard_normal(plant.noutputs))
+        x = sampled.A @ x + (sampled.B @ u[k - delay] if k >= delay else 0)
+    return y, u
+
+
+def run_heater(law, steps, noise=0.08):
+    return (signal[:, 0] for signal in run_plant(BLOCK, law, steps, delay=BLOCK_DELAY, noise=noise))
+
+
+def drive_design():
+    u = 0.5 * random_steps(3000, 12)
+    log = run_experiment(DRIVE, DRIVE_PERIOD * np.arange(3000), u, noise=[0.01, 0.02])
+    log = Experiment(log.u, log.y, log.t, output_names=["speed", "current"])
+    return DataDrivenStabilizer(objective="regulate").fit(log)
 
 
 def cart_motion(t, state, force, params=None):

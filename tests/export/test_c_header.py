@@ -1,7 +1,6 @@
 """The C header, compiled with warnings as errors and run in closed loop beside the Python law."""
 
-import ctypes
-import shutil
+import re
 import subprocess
 from pathlib import Path
 
@@ -9,51 +8,11 @@ import numpy as np
 import pytest
 
 from kreisfilter import DataDrivenStabilizer, Experiment, KreisfilterError
+from tests.export.compiled import Compiled, needs_gcc
 from tests.export.rigs import CART_PERIOD, cart_design, ovens_at_rest, ovens_design, run_cart, run_ovens
 from tests.support import LAG, steps_log
 
-pytestmark = pytest.mark.skipif(not (shutil.which("gcc") and shutil.which("g++")), reason="needs gcc and g++")
-STRICT = [
-    "-Wall",
-    "-Wextra",
-    "-Wpedantic",
-    "-Wconversion",
-    "-Wdouble-promotion",
-    "-Wshadow",
-    "-Wfloat-equal",
-    "-Werror",
-]
-WRAPPER = """
-#include "{file}"
-#include "{file}"
-static {name}_state state;
-void start(const {real} *u, const {real} *y) {{ {name}_reset(&state, u, y); }}
-int advance(const {real} *y, const {real} *r, {real} *u) {{ return {name}_step(&state, y, r, u); }}
-"""
-
-
-class Compiled:
-    """With the methods of the Python controller. Linking without the C library shows that it needs none."""
-
-    def __init__(self, controller, folder, precision="float", file="rig.h", name="rig"):
-        controller.to_c(folder / file, precision)
-        source, library = folder / "wrapper.c", folder / "wrapper.so"
-        source.write_text(WRAPPER.format(file=file, name=name, real=precision))
-        subprocess.run(["g++", "-std=c++11", "-x", "c++", *STRICT, "-fsyntax-only", source], check=True)
-        link = ["-shared", "-fPIC", "-nostdlib", "-fno-stack-protector", "-Wl,--no-undefined"]
-        subprocess.run(["gcc", "-std=c99", *STRICT, *link, "-o", library, source], check=True)
-        self.library, self.inputs = ctypes.CDLL(str(library)), len(controller.law.u0)
-        self.kind = np.float32 if precision == "float" else np.float64
-
-    def reset(self, u, y):
-        self.library.start(np.array(u, self.kind).ctypes, np.array(y, self.kind).ctypes)
-
-    def step(self, y, r=None):
-        u = np.empty(self.inputs, self.kind)
-        self.used = self.library.advance(
-            np.array(y, self.kind).ctypes, None if r is None else np.array(r, self.kind).ctypes, u.ctypes
-        )
-        return u.astype(float)
+pytestmark = needs_gcc
 
 
 @pytest.fixture(scope="module")
@@ -111,6 +70,20 @@ def test_a_name_stays_text(tmp_path):
     comment = (tmp_path / "2nd rig-b.h").read_text(encoding="utf-8").partition("*/")[0]
     for text in ("Verdict: TRUSTED", "Period: 0.05 s", "u[0]: a * / int x; / * b ? ?/", "°C\\n#error $N ${real} \\"):
         assert text in comment
+
+
+def test_no_macro_of_the_users_collides_with_it(ovens, tmp_path):
+    """Each of the header's names is made a macro, without its prefix."""
+    ovens.deploy(2, safe_input=0).to_c(tmp_path / "rig.h")
+    words = set(re.findall(r"\brig_([A-Za-z]\w*?)_?\b", (tmp_path / "rig.h").read_text()))
+    assert {"TARGET", "U", "Y", "state", "x", "i"} <= words
+    source = "".join(f"#define {word} 60\n" for word in words) + '#include "rig.h"\nint rig_start, rig_low;\n'
+    subprocess.run(["gcc", "-Werror", "-fsyntax-only", "-x", "c", "-"], input=source, text=True, check=True)
+
+
+def test_a_ramp_that_float_would_round_away_is_refused(ovens):
+    with pytest.raises(KreisfilterError, match="ramp is too slow"):
+        ovens.deploy(2, set_point_rates=1e-6).to_c("rig.h")
 
 
 @pytest.mark.parametrize(("offset", "dt"), [(0, 1e-6), (1e7, 0.03)])

@@ -227,6 +227,13 @@ def test_limits_as_people_write_them(ovens, limits, low, high):
         ({"limits": {"middle": (0, 1)}}, "unknown name 'middle'"),
         ({"rate_limits": -1}, "positive number"),
         ({"rate_limits": "fast"}, "positive number"),
+        ({"set_point_rates": {"T1": 0}}, "set_point_rates must be"),
+        ({"output_limits": (0, 60)}, "must say which of"),
+        ({"output_limits": {"left": (0, 60)}}, "unknown name 'left'"),
+        ({"output_limits": {"T1": (60, 0)}}, "low below high"),
+        ({"reading_limits": ([0, 0], [100, 100])}, "one such pair for each"),
+        ({"safe_input": {"left": 0}}, "no value for 'right'"),
+        ({"safe_input": 0, "limits": (10, 100)}, "outside its limits"),
     ],
 )
 def test_refusals(ovens, arguments, words):

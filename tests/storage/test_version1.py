@@ -86,5 +86,5 @@ def test_it_deploys_and_follows_a_set_point(name):
     x, r = np.zeros(plant.nstates), PLANTS[name].dcgain() @ [0.01, 0.02]
     for _ in range(int(2 * controller.settling / 0.002) + 2000):
         x = plant.A @ x + plant.B @ (controller.step(y0 + plant.C @ x, y0 + r) - u0)
-    follows = controller.law.follows
+    follows = controller.law.servo.follows
     assert (plant.C @ x)[follows] == pytest.approx(r[follows], rel=0.2)

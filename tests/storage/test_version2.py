@@ -7,6 +7,7 @@ import control as ct
 import pytest
 
 from kreisfilter import load
+from tests.export.rigs import run_plant
 from tests.support import REACTOR, assert_same_response, stabilises
 
 FOLDER = Path(__file__).with_name("version2")
@@ -40,3 +41,11 @@ def test_saving_it_again_loses_nothing(name):
 @pytest.mark.parametrize("name", ["refined", "regulator", "pid"])
 def test_it_can_be_designed_again_without_the_log(name):
     assert stabilises(load(FOLDER / f"{name}.json").redesign(), PLANTS[name])
+
+
+@pytest.mark.parametrize("name", ["regulator", "pid"])
+def test_it_deploys_with_a_safe_input(name):
+    controller = load(FOLDER / f"{name}.json").deploy(1, (0, 100), safe_input=0)
+    controller.reset(0, 0)
+    y, _ = run_plant(LATE_OVEN, lambda k, y: controller.step(y, 30), 900)
+    assert (controller.condition, y[-1, 0]) == ("running", pytest.approx(30, abs=0.05))

@@ -70,6 +70,7 @@ class Takeover:
 
 def _shrunk_share(correlation: float, energy: float) -> float:
     """The least-squares estimate, shrunk so that it rises from 0 without a jump (Breiman's garrote)."""
+    energy += 1  # one sample of noise, since the signature starts from zero
     if correlation <= 0 or correlation**2 <= SIGNIFICANT**2 * energy:
         return 0.0
     return min(correlation / energy - SIGNIFICANT**2 / correlation, 1.0)

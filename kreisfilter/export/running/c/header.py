@@ -21,6 +21,7 @@ from kreisfilter.analysis.report import Report
 from kreisfilter.export.running.c import tables
 from kreisfilter.export.running.law import Law
 from kreisfilter.export.running.servo import SWEEPS
+from kreisfilter.export.running.state import Condition
 from kreisfilter.text import printable
 
 PRECISIONS = ("float", "double")
@@ -30,6 +31,8 @@ TOKENS = re.compile(r"/\*.*?\*/|#include <[^>]*>|#\w+|\b(?P<name>[A-Za-z_]\w*)",
 TYPES = {"char", "const", "double", "enum", "float", "int", "long", "short", "struct", "unsigned", "void"}
 KEYWORDS = TYPES | {"else", "for", "if", "inline", "return", "sizeof", "static", "typedef"}
 FOREIGN_NAMES = KEYWORDS | {"__AVR__", "PROGMEM", "memcpy_P"}
+PUBLIC_NAMES = {"state", "reset", "step", "track", "condition", "sensor_failed", *Condition.__members__}
+PUBLIC_NAMES |= {"PERIOD", "INPUTS", "OUTPUTS", "STATES", "H_INCLUDED"}
 WIDTH = 110  # characters of a line
 CALL_FRAMES = 200  # bytes of stack for return addresses, saved registers and scalars, as measured on an AVR
 
@@ -51,7 +54,6 @@ def c_header(
     constants = tables.constants(law).items()
     code = Template(files(__package__).joinpath("controller.h.in").read_text(encoding="utf-8")).substitute(
         N=name,
-        real=precision,
         about=_comment(about),
         period=repr(dt),
         inputs=len(inputs),
@@ -64,7 +66,6 @@ def c_header(
         has_safe_input=int(law.safe_input is not None),
         longest_hold=law.longest_hold,
         takeover_steps=law.takeover.steps,
-        patience=law.watchdog.patience,
         constants="\n".join(f"#define {label} {_literal(value, kind)}" for label, value in constants),
         vectors="\n".join(
             (f"\n/* {remark}. */\n" if remark else "") + _array("real", label, (_literal(x, kind) for x in values))
@@ -82,7 +83,7 @@ def c_header(
             ]
         ),
     )
-    return _prefixed(code, name)
+    return _renamed(code, name, precision)
 
 
 def _identifier(stem: str) -> str:
@@ -90,9 +91,15 @@ def _identifier(stem: str) -> str:
     return name if name[:1].isalpha() else f"controller_{name}".rstrip("_")
 
 
-def _prefixed(code: str, prefix: str) -> str:
+def _renamed(code: str, prefix: str, precision: str) -> str:
+    """Internal names also end in an underscore, since a user's program may well have an oven_start of its own."""
+
     def renamed(token: re.Match[str]) -> str:
-        return f"{prefix}_{token[0]}" if token["name"] and token[0] not in FOREIGN_NAMES else token[0]
+        if not token["name"] or token[0] in FOREIGN_NAMES:
+            return token[0]
+        if token[0] == "real":
+            return precision
+        return f"{prefix}_{token[0]}" if token[0] in PUBLIC_NAMES else f"{prefix}_{token[0]}_"
 
     return TOKENS.sub(renamed, code)
 
@@ -126,7 +133,7 @@ def _memory(law: Law, vectors: list[tables.Table], packed: sparse.csr_array, kin
     """The counts follow the declarations in the template, with a `long` of 4 bytes and an `int` of 2."""
     real, m, p = np.dtype(kind).itemsize, len(law.u0), len(law.y0)
     states, estimates = len(law.servo.increment), len(law.observer.increment)
-    state = real * (states + 2 * m + 7 * p + 3 * estimates + 3) + 4 * (p + 3) + 2 * p + 3
+    state = real * (states + 2 * m + 8 * p + 3 * estimates + 3) + 3 * 4 + 2 * p + 3
     stack = real * (states + estimates + 5 * m + 8 * p) + CALL_FRAMES
     constant = real * sum(len(vector.values) for vector in vectors) + (real + 2) * packed.nnz + 2 * len(packed.indptr)
     return (

@@ -27,12 +27,13 @@ def check_single_precision(law: Law, loop: Loop) -> None:
 
 
 def _fault(law: Law, loop: Loop) -> str:
-    model, sizes = loop.model, loop.model.output_sizes
+    model = loop.model
+    y_sizes = model.units.outputs.user_size(model.output_sizes)
     p, m = loop.plant.outputs, loop.plant.inputs
     coefficients = [law.u0, law.y0, *(matrix.values for matrix in tables.matrices(law))]
     if not all((abs(each) < np.finfo(np.float32).max).all() for each in coefficients):
         return "some coefficients are too large"
-    if (ROUNDING * model.logged_outputs.span > TOLERATED * law.servo.target_change)[law.servo.follows].any():
+    if (ROUNDING * y_sizes > TOLERATED * law.servo.target_change)[law.servo.follows].any():
         return "a set point's ramp is too slow for its steps to keep their size"
     plant = model.units.user_plant(loop.plant, digital=True)
     exact, rounded = (_linear(law, kind) for kind in (np.float64, np.float32))
@@ -41,7 +42,6 @@ def _fault(law: Law, loop: Loop) -> str:
     if max(abs(np.linalg.eigvals(closed(rounded, each).A)).max() for each in plants) >= 1:
         return "the rounded coefficients make the loop unstable"
 
-    y_sizes = model.units.outputs.user_size(sizes)
     causes = np.append(y_sizes, model.units.inputs.user_size(np.ones(m)))
     points = loop.points(np.append(0, np.geomspace(loop.frequencies[0], loop.frequencies[-1], FREQUENCIES)))
     departure = (abs(after.response(points) - before.response(points)) * causes / y_sizes[:, None]).max()

@@ -9,7 +9,7 @@ import numpy as np
 from kreisfilter.export.running.law import Law
 from kreisfilter.export.running.servo import DIVERGED
 from kreisfilter.export.running.takeover import SIGNIFICANT
-from kreisfilter.export.running.watchdog import LARGE_LOAD, LOAD_WHILE_STUCK
+from kreisfilter.export.running.watchdog import LARGE_LOAD, LOAD_WHILE_STUCK, MOST_HASTE
 
 
 class Table(NamedTuple):
@@ -25,6 +25,8 @@ def constants(law: Law) -> dict[str, float]:
         "SIGNIFICANT": SIGNIFICANT,
         "LARGE_LOAD": LARGE_LOAD,
         "LOAD_WHILE_STUCK": LOAD_WHILE_STUCK,
+        "MOST_HASTE": MOST_HASTE,
+        "PATIENCE": law.watchdog.patience,
     }
 
 
@@ -85,7 +87,7 @@ def matrices(law: Law) -> list[Table]:
         Table("OBSERVER_GAINS", np.vstack(list(observer.gains)), "with all sensors, then with each one missing"),
         Table("MOTION", law.takeover.motion, "what an estimate lacks if the plant was moving at the reset"),
         Table("SPARE", law.takeover.spare, "the part of an estimate that spare inputs cause, from u"),
-        Table("LOADS", law.watchdog.loads, "on each output, as a share of the inputs' range, from an estimate"),
+        Table("LOADS", law.watchdog.loads, "on each output, as a share of an input's range, from an estimate"),
     ]
 
 
