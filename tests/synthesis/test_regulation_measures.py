@@ -10,7 +10,7 @@ from kreisfilter.synthesis.regulation import full, pid
 from kreisfilter.synthesis.regulation.aim import Aim
 from kreisfilter.synthesis.regulation.measures import Measures
 from kreisfilter.synthesis.regulation.sweep import Sweep
-from kreisfilter.synthesis.specification import InternalMode, specify
+from kreisfilter.synthesis.specification import specify
 from tests.support import delayed_response, random_steps
 
 PLANT = ct.ss([[-0.1, 0.2], [-0.2, -0.05]], [[0.2, 0.05], [0.02, -0.3]], [[1, 0], [0, 3], [1, 1]], 0)
@@ -27,8 +27,7 @@ def case(model, request):
     kind, period = request.param
     params = DataDrivenStabilizer(objective="regulate", input_weight=[1, 4]).get_params()
     aim, crossovers = Aim.of(model, specify(params, model.units)), np.array([0.02])
-    modes = [InternalMode(0.0, aim.regulated)]
-    start = next(full.starts(model, aim, modes, crossovers) if kind == "full" else pid.starts(model, aim, crossovers))
+    start = next(full.starts(model, aim, crossovers) if kind == "full" else pid.starts(model, aim, crossovers))
     start = start.expanded()
     start = start.with_parameters(start.parameters + 1e-3 * np.random.default_rng(0).normal(size=len(start.parameters)))
     return Measures(Sweep(model, aim.tones, period=period), aim), start.sampled(period) if period else start
