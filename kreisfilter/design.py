@@ -12,8 +12,8 @@ from kreisfilter.analysis.loop import Loop
 from kreisfilter.analysis.report import Report
 from kreisfilter.data.units import Units
 from kreisfilter.model.plant_model import PlantModel
-from kreisfilter.numerics.region import Region
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.lti.region import Region
+from kreisfilter.numerics.lti.systems import System
 from kreisfilter.paper.filter_form import FilterForm
 from kreisfilter.synthesis.controller import Controller, assemble
 from kreisfilter.synthesis.regulation.regulate import Tuned

@@ -128,6 +128,6 @@ def test_a_deferred_import_is_seen(statement):
 
 def test_a_reach_into_private_names_and_a_stray_conversion_are_seen():
     assert list(foreign_private_names("design.py", "design._state.report"))
-    assert list(foreign_private_names("design.py", "from kreisfilter.data.grid import _kinks"))
+    assert list(foreign_private_names("design.py", "from kreisfilter.data.resampling.grid import _kinks"))
     assert list(unit_conversions("poles / model.units.step"))
     assert list(unit_conversions("y - units.outputs.mean"))

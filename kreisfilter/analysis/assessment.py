@@ -12,7 +12,7 @@ from kreisfilter.analysis.margins import margins_of
 from kreisfilter.analysis.performance import performance_of
 from kreisfilter.analysis.report import Report
 from kreisfilter.analysis.verdict import reasons
-from kreisfilter.numerics.region import REGION_SLACK, Region
+from kreisfilter.numerics.lti.region import REGION_SLACK, Region
 
 THIN_MARGIN = 0.1  # a modulus margin below this is worth a note
 CHECK_WIRING = "Check the controller's sign and units, and the order of its signals."

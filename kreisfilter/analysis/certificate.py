@@ -6,9 +6,9 @@ import numpy as np
 
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.model.consistent_set import ConsistentSet
-from kreisfilter.numerics.loops import input_sensitivity
-from kreisfilter.numerics.norms import peak_gain
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.lti.loops import input_sensitivity
+from kreisfilter.numerics.lti.norms import peak_gain
+from kreisfilter.numerics.lti.systems import System
 
 
 def uncertainty_gain(controller: System, plants: ConsistentSet, bound: np.ndarray) -> float:

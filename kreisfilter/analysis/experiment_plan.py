@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kreisfilter.analysis.loop import Loop
-from kreisfilter.numerics.loops import frequency_grid
+from kreisfilter.numerics.lti.loops import frequency_grid
 
 SHRINKINGS = 0.5 ** np.arange(0, 4.5, 0.5)  # of the plants' spread, tried until the loop holds on all of them
 SAFETY = 3.0  # times the energy that would just do, since the next estimate will differ

@@ -10,10 +10,10 @@ from kreisfilter.analysis.loop import Loop
 from kreisfilter.data.ranges import Range
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.model.plant_model import PlantModel
-from kreisfilter.numerics.holds import zero_order_hold
-from kreisfilter.numerics.loops import input_sensitivity
-from kreisfilter.numerics.recursion import respond
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.lti.holds import zero_order_hold
+from kreisfilter.numerics.lti.loops import input_sensitivity
+from kreisfilter.numerics.lti.recursion import respond
+from kreisfilter.numerics.lti.systems import System
 
 # Times the predicted swing, for the model's error. A log shows little of a controller's integral action.
 OPEN_LOOP_MARGIN = 1.1

@@ -17,8 +17,8 @@ from kreisfilter.data.units import Units
 from kreisfilter.errors import ParameterError
 from kreisfilter.limits import MAX_CONTROLLER_STATES
 from kreisfilter.model.plant_model import PlantModel
-from kreisfilter.numerics.systems import System
-from kreisfilter.numerics.transfer_functions import realize
+from kreisfilter.numerics.lti.systems import System
+from kreisfilter.numerics.lti.transfer_functions import realize
 
 LOWER_GAINS = (0.7, 0.5, 0.3, 0.2, 0.1)
 DERIVATIVE_FILTER = 1e3  # radians a sample: the pole of an ideal derivative, far above anything that the log shows

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from kreisfilter.model.plant_model import PlantModel
-from kreisfilter.numerics.holds import zero_order_hold
-from kreisfilter.numerics.loops import frequency_points, input_sensitivity, loop_poles, resonant_frequencies
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.lti.holds import zero_order_hold
+from kreisfilter.numerics.lti.loops import frequency_points, input_sensitivity, loop_poles, resonant_frequencies
+from kreisfilter.numerics.lti.systems import System
 
 PER_DECADE = 20  # frequencies; S has the loop's poles, so between the resonances it varies slowly
 BEYOND = 100.0  # the grid passes the loop's slowest and fastest poles by this factor

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kreisfilter.analysis.loop import Loop
-from kreisfilter.numerics.loops import modulus_margin
-from kreisfilter.numerics.matrices import largest_singular_values
+from kreisfilter.numerics.linalg.matrices import largest_singular_values
+from kreisfilter.numerics.lti.loops import modulus_margin
 
 BISECTIONS = 6  # of the grid's step around a crossover, before a straight line finishes it
 PEAK_POINTS = 17  # between the neighbours of the grid's highest point

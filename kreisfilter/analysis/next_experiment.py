@@ -11,7 +11,7 @@ from kreisfilter.analysis.experiment_size import largest_levels, levels_with_amp
 from kreisfilter.analysis.loop import Loop
 from kreisfilter.analysis.verdict import acts_near_nyquist
 from kreisfilter.arguments import positive_seconds
-from kreisfilter.data.by_name import number_for_each
+from kreisfilter.data.arguments.by_name import number_for_each
 from kreisfilter.data.richness import MIN_SAMPLES
 from kreisfilter.errors import ParameterError
 

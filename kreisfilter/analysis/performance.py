@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from kreisfilter.analysis.loop import Loop
-from kreisfilter.numerics.matrices import largest_singular_values
-from kreisfilter.numerics.step_responses import load_response
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.linalg.matrices import largest_singular_values
+from kreisfilter.numerics.lti.step_responses import load_response
+from kreisfilter.numerics.lti.systems import System
 
 HALF_POWER = 0.5**0.5
 LIFETIMES = 20  # of the slowest pole, after which a response is at its end

@@ -9,7 +9,7 @@ import numpy as np
 from kreisfilter.analysis.loop import Loop
 from kreisfilter.analysis.remedies import IF_STABLE, another_experiment, in_order, stated_fact
 from kreisfilter.model.plant_model import DRAW_WIDTH, PlantModel
-from kreisfilter.numerics.loops import UNSEEN_BAND
+from kreisfilter.numerics.lti.loops import UNSEEN_BAND
 from kreisfilter.text import format_duration, format_poles
 
 FEEDBACK = 0.75  # share of an input that the plant's noise explains, beyond which little else moved it

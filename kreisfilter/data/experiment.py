@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kreisfilter.arguments import Duration
-from kreisfilter.data.alignment import aligned
-from kreisfilter.data.channels import channel_names, check_distinct, check_finite, check_shapes, checked_table
-from kreisfilter.data.sample_times import sample_times, time_index
+from kreisfilter.data.arguments.channels import channel_names, check_distinct, check_finite, check_shapes, checked_table
+from kreisfilter.data.arguments.indexes import aligned
+from kreisfilter.data.arguments.sample_times import sample_times, time_index
 from kreisfilter.errors import DataError, ParameterError
 
 HOLDS = ("auto", "zoh", "linear")

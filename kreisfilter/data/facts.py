@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from kreisfilter.arguments import positive_seconds
-from kreisfilter.data.by_name import named_values, number_for_each
+from kreisfilter.data.arguments.by_name import named_values, number_for_each
 from kreisfilter.data.dataset import Dataset
 from kreisfilter.data.experiment import Experiment
 from kreisfilter.errors import ParameterError

@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kreisfilter.data.experiment import Experiment
-from kreisfilter.data.grid import common_step, resample
-from kreisfilter.data.holes import MIN_STRETCH, holes, stretches
-from kreisfilter.data.jitter import steady_times
-from kreisfilter.data.oversampling import block_length, means_after, means_around
 from kreisfilter.data.ranges import Range
 from kreisfilter.data.record import ROUNDING, History, Record, Run
+from kreisfilter.data.resampling.grid import common_step, resample
+from kreisfilter.data.resampling.holes import MIN_STRETCH, holes, stretches
+from kreisfilter.data.resampling.jitter import steady_times
+from kreisfilter.data.resampling.oversampling import block_length, means_after, means_around
+from kreisfilter.data.resampling.smooth_inputs import SMOOTH, sharpen, top_frequency
 from kreisfilter.data.screening.screen import screen
-from kreisfilter.data.smooth_inputs import SMOOTH, sharpen, top_frequency
 from kreisfilter.data.units import Scaling, Units
 from kreisfilter.errors import DataError
-from kreisfilter.numerics.regression import triangle
+from kreisfilter.numerics.linalg.regression import triangle
 
 INTERPOLATION = 1e-2  # of an output's fourth differences: the error of guessing a signal between samples
 CONSTANT = 1e-14  # of a channel's size: a spread this small is rounding

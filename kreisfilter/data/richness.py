@@ -12,9 +12,9 @@ from kreisfilter.data.record import Record
 from kreisfilter.data.rest import steps_early, with_rest_before
 from kreisfilter.errors import DataError
 from kreisfilter.limits import MAX_PARAMETERS
-from kreisfilter.numerics.cascade import spread
-from kreisfilter.numerics.filter_pass import Signals, filter_pass
-from kreisfilter.numerics.regression import triangle
+from kreisfilter.numerics.filter_bank.cascade import spread
+from kreisfilter.numerics.filter_bank.filter_pass import Signals, filter_pass
+from kreisfilter.numerics.linalg.regression import triangle
 
 DEPENDENT = 1e-6  # relative singular value below which signals are the same up to single precision
 MIN_SAMPLES = 20  # fewer say nothing about the noise

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import control
 import numpy as np
 
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.lti.systems import System
 
 
 def prefixed_names(letter: str, outputs: Sequence[str]) -> list[str]:

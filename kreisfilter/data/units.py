@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.lti.systems import System
 
 Number = TypeVar("Number", float, np.ndarray)
 

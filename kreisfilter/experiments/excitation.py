@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.signal import max_len_seq
 
 from kreisfilter.arguments import checked_generator, is_integer
-from kreisfilter.data.by_name import reordered_if_named
-from kreisfilter.data.channels import default_names
+from kreisfilter.data.arguments.by_name import reordered_if_named
+from kreisfilter.data.arguments.channels import default_names
 from kreisfilter.errors import ParameterError
 from kreisfilter.experiments.signal_checks import per_channel, time_axis
 from kreisfilter.limits import MAX_CHANNELS, MAX_ORDER

@@ -9,8 +9,8 @@ import numpy as np
 
 from kreisfilter.errors import ParameterError
 from kreisfilter.experiments.external_signals import ExternalSignals
-from kreisfilter.numerics.holds import ramp_transitions, trajectory
-from kreisfilter.numerics.recursion import respond
+from kreisfilter.numerics.lti.holds import ramp_transitions, trajectory
+from kreisfilter.numerics.lti.recursion import respond
 
 
 @dataclass(frozen=True)

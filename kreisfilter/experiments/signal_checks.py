@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kreisfilter.data.by_name import in_signal_order
-from kreisfilter.data.clocks import elapsed_seconds
+from kreisfilter.data.arguments.by_name import in_signal_order
+from kreisfilter.data.arguments.clocks import elapsed_seconds
 from kreisfilter.errors import ParameterError
 
 

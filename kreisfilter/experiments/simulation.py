@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kreisfilter.arguments import checked_generator
-from kreisfilter.data.alignment import aligned
-from kreisfilter.data.by_name import reordered_if_named
-from kreisfilter.data.channels import check_no_clock
+from kreisfilter.data.arguments.by_name import reordered_if_named
+from kreisfilter.data.arguments.channels import check_no_clock
+from kreisfilter.data.arguments.indexes import aligned
 from kreisfilter.data.experiment import Experiment
 from kreisfilter.errors import DataError, ParameterError
 from kreisfilter.experiments.external_signals import ExternalSignals

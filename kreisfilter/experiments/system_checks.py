@@ -8,7 +8,7 @@ import control as ct
 import numpy as np
 
 from kreisfilter.errors import ParameterError
-from kreisfilter.numerics.holds import CLOCK_ULPS
+from kreisfilter.numerics.lti.holds import CLOCK_ULPS
 
 STEP_RTOL = 1e-6  # a sampled controller's period may differ from the log's step by a typed number's rounding
 

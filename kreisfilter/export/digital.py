@@ -15,10 +15,10 @@ from kreisfilter.analysis.report import Report
 from kreisfilter.design import Design
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.export.filter_state import check_filter_state
-from kreisfilter.numerics.loops import modulus_margin
-from kreisfilter.numerics.matrices import geometric_mean
-from kreisfilter.numerics.region import REGION_SLACK
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.linalg.matrices import geometric_mean
+from kreisfilter.numerics.lti.loops import modulus_margin
+from kreisfilter.numerics.lti.region import REGION_SLACK
+from kreisfilter.numerics.lti.systems import System
 from kreisfilter.synthesis.controller import Controller, assemble
 from kreisfilter.synthesis.regulation.digital import MORE_ERROR, for_period
 from kreisfilter.synthesis.regulation.pid import PidLoops

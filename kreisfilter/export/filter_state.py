@@ -8,8 +8,8 @@ from scipy.sparse.linalg import splu
 
 from kreisfilter.analysis.loop import Loop
 from kreisfilter.errors import InfeasibleError
-from kreisfilter.numerics.loops import frequency_grid, loop_poles
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.lti.loops import frequency_grid, loop_poles
+from kreisfilter.numerics.lti.systems import System
 
 FREQUENCIES = 12
 DEPARTURE = 1e-3  # of S ΔK G. Below 1 the loop stays stable, and this little changes no margin

@@ -14,7 +14,7 @@ from kreisfilter.design import Design
 from kreisfilter.errors import ParameterError
 from kreisfilter.export.digital import digital_design
 from kreisfilter.export.filter_state import check_filter_state
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.lti.systems import System
 
 CALLER = 4  # frames from the warning to the user's line: this module, `to_statespace`, and `numerical`
 

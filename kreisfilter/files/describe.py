@@ -9,12 +9,12 @@ from contextlib import suppress
 import numpy as np
 
 from kreisfilter.errors import DataError
-from kreisfilter.files.columns import Column
 from kreisfilter.files.formats import naming_file, open_log
 from kreisfilter.files.header_words import is_time_name
 from kreisfilter.files.options import ReadingOptions, check_time_unit
 from kreisfilter.files.signals import Log, Signal
-from kreisfilter.files.time_signal import marked_time, seconds
+from kreisfilter.files.tables.columns import Column
+from kreisfilter.files.time.time_signal import marked_time, seconds
 
 EVEN_STEPS = 1e-3  # steps within this share of each other are shown as one
 

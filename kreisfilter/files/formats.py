@@ -9,22 +9,22 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from kreisfilter.errors import DataError, ParameterError
-from kreisfilter.files.delimited import read_delimited
-from kreisfilter.files.encoding import check_not_garbled
-from kreisfilter.files.json_arrays import is_json, read_json
-from kreisfilter.files.mat import read_mat
-from kreisfilter.files.mat_layout import FILE_HEADER
-from kreisfilter.files.npz import read_npz
+from kreisfilter.files.arrays.json_arrays import is_json, read_json
+from kreisfilter.files.arrays.npz import read_npz
+from kreisfilter.files.arrays.parquet import read_parquet
+from kreisfilter.files.arrays.tdms import read_tdms
+from kreisfilter.files.matlab.header_check import FILE_HEADER
+from kreisfilter.files.matlab.mat import read_mat
 from kreisfilter.files.options import ReadingOptions
-from kreisfilter.files.parquet import read_parquet
 from kreisfilter.files.quoting import cleaned
 from kreisfilter.files.safeguards import check_bytes, check_zip, refusing_damage
-from kreisfilter.files.serial import is_serial, read_serial
 from kreisfilter.files.signals import Log
-from kreisfilter.files.tags import tags
-from kreisfilter.files.tdms import read_tdms
-from kreisfilter.files.text import Text
-from kreisfilter.files.xlsx import read_xlsx
+from kreisfilter.files.spreadsheets.xlsx import read_xlsx
+from kreisfilter.files.tables.tags import tags
+from kreisfilter.files.text.delimited import read_delimited
+from kreisfilter.files.text.encoding import check_not_garbled
+from kreisfilter.files.text.lines import Text
+from kreisfilter.files.text.serial import is_serial, read_serial
 from kreisfilter.limits import MAX_FILE_BYTES
 
 _ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")  # the second is an empty archive's

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from kreisfilter.errors import ParameterError
-from kreisfilter.files.dates import DATE_ORDERS
 from kreisfilter.files.header_words import seconds_in
+from kreisfilter.files.time.dates import DATE_ORDERS
 
 LAST_HEADER_LINE = 100_000  # the lines above a header are held in memory
 

@@ -8,19 +8,19 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from kreisfilter.arguments import Duration
-from kreisfilter.data.channels import default_names
+from kreisfilter.data.arguments.channels import default_names
+from kreisfilter.data.arguments.sample_times import checked_step
 from kreisfilter.data.experiment import Experiment
-from kreisfilter.data.multirate import common_rows
-from kreisfilter.data.sample_times import checked_step
+from kreisfilter.data.resampling.multirate import common_rows
 from kreisfilter.errors import DataError, ParameterError, ReadingWarning
 from kreisfilter.files.formats import naming_file, open_log
 from kreisfilter.files.options import ReadingOptions, check_time_unit
 from kreisfilter.files.quoting import cleaned
 from kreisfilter.files.safeguards import check_table_size
 from kreisfilter.files.signals import Log, Signal
-from kreisfilter.files.time_signal import marked_time
-from kreisfilter.files.timeline import Samples, at_steps, at_times
-from kreisfilter.files.window import Bound, Window
+from kreisfilter.files.time.time_signal import marked_time
+from kreisfilter.files.time.timeline import Samples, at_steps, at_times
+from kreisfilter.files.time.window import Bound, Window
 
 
 def read_experiment(

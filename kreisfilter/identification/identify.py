@@ -12,24 +12,24 @@ import numpy as np
 from kreisfilter.data.facts import Facts
 from kreisfilter.data.record import Record
 from kreisfilter.identification import tuning
-from kreisfilter.identification.covariance import draw_plants, draw_width
-from kreisfilter.identification.delayed_log import as_logged, by_sensor
-from kreisfilter.identification.diagnose import diagnose
-from kreisfilter.identification.feedback import feedback_is_possible
-from kreisfilter.identification.missing_readings import lost_information
-from kreisfilter.identification.noise_modes import PlantPart, plant_part
-from kreisfilter.identification.order_selection import FirstModel
-from kreisfilter.identification.predictor import Predictor
-from kreisfilter.identification.rivals import draw_with_spare_modes, plant_with_model_error
-from kreisfilter.identification.running_controller import running_controller
+from kreisfilter.identification.diagnostics.diagnose import diagnose
+from kreisfilter.identification.diagnostics.feedback import feedback_is_possible
+from kreisfilter.identification.diagnostics.running_controller import running_controller
+from kreisfilter.identification.missing_data.missing_readings import lost_information
+from kreisfilter.identification.prediction_error.delayed_log import as_logged, by_sensor
+from kreisfilter.identification.prediction_error.plant_part import PlantPart, plant_part
+from kreisfilter.identification.prediction_error.predictor import Predictor
+from kreisfilter.identification.prediction_error.stated_facts import grows
 from kreisfilter.identification.search import search_log
 from kreisfilter.identification.selected import Selected
-from kreisfilter.identification.stated_facts import grows
+from kreisfilter.identification.structure.order_selection import FirstModel
+from kreisfilter.identification.uncertainty.covariance import draw_plants, draw_width
+from kreisfilter.identification.uncertainty.rivals import draw_with_spare_modes, plant_with_model_error
 from kreisfilter.model.diagnosis import Diagnosis
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.dead_time import pade_orders, with_delays
-from kreisfilter.numerics.recursion import respond_each
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.lti.recursion import respond_each
+from kreisfilter.numerics.lti.systems import System
 
 
 @dataclass(frozen=True)

@@ -12,19 +12,19 @@ from kreisfilter.data.record import Record
 from kreisfilter.data.rest import steps_early
 from kreisfilter.data.richness import largest_fitted_order, largest_order
 from kreisfilter.identification import tuning
-from kreisfilter.identification.criterion import Criterion
-from kreisfilter.identification.delay_search import choose
-from kreisfilter.identification.delayed_log import aligned, aligned_like, as_logged
-from kreisfilter.identification.feedback import as_if_held, carries_the_noise, feedback_is_possible
-from kreisfilter.identification.lost_rows import with_lost_rows_marked
-from kreisfilter.identification.missing_readings import completed, with_readings_of
-from kreisfilter.identification.noise_modes import PlantPart, plant_part
-from kreisfilter.identification.order_selection import FirstModel
-from kreisfilter.identification.predictor import Predictor
-from kreisfilter.identification.residual_tests import ResidualTests, residual_tests
+from kreisfilter.identification.dead_time.selection import choose
+from kreisfilter.identification.diagnostics.feedback import as_if_held, carries_the_noise, feedback_is_possible
+from kreisfilter.identification.diagnostics.residual_tests import ResidualTests, residual_tests
+from kreisfilter.identification.missing_data.lost_rows import with_lost_rows_marked
+from kreisfilter.identification.missing_data.missing_readings import completed, with_readings_of
+from kreisfilter.identification.missing_data.slow_sensors import with_misfit_shown, with_rough_guesses
+from kreisfilter.identification.prediction_error.delayed_log import aligned, aligned_like, as_logged
+from kreisfilter.identification.prediction_error.plant_part import PlantPart, plant_part
+from kreisfilter.identification.prediction_error.predictor import Predictor
+from kreisfilter.identification.prediction_error.stated_facts import grows, made_stable, starts_elsewhere
 from kreisfilter.identification.selected import Selected, for_a_free_run
-from kreisfilter.identification.slow_sensors import with_misfit_shown, with_rough_guesses
-from kreisfilter.identification.stated_facts import grows, made_stable, starts_elsewhere
+from kreisfilter.identification.structure.criterion import Criterion
+from kreisfilter.identification.structure.order_selection import FirstModel
 
 
 def search_log(records: Sequence[Record], order: int | None, first: FirstModel, facts: Facts) -> Selected:

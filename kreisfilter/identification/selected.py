@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from kreisfilter.identification import tuning
-from kreisfilter.identification.feedback import feedback_is_possible
-from kreisfilter.identification.noise_modes import PlantPart, plant_part
-from kreisfilter.identification.predictor import Predictor
-from kreisfilter.identification.refinement import refine
-from kreisfilter.identification.residual_tests import ResidualTests, residual_tests
-from kreisfilter.identification.stated_facts import grows
-from kreisfilter.identification.validation import free_run_share
-from kreisfilter.identification.variable_projection import fit_if_stable
+from kreisfilter.identification.diagnostics.feedback import feedback_is_possible
+from kreisfilter.identification.diagnostics.residual_tests import ResidualTests, residual_tests
+from kreisfilter.identification.diagnostics.validation import free_run_share
+from kreisfilter.identification.prediction_error.plant_part import PlantPart, plant_part
+from kreisfilter.identification.prediction_error.predictor import Predictor
+from kreisfilter.identification.prediction_error.refinement import refine
+from kreisfilter.identification.prediction_error.stated_facts import grows
+from kreisfilter.identification.prediction_error.variable_projection import fit_if_stable
 
 
 @dataclass(frozen=True)

@@ -18,11 +18,11 @@ import numpy as np
 
 from kreisfilter.data.record import Record, once_a_record
 from kreisfilter.identification import tuning
-from kreisfilter.identification.predictor import Dynamics
+from kreisfilter.identification.prediction_error.predictor import Dynamics
 from kreisfilter.identification.subspace_poles import affordable_filter_order, band_poles, crowding
-from kreisfilter.numerics.cascade import expand
-from kreisfilter.numerics.filter_pass import Signals, filter_pass
-from kreisfilter.numerics.regression import covariance_root, regress, triangle
+from kreisfilter.numerics.filter_bank.cascade import expand
+from kreisfilter.numerics.filter_bank.filter_pass import Signals, filter_pass
+from kreisfilter.numerics.linalg.regression import covariance_root, regress, triangle
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from kreisfilter.data.record import Record
 from kreisfilter.data.richness import SAMPLES_PER_COEFFICIENT, samples_per_state
 from kreisfilter.identification import tuning
-from kreisfilter.numerics.cascade import sections, spread, with_conjugates
+from kreisfilter.numerics.filter_bank.cascade import sections, spread, with_conjugates
 
 
 def band_poles(record: Record, order: int, band: tuning.FilterBand = tuning.FILTER_BANDS[0]) -> np.ndarray:

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from kreisfilter.data.record import Record
 from kreisfilter.data.rest import with_rest_before
 from kreisfilter.identification import tuning
-from kreisfilter.identification.predictor import Dynamics, Predictor, filter_poles
+from kreisfilter.identification.prediction_error.predictor import Dynamics, Predictor, filter_poles
 from kreisfilter.identification.subspace import PastAndPresent, SubspaceEstimate, first_pass
 from kreisfilter.identification.subspace_poles import adapted_poles, affordable_filter_order, band_poles
 

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kreisfilter.numerics.filter_gains import filter_bank, minimal_plant, non_minimal_plant, output_gain
-from kreisfilter.numerics.holds import midpoint_equivalent
-from kreisfilter.numerics.norms import peak_gain
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.filter_bank.filter_gains import filter_bank, minimal_plant, non_minimal_plant, output_gain
+from kreisfilter.numerics.lti.holds import midpoint_equivalent
+from kreisfilter.numerics.lti.norms import peak_gain
+from kreisfilter.numerics.lti.systems import System
 
 SAMPLING_SAFETY = 2.0  # the sampling error is computed for the set's centre, and is assumed to cover the rest so
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as sl
 
-from kreisfilter.numerics.holds import trajectory, transitions
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.lti.holds import trajectory, transitions
+from kreisfilter.numerics.lti.systems import System
 
 DEPENDENT = 1e-9  # relative singular value. Without an integrator, an offset of u acts as one of y and a transient
 EARLY_WEIGHT = 0.03  # of rows that answer inputs from before the log: enough to keep the initial state in bounds

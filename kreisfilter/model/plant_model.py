@@ -22,7 +22,7 @@ from kreisfilter.model.diagnosis import Diagnosis
 from kreisfilter.model.free_run import free_run
 from kreisfilter.numerics.dead_time import with_delays
 from kreisfilter.numerics.guard import numerical
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.lti.systems import System
 
 FINER = 3  # times the order of Padé's approximation
 FURTHER = 1.25  # times the spread of a design's draws, so that what holds on those also holds on the verdict's own

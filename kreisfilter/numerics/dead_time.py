@@ -11,8 +11,8 @@ from functools import cache
 import numpy as np
 from scipy.signal import besselap
 
-from kreisfilter.numerics.cascade import cascade, with_conjugates
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.filter_bank.cascade import cascade, with_conjugates
+from kreisfilter.numerics.lti.systems import System
 
 USUAL_ORDER = 4  # right well past any crossover that a dead time allows, which is below ω τ = 2
 MAX_ORDER = 8

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from kreisfilter.data.units import Units
 from kreisfilter.errors import KreisfilterError, ParameterError
-from kreisfilter.numerics.filter_gains import filter_bank, non_minimal_plant
-from kreisfilter.numerics.region import Region
-from kreisfilter.numerics.regression import regress
+from kreisfilter.numerics.filter_bank.filter_gains import filter_bank, non_minimal_plant
+from kreisfilter.numerics.linalg.regression import regress
+from kreisfilter.numerics.lti.region import Region
 from kreisfilter.paper.decomposed_data import DecomposedData
 from kreisfilter.synthesis.controller import Controller, InternalModel
 from kreisfilter.synthesis.data_lmi import DataMatrices, data_gain

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kreisfilter.numerics.regression import regress
+from kreisfilter.numerics.linalg.regression import regress
 from kreisfilter.paper.decomposition import Decomposition
 from kreisfilter.paper.filtered_data import FilteredData
 from kreisfilter.synthesis.data_lmi import DataMatrices

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from kreisfilter.data.richness import largest_fitted_order, largest_order
-from kreisfilter.identification.order_selection import FirstModel
-from kreisfilter.numerics.regression import covariance_root
+from kreisfilter.identification.structure.order_selection import FirstModel
+from kreisfilter.numerics.linalg.regression import covariance_root
 from kreisfilter.paper.filtered_data import FilteredData
 from kreisfilter.paper.projection import Projection, project
 

@@ -17,10 +17,10 @@ import numpy as np
 from kreisfilter.data.record import Record
 from kreisfilter.data.richness import largest_order
 from kreisfilter.data.units import Units
-from kreisfilter.numerics.cascade import spread
-from kreisfilter.numerics.filter_pass import Signals, filter_pass
-from kreisfilter.numerics.matrices import geometric_mean
-from kreisfilter.numerics.regression import regress
+from kreisfilter.numerics.filter_bank.cascade import spread
+from kreisfilter.numerics.filter_bank.filter_pass import Signals, filter_pass
+from kreisfilter.numerics.linalg.matrices import geometric_mean
+from kreisfilter.numerics.linalg.regression import regress
 from kreisfilter.paper.filter_form import FilterForm
 from kreisfilter.synthesis.weights import Weights
 

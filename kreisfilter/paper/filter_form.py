@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from kreisfilter.numerics.cascade import cascade, expand_continuous
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.filter_bank.cascade import cascade, expand_continuous
+from kreisfilter.numerics.lti.systems import System
 
 COLLINEAR = 1e6  # condition number of the lags. Rounding moves a loop's poles by about its square times 1e-16
 WELL_CONDITIONED = 1e3  # likewise, where the coordinates are ours to choose

@@ -10,9 +10,9 @@ import numpy as np
 
 from kreisfilter.data.dataset import Dataset
 from kreisfilter.data.record import Record, Run
-from kreisfilter.numerics.cascade import at_midpoints, cascade, midpoint
-from kreisfilter.numerics.filter_pass import Signals, filter_pass
-from kreisfilter.numerics.recursion import Recursion
+from kreisfilter.numerics.filter_bank.cascade import at_midpoints, cascade, midpoint
+from kreisfilter.numerics.filter_bank.filter_pass import Signals, filter_pass
+from kreisfilter.numerics.lti.recursion import Recursion
 from kreisfilter.paper.filter_form import FilterForm
 
 

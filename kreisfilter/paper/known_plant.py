@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kreisfilter.errors import InfeasibleError, ParameterError
-from kreisfilter.numerics.pole_placement import place, similarity
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.filter_bank.pole_placement import place, similarity
+from kreisfilter.numerics.lti.systems import System
 from kreisfilter.paper.filter_form import FilterForm
 
 SINGULAR = 1e13  # condition number of T

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from kreisfilter.identification.tuning import NOISE_LEVEL
-from kreisfilter.numerics.cascade import cascade, midpoint
-from kreisfilter.numerics.matrices import geometric_mean
-from kreisfilter.numerics.regression import Regression, covariance_root, regress
+from kreisfilter.numerics.filter_bank.cascade import cascade, midpoint
+from kreisfilter.numerics.linalg.matrices import geometric_mean
+from kreisfilter.numerics.linalg.regression import Regression, covariance_root, regress
 from kreisfilter.paper.filtered_data import FilteredData, Rows
 
 EVIDENT = 1e4  # times the noise: a singular value that neither noise nor rounding could give

@@ -20,8 +20,8 @@ from kreisfilter.errors import DataError, ParameterError
 from kreisfilter.identification.identify import Identification, identify
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.guard import numerical
-from kreisfilter.numerics.regression import regress
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.linalg.regression import regress
+from kreisfilter.numerics.lti.systems import System
 from kreisfilter.paper.decomposed_data import DecomposedData
 from kreisfilter.paper.decomposer import StabilizableDecomposer
 from kreisfilter.paper.estimator import Estimator

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, SymmetricalLogLocator
 
-from kreisfilter.numerics.region import Region
+from kreisfilter.numerics.lti.region import Region
 from kreisfilter.plots.canvas import BLUE, GREEN, GREY, ORANGE, RED, axes_grid, finished, headline
 from kreisfilter.plots.design_check import check_design
 from kreisfilter.stabilizer import DataDrivenStabilizer

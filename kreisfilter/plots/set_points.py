@@ -8,7 +8,7 @@ import numpy as np
 from control import ControlPlot
 from matplotlib.artist import Artist
 
-from kreisfilter.data.by_name import number_for_each
+from kreisfilter.data.arguments.by_name import number_for_each
 from kreisfilter.errors import ParameterError
 from kreisfilter.export.running.controller import RunningController
 from kreisfilter.numerics.guard import numerical

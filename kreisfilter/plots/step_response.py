@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 
 from kreisfilter.analysis.loop import Loop
 from kreisfilter.numerics.guard import numerical
-from kreisfilter.numerics.step_responses import load_response
+from kreisfilter.numerics.lti.step_responses import load_response
 from kreisfilter.plots.canvas import axes_grid, finished, headline, label_rows, short
 from kreisfilter.plots.design_check import check_design
 from kreisfilter.stabilizer import DataDrivenStabilizer

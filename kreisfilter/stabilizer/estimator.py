@@ -27,7 +27,7 @@ from kreisfilter.design import Design
 from kreisfilter.errors import NoSuchResult, ParameterError, UntrustedDesignWarning
 from kreisfilter.export.python_control import controller_statespace
 from kreisfilter.export.running.controller import RunningController
-from kreisfilter.identification.validation import OneStepPrediction, predict_one_step
+from kreisfilter.identification.diagnostics.validation import OneStepPrediction, predict_one_step
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.guard import numerical
 from kreisfilter.paper.algorithm2 import checked_gain

@@ -14,7 +14,7 @@ from kreisfilter.analysis.verdict import holds
 from kreisfilter.design import ControlLaw, Design
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.model.plant_model import PlantModel
-from kreisfilter.numerics.matrices import has_lyapunov_function
+from kreisfilter.numerics.linalg.matrices import has_lyapunov_function
 from kreisfilter.paper.filter_form import FilterForm
 from kreisfilter.stabilizer.source import DataNotKept, Source
 from kreisfilter.stabilizer.stages import Stages

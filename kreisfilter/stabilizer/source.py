@@ -13,9 +13,9 @@ from kreisfilter.data.facts import Facts
 from kreisfilter.data.record import Record
 from kreisfilter.data.richness import check_richness
 from kreisfilter.errors import DataError, InfeasibleError
-from kreisfilter.identification.consistency import consistent_set
-from kreisfilter.identification.delayed_log import as_logged
 from kreisfilter.identification.identify import Identification
+from kreisfilter.identification.prediction_error.delayed_log import as_logged
+from kreisfilter.identification.uncertainty.consistency import consistent_set
 from kreisfilter.model.consistent_set import ConsistentSet
 from kreisfilter.paper.decomposed_data import DecomposedData
 from kreisfilter.paper.filter_choice import FilterChoice, choose_filter

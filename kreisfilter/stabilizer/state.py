@@ -9,10 +9,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from kreisfilter.arguments import Duration
+from kreisfilter.data.arguments.sample_times import has_time_index
 from kreisfilter.data.dataset import Dataset, as_dataset, holds_experiments
-from kreisfilter.data.sample_times import has_time_index
 from kreisfilter.design import Design
-from kreisfilter.identification.delayed_log import as_logged
+from kreisfilter.identification.prediction_error.delayed_log import as_logged
 from kreisfilter.paper.decomposed_data import DecomposedData
 from kreisfilter.paper.filter import KreisselmeierFilter
 from kreisfilter.paper.filtered_data import FilteredData

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.lti.systems import System
 
 Kind = TypeVar("Kind")
 

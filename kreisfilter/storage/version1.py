@@ -20,7 +20,7 @@ from kreisfilter.data.units import Scaling, Units
 from kreisfilter.design import ControlLaw, Design
 from kreisfilter.model.diagnosis import Diagnosis
 from kreisfilter.model.plant_model import PlantModel
-from kreisfilter.numerics.region import Region
+from kreisfilter.numerics.lti.region import Region
 from kreisfilter.paper.decomposer import StabilizableDecomposer
 from kreisfilter.paper.filter import KreisselmeierFilter
 from kreisfilter.paper.filter_form import FilterForm

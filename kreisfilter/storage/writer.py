@@ -10,7 +10,7 @@ import numpy as np
 
 from kreisfilter.analysis.report import Report
 from kreisfilter.arguments import is_integer
-from kreisfilter.data.by_name import named_values
+from kreisfilter.data.arguments.by_name import named_values
 from kreisfilter.data.facts import delay_in_seconds
 from kreisfilter.data.units import Units
 from kreisfilter.design import Design

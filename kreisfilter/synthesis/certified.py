@@ -9,9 +9,9 @@ import numpy as np
 from kreisfilter.errors import InfeasibleError, ParameterError
 from kreisfilter.model.consistent_set import ConsistentSet
 from kreisfilter.model.plant_model import PlantModel
-from kreisfilter.numerics.cascade import spread
-from kreisfilter.numerics.matrices import geometric_mean
-from kreisfilter.numerics.region import Region
+from kreisfilter.numerics.filter_bank.cascade import spread
+from kreisfilter.numerics.linalg.matrices import geometric_mean
+from kreisfilter.numerics.lti.region import Region
 from kreisfilter.synthesis.controller import Synthesis
 from kreisfilter.synthesis.observer_based import tuned_internal_model
 from kreisfilter.synthesis.robust import CONTRADICTION, RobustProblem

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg as sl
 
 from kreisfilter.model.consistent_set import ConsistentSet
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.lti.systems import System
 
 
 @dataclass(frozen=True)

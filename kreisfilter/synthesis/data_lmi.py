@@ -20,10 +20,10 @@ from numpy.typing import ArrayLike
 from kreisfilter.errors import DataError, InfeasibleError
 from kreisfilter.limits import MAX_LMI_STATES
 from kreisfilter.numerics.guard import numerical
-from kreisfilter.numerics.matrices import geometric_mean
-from kreisfilter.numerics.region import Region
-from kreisfilter.numerics.regression import regress, triangle
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.linalg.matrices import geometric_mean
+from kreisfilter.numerics.linalg.regression import regress, triangle
+from kreisfilter.numerics.lti.region import Region
+from kreisfilter.numerics.lti.systems import System
 from kreisfilter.synthesis.solvers import check_solver
 from kreisfilter.synthesis.specification import checked_region
 from kreisfilter.synthesis.state_feedback import Gain, feasible_gain, optimal_gain

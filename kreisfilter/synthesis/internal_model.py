@@ -14,10 +14,10 @@ import scipy.linalg as sl
 
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.model.plant_model import PlantModel
-from kreisfilter.numerics.loops import input_sensitivity, loop_poles, modulus_margin
-from kreisfilter.numerics.matrices import geometric_mean, symmetric_power
-from kreisfilter.numerics.recursion import respond
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.linalg.matrices import geometric_mean, symmetric_power
+from kreisfilter.numerics.lti.loops import input_sensitivity, loop_poles, modulus_margin
+from kreisfilter.numerics.lti.recursion import respond
+from kreisfilter.numerics.lti.systems import System
 from kreisfilter.synthesis.controller import Controller, InternalModel
 from kreisfilter.synthesis.riccati import quadratic_gain
 from kreisfilter.synthesis.specification import InternalMode

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from kreisfilter.model.consistent_set import NormBounded
-from kreisfilter.numerics.gramians import balancing
-from kreisfilter.numerics.lyapunov import solve_lyapunov
-from kreisfilter.numerics.matrices import geometric_mean, is_positive, symmetric_power
-from kreisfilter.numerics.region import Region
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.linalg.gramians import balancing
+from kreisfilter.numerics.linalg.lyapunov import solve_lyapunov
+from kreisfilter.numerics.linalg.matrices import geometric_mean, is_positive, symmetric_power
+from kreisfilter.numerics.lti.region import Region
+from kreisfilter.numerics.lti.systems import System
 from kreisfilter.synthesis.solvers import Inequality, solve
 
 INSIDE = 0.02  # the solver aims this share inside every limit, so that its tolerance leaves the result strictly in

@@ -10,12 +10,12 @@ import numpy as np
 
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.model.plant_model import FURTHER, PlantModel
-from kreisfilter.numerics.cascade import sections, spread, with_conjugates
 from kreisfilter.numerics.dead_time import with_delays
-from kreisfilter.numerics.loops import loop_poles
-from kreisfilter.numerics.pole_placement import padded, place
-from kreisfilter.numerics.region import Region
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.filter_bank.cascade import sections, spread, with_conjugates
+from kreisfilter.numerics.filter_bank.pole_placement import padded, place
+from kreisfilter.numerics.lti.loops import loop_poles
+from kreisfilter.numerics.lti.region import Region
+from kreisfilter.numerics.lti.systems import System
 from kreisfilter.synthesis.controller import Controller, InternalModel, Synthesis
 from kreisfilter.synthesis.internal_model import internal_model
 from kreisfilter.synthesis.riccati import quadratic_gain

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg as sl
 
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.lti.systems import System
 
 
 def quadratic_gain(problem: System, shift: float = 0.0) -> np.ndarray:

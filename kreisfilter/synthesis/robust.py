@@ -10,7 +10,7 @@ import numpy as np
 from kreisfilter.data.units import Scaling
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.model.consistent_set import ConsistentSet, NormBounded
-from kreisfilter.numerics.region import Region
+from kreisfilter.numerics.lti.region import Region
 from kreisfilter.synthesis.controller import Controller, InternalModel, Synthesis
 from kreisfilter.synthesis.lmi import lmi_gain
 from kreisfilter.synthesis.riccati import quadratic_gain

@@ -9,9 +9,9 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg as sl
 
-from kreisfilter.numerics.early_inputs import quadrature
-from kreisfilter.numerics.holds import zero_order_hold
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.lti.early_inputs import quadrature
+from kreisfilter.numerics.lti.holds import zero_order_hold
+from kreisfilter.numerics.lti.systems import System
 from kreisfilter.synthesis.controller import Controller, InternalModel
 
 BRIEF = 1e-3  # of the fastest time constant: such a hold changes nothing, and rounding would spoil the equation

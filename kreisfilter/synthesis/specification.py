@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kreisfilter.arguments import is_integer, is_real
-from kreisfilter.data.by_name import in_signal_order
+from kreisfilter.data.arguments.by_name import in_signal_order
 from kreisfilter.data.units import Scaling, Units
 from kreisfilter.errors import InfeasibleError, ParameterError
-from kreisfilter.numerics.region import Region
+from kreisfilter.numerics.lti.region import Region
 from kreisfilter.synthesis.solvers import check_solver
 
 OBJECTIVES = ("lqg", "stabilize", "regulate")

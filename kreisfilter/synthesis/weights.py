@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as sl
 
-from kreisfilter.numerics.loops import input_sensitivity
-from kreisfilter.numerics.lyapunov import solve_lyapunov
-from kreisfilter.numerics.matrices import symmetric_power
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.linalg.lyapunov import solve_lyapunov
+from kreisfilter.numerics.linalg.matrices import symmetric_power
+from kreisfilter.numerics.lti.loops import input_sensitivity
+from kreisfilter.numerics.lti.systems import System
 from kreisfilter.synthesis.controller import InternalModel
 from kreisfilter.synthesis.riccati import quadratic_gain
 from kreisfilter.synthesis.specification import Specification

@@ -7,10 +7,10 @@ from scipy.signal import lfilter
 from kreisfilter.data.ranges import Range
 from kreisfilter.data.record import ROUNDING, History, Record, Run
 from kreisfilter.data.units import Scaling, Units
-from kreisfilter.identification.predictor import Dynamics
-from kreisfilter.identification.refinement import refine
-from kreisfilter.identification.variable_projection import fit_predictor
-from kreisfilter.numerics.systems import System
+from kreisfilter.identification.prediction_error.predictor import Dynamics
+from kreisfilter.identification.prediction_error.refinement import refine
+from kreisfilter.identification.prediction_error.variable_projection import fit_predictor
+from kreisfilter.numerics.lti.systems import System
 
 
 def pair(radius, angle):

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from kreisfilter.data.preparation import make_records
-from kreisfilter.identification.consistency import consistent_set
-from kreisfilter.numerics.filter_gains import filter_bank
-from kreisfilter.numerics.systems import System
+from kreisfilter.identification.uncertainty.consistency import consistent_set
+from kreisfilter.numerics.filter_bank.filter_gains import filter_bank
+from kreisfilter.numerics.lti.systems import System
 from tests.support import UNSTABLE_SISO, steps_log
 
 

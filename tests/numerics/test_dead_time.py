@@ -5,9 +5,9 @@ import pytest
 import scipy.linalg as sl
 
 from kreisfilter.numerics.dead_time import with_delays
-from kreisfilter.numerics.early_inputs import feedthrough, lead_weights, without_leads
-from kreisfilter.numerics.holds import zero_order_hold
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.lti.early_inputs import feedthrough, lead_weights, without_leads
+from kreisfilter.numerics.lti.holds import zero_order_hold
+from kreisfilter.numerics.lti.systems import System
 
 RNG = np.random.default_rng(0)
 PLANT = System(0.1 * RNG.standard_normal((3, 3)), *RNG.standard_normal((2, 3, 3)), RNG.standard_normal((3, 3)))

@@ -15,7 +15,7 @@ from kreisfilter import DataDrivenStabilizer, UntrustedDesignWarning
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.numerics import blas_threads
 from kreisfilter.numerics.guard import numerical
-from kreisfilter.numerics.lyapunov import solve_lyapunov
+from kreisfilter.numerics.linalg.lyapunov import solve_lyapunov
 from tests.support import REACTOR, steps_log
 
 PATIENCE = 60  # seconds, after which a thread that waits for another gives up

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from kreisfilter import DataDrivenStabilizer
-from kreisfilter.numerics.matrices import largest_singular_values
+from kreisfilter.numerics.linalg.matrices import largest_singular_values
 from kreisfilter.synthesis.regulation import full, pid
 from kreisfilter.synthesis.regulation.aim import Aim
 from kreisfilter.synthesis.regulation.measures import Measures

@@ -16,8 +16,8 @@ from kreisfilter import (
 )
 from kreisfilter.analysis.certificate import check_certificate
 from kreisfilter.data.statespace import matrices_of
-from kreisfilter.numerics.filter_gains import output_gain
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.filter_bank.filter_gains import output_gain
+from kreisfilter.numerics.lti.systems import System
 from tests.support import (
     PAPER,
     REACTOR,

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from kreisfilter import DataDrivenStabilizer, KreisfilterError, KreisselmeierFilter, plants
-from kreisfilter.numerics.recursion import Recursion
+from kreisfilter.numerics.lti.recursion import Recursion
 from tests.support import (
     LAG,
     REACTOR,

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.ndimage import binary_dilation, binary_opening
 
 from kreisfilter.data.experiment import Experiment
-from kreisfilter.data.holes import GAP
-from kreisfilter.data.oversampling import FEWEST_ROWS
+from kreisfilter.data.resampling.holes import GAP
+from kreisfilter.data.resampling.oversampling import FEWEST_ROWS
 from kreisfilter.data.screening.spikes import WILD, large_change, wild
 from kreisfilter.data.screening.stale import Stretches, frozen, held_by_slow_sensor, really_stands_still
 from kreisfilter.data.screening.wraps import unwrapped

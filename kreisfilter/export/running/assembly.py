@@ -16,7 +16,7 @@ from kreisfilter.export.running.servo import servo_for
 from kreisfilter.export.running.settings import Settings
 from kreisfilter.export.running.takeover import Takeover
 from kreisfilter.export.running.watchdog import Watchdog
-from kreisfilter.numerics.matrices import geometric_mean
+from kreisfilter.numerics.linalg.matrices import geometric_mean
 from kreisfilter.synthesis.internal_model import free_outputs
 from kreisfilter.synthesis.regulation.pid import PidLoops
 from kreisfilter.synthesis.set_points.choice import choose

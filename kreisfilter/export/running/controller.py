@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kreisfilter.arguments import Duration, checked_period
-from kreisfilter.data.by_name import in_signal_order, named_values
+from kreisfilter.data.arguments.by_name import in_signal_order, named_values
 from kreisfilter.data.statespace import prefixed_names, signal_labels
 from kreisfilter.design import Design
 from kreisfilter.errors import ParameterError

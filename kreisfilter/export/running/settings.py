@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from kreisfilter.arguments import is_real
-from kreisfilter.data.by_name import named_values, number_for_each
+from kreisfilter.data.arguments.by_name import named_values, number_for_each
 from kreisfilter.data.ranges import Range
 from kreisfilter.data.units import Units
 from kreisfilter.errors import ParameterError

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kreisfilter.data.ranges import Range
-from kreisfilter.numerics.holds import zero_order_hold
-from kreisfilter.numerics.step_responses import load_response
+from kreisfilter.numerics.lti.holds import zero_order_hold
+from kreisfilter.numerics.lti.step_responses import load_response
 from kreisfilter.synthesis.set_points.task import OCTAVE, Task
 
 # Shares of an input's range: the change of load that is suspect since the output was last near its set point, and

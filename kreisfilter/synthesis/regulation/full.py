@@ -17,10 +17,10 @@ import scipy.linalg as sl
 
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.model.plant_model import PlantModel
-from kreisfilter.numerics.cascade import cascade
-from kreisfilter.numerics.holds import zero_order_hold
-from kreisfilter.numerics.matrices import geometric_mean
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.filter_bank.cascade import cascade
+from kreisfilter.numerics.linalg.matrices import geometric_mean
+from kreisfilter.numerics.lti.holds import zero_order_hold
+from kreisfilter.numerics.lti.systems import System
 from kreisfilter.synthesis.controller import Controller
 from kreisfilter.synthesis.internal_model import with_internal_model
 from kreisfilter.synthesis.regulation.aim import Aim

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kreisfilter.numerics.loops import UNSEEN_BAND
-from kreisfilter.numerics.matrices import largest_singular_values
+from kreisfilter.numerics.linalg.matrices import largest_singular_values
+from kreisfilter.numerics.lti.loops import UNSEEN_BAND
 from kreisfilter.synthesis.regulation.aim import Aim, Peaks
 from kreisfilter.synthesis.regulation.sweep import Sweep
 

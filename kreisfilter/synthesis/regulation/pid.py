@@ -9,8 +9,8 @@ from typing import ClassVar
 import numpy as np
 
 from kreisfilter.model.plant_model import PlantModel
-from kreisfilter.numerics.matrices import pairing
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.linalg.matrices import pairing
+from kreisfilter.numerics.lti.systems import System
 from kreisfilter.synthesis.regulation.aim import Aim
 from kreisfilter.synthesis.regulation.sweep import Sweep
 

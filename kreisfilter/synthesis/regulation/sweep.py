@@ -9,10 +9,10 @@ import numpy as np
 
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.dead_time import pade_errors
-from kreisfilter.numerics.holds import zero_order_hold
-from kreisfilter.numerics.loops import UNSEEN_BAND, frequency_points, loop_poles, resonant_frequencies
-from kreisfilter.numerics.matrices import largest_singular_values
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.linalg.matrices import largest_singular_values
+from kreisfilter.numerics.lti.holds import zero_order_hold
+from kreisfilter.numerics.lti.loops import UNSEEN_BAND, frequency_points, loop_poles, resonant_frequencies
+from kreisfilter.numerics.lti.systems import System
 
 PER_DECADE = 24
 BELOW_THE_LOG = 300  # the grid starts this many times below the lowest rate that the log resolves

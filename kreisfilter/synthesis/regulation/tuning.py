@@ -12,8 +12,8 @@ from typing import ClassVar, Generic, Protocol, Self, TypeVar
 import numpy as np
 from scipy.optimize import minimize
 
-from kreisfilter.numerics.matrices import symmetric_power
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.linalg.matrices import symmetric_power
+from kreisfilter.numerics.lti.systems import System
 from kreisfilter.synthesis.regulation.measures import Measures
 from kreisfilter.synthesis.regulation.sweep import Sweep
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kreisfilter.errors import InfeasibleError
-from kreisfilter.numerics.holds import zero_order_hold
-from kreisfilter.numerics.matrices import geometric_mean
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.linalg.matrices import geometric_mean
+from kreisfilter.numerics.lti.holds import zero_order_hold
+from kreisfilter.numerics.lti.systems import System
 from kreisfilter.synthesis.riccati import quadratic_gain
 from kreisfilter.synthesis.sampled_data import gain_under_hold
 from kreisfilter.synthesis.set_points.path import Path

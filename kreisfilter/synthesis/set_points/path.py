@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as sl
 
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.lti.systems import System
 
 DISTINCT = 1e-3  # of the largest singular value: sensors that differ by less show the same thing
 

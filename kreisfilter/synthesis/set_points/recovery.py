@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg as sl
 
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.lti.systems import System
 from kreisfilter.synthesis.set_points.path import Path
 
 DISTANCES = np.geomspace(0.03, 0.9, 16)  # shares of the distance from which no input could bring the plant back

@@ -9,10 +9,10 @@ import numpy as np
 import scipy.linalg as sl
 
 from kreisfilter.model.plant_model import PlantModel
-from kreisfilter.numerics.holds import zero_order_hold
-from kreisfilter.numerics.matrices import pairing
-from kreisfilter.numerics.step_responses import sampled_steps
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.linalg.matrices import pairing
+from kreisfilter.numerics.lti.holds import zero_order_hold
+from kreisfilter.numerics.lti.step_responses import sampled_steps
+from kreisfilter.numerics.lti.systems import System
 from kreisfilter.synthesis.set_points.recovery import Authority
 
 DRAWS = 12

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from kreisfilter.numerics.holds import zero_order_hold
+from kreisfilter.numerics.lti.holds import zero_order_hold
 from kreisfilter.synthesis.set_points.path import Path, closed
 from kreisfilter.synthesis.set_points.task import Task
 

@@ -8,7 +8,7 @@ from kreisfilter.analysis.loop import Loop
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.export.running.c import tables
 from kreisfilter.export.running.law import Law
-from kreisfilter.numerics.systems import System
+from kreisfilter.numerics.lti.systems import System
 from kreisfilter.synthesis.set_points.path import closed
 
 ROUNDING = np.finfo(np.float32).eps / 2

@@ -1,0 +1,1 @@
+"""From samples at any times to a uniform grid."""

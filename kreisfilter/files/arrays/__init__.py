@@ -1,0 +1,1 @@
+"""Files of named and nested arrays: .npz, JSON, Parquet and TDMS."""

@@ -1,0 +1,1 @@
+"""Rows of cells, from text or a worksheet, turned into named signals."""

@@ -1,0 +1,1 @@
+"""Text files: their encoding, delimited rows, and a serial monitor's lines."""

@@ -1,0 +1,168 @@
+"""Gather the facts about a fit that bear on trust into a `Diagnosis`, in the user's units."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.fft
+
+from kreisfilter.data.facts import Facts
+from kreisfilter.data.record import Record
+from kreisfilter.data.screening.screen import set_aside
+from kreisfilter.identification import tuning
+from kreisfilter.identification.diagnostics.error_regression import whitened_errors
+from kreisfilter.identification.diagnostics.fault_tests import Outliers, input_tests, outliers, spectral_line
+from kreisfilter.identification.diagnostics.feedback import (
+    feedback_is_possible,
+    outside_inputs,
+    past_outputs_move_inputs,
+)
+from kreisfilter.identification.diagnostics.residual_tests import ResidualTests
+from kreisfilter.identification.diagnostics.slow_motions import slow_motion_is_in_doubt
+from kreisfilter.identification.diagnostics.validation import free_run_fit
+from kreisfilter.identification.prediction_error.delayed_log import as_logged
+from kreisfilter.identification.prediction_error.plant_part import PlantPart
+from kreisfilter.identification.prediction_error.predictor import Predictor
+from kreisfilter.model.diagnosis import Diagnosis
+from kreisfilter.numerics.lti.recursion import respond_each
+
+
+def diagnose(
+    part: PlantPart, tests: ResidualTests, needed_order: int, stated_order: int | None, facts: Facts
+) -> Diagnosis:
+    """Examine the errors of the chosen model. `stated_order` is the one that the user gave."""
+    model = part.model
+    record = model.record
+    logged, units = as_logged(record), record.units
+    errors = whitened_errors(model)
+    of_inputs = input_tests(record, errors)
+    found_outliers = outliers(errors)
+    possible, noise_driven = feedback_is_possible(record), of_inputs.feedback > tuning.NOISE_DRIVEN
+    # In open loop the errors would still explain a little of a slow input, by chance.
+    outside = outside_inputs(record, errors) if possible or noise_driven else [run.u for run in record.runs]
+    input_energies = _input_energies(model, outside)
+
+    nonlinear_energies = [test.excess for test in of_inputs.nonlinearity]
+    structure_energy = tests.dynamics.excess + sum(nonlinear_energies)
+    outlier_energy = found_outliers.energy if found_outliers else 0.0
+    fit = free_run_fit(part)
+    return Diagnosis(
+        samples=logged.samples,
+        unused=record.history.unused,
+        duration=units.seconds(logged.samples - len(logged.runs)),
+        hold="zoh" if record.held else "linear",
+        noise=units.outputs.user_size(_rms_errors(model)).tolist(),
+        exact=model.exact,
+        coloured=model.coloured,
+        feedthrough=model.plant_has_feedthrough or _is_high_pass(model),
+        bands=units.per_second(_input_bands(record, outside)).tolist(),
+        amplitudes=units.inputs.user_size(np.ptp(np.hstack([run.u for run in logged.runs]), axis=1) / 2).tolist(),
+        signal_to_noise=np.sqrt(input_energies / record.samples).tolist(),
+        lack_of_fit=tests.dynamics.excess / (record.samples * record.outputs),
+        excess=structure_energy + outlier_energy + _energy_below_floor(model, errors),
+        distortion=np.sqrt(np.array(nonlinear_energies) / (input_energies + 1)).tolist(),  # an input may do nothing
+        feedback=of_inputs.feedback,
+        outlier=_place_of_worst(model, found_outliers) if found_outliers else "",
+        outlier_energy=outlier_energy,
+        ringing=units.per_second(_ringing(part, errors, stated_order)).tolist(),
+        order_known=part.order == stated_order,
+        unresolved=max((stated_order or 0) - part.order, 0),
+        needed_order=needed_order,
+        closed_loop=possible and (noise_driven or past_outputs_move_inputs(record)),
+        findings=record.history.findings + list(_spike_findings(logged)),
+        fit=fit.tolist(),
+        slow_noise=slow_motion_is_in_doubt(part, fit, stated_order, distorted=any(nonlinear_energies)),
+        drifts=model.drifts,
+        stable=record.stable,
+        rest_assumed=record.at_rest and not facts.at_rest,
+        contradicted=[name for name in ("stable", "at_rest") if getattr(facts, name) and not getattr(record, name)],
+    )
+
+
+def _spike_findings(record: Record) -> Iterator[str]:
+    for channel in range(record.outputs):
+        runs = [run for run in record.runs if run.spikes[channel].any()]
+        if runs:
+            name = record.units.outputs.names[int(abs(record.sensors[:, channel]).argmax())]
+            count = sum(run.spikes[channel].sum() for run in runs)
+            time = record.time_at(runs[0], float(runs[0].spikes[channel].argmax()))
+            where = f" of experiment {runs[0].experiment}" if record.runs[-1].experiment else ""
+            yield f"{set_aside(count, 'stray', f'output {name!r}', time)}{where}."
+
+
+def _rms_errors(model: Predictor) -> np.ndarray:
+    """Of each sensor."""
+    energy = sum(((model.record.sensors @ errors) ** 2).sum(axis=1) for errors in model.residuals)
+    return np.sqrt(energy / model.record.samples)
+
+
+def _energy_below_floor(model: Predictor, above_floor: list[np.ndarray]) -> float:
+    """Errors below the floor are systematic, so the whole of them may have gone into the model as bias."""
+    whiten = np.linalg.inv(model.noise)
+    pairs = zip(model.residuals, above_floor, strict=True)
+    return float(sum(((whiten @ errors - above) ** 2).sum() for errors, above in pairs))
+
+
+def _input_energies(model: Predictor, inputs: list[np.ndarray]) -> np.ndarray:
+    """The energy of each input's effect on the prediction, in units of the noise variance."""
+    C = np.linalg.solve(model.noise, model.C)
+    D = np.linalg.solve(model.noise, model.D)
+    energies = np.zeros(model.record.inputs)
+    departures = [model.record.departures(u) for u in inputs]
+    starts = np.cumsum([0] + [u.shape[1] for u in inputs])
+    for channel in range(model.record.inputs):
+        own = [u[channel, None] for u in departures]
+        effect = np.hstack(respond_each(model.F, model.input_gain[:, [channel]], C, own))
+        effect += D[:, [channel]] * np.hstack(own)
+        if not model.record.at_rest:
+            lengths = np.diff(starts)
+            effect -= (np.add.reduceat(effect, starts[:-1], axis=1) / lengths).repeat(lengths, axis=1)
+        energies[channel] = (effect**2).sum()
+    return energies
+
+
+def _input_bands(record: Record, inputs: list[np.ndarray]) -> np.ndarray:
+    """(input, 2): the frequencies between which most of each input's power lies."""
+    size = scipy.fft.next_fast_len(min(record.longest, tuning.SPECTRUM_SAMPLES), real=True)
+    if record.at_rest:  # a step then shows as a pulse, of the run's length
+        size *= 2
+    spectra = [abs(scipy.fft.rfft(record.departures(u), size)) ** 2 for u in inputs]
+    cumulative = np.cumsum(np.sum(spectra, axis=0)[:, 1:], axis=1)  # from the first frequency above zero
+    shares = np.array([tuning.BAND_TAIL, 1 - tuning.BAND_TAIL])
+    edges = np.array([np.searchsorted(power, power[-1] * shares) for power in cumulative])
+    return 2 * np.pi * (edges + 1) / size
+
+
+def _is_high_pass(model: Predictor) -> bool:
+    """Whether the gain near the Nyquist frequency exceeds the log's mean gain, as a controller's inverse's does."""
+    gains = model.system.response(np.exp(1j * np.array(tuning.NEAR_NYQUIST)))
+    return bool(np.linalg.norm(model.record.sensors @ gains, axis=2).max() > 1)  # the signals are normalised
+
+
+def _ringing(part: PlantPart, errors: list[np.ndarray], stated_order: int | None) -> np.ndarray:
+    """The frequencies of sustained motions, which may be modes of the plant that the inputs do not reach."""
+    longest = part.model.record.longest
+    growth, frequencies = np.log(abs(part.noise_poles) + tuning.TINY) * longest, np.angle(part.noise_poles)
+    # With a noise model, a random walk is as likely to be fitted as growing.
+    settles = (growth < tuning.DRIFT_GROWTH) | part.model.coloured
+    drifting = part.shows_its_gain & settles & (frequencies * longest < 2 * np.pi * tuning.DRIFT_CYCLES)
+    frequencies = frequencies[(growth > -tuning.UNDAMPED_DECAY) & ~drifting]
+    if part.model.drifts and not part.shows_its_gain:
+        frequencies = np.append(frequencies, 0.0)
+    if stated_order is not None and part.order < stated_order:  # a line in the errors may be the missing mode
+        line = spectral_line(errors)
+        if line is not None:
+            frequencies = np.append(frequencies, line)
+    return frequencies
+
+
+def _place_of_worst(model: Predictor, found: Outliers) -> str:
+    record = model.record
+    run = record.runs[found.run]
+    errors = record.sensors @ model.residuals[found.run]
+    sizes = abs(errors[:, found.sample]) / (errors.std(axis=1) + tuning.ZERO_SPREAD)
+    name = record.units.outputs.names[int(sizes.argmax())]
+    place = f"output {name!r} at t = {record.time_at(run, found.sample):.12g}"
+    several_experiments = record.runs[-1].experiment > 0
+    return f"{place} of experiment {run.experiment}" if several_experiments else place

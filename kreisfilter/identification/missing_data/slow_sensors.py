@@ -1,0 +1,70 @@
+"""Logs in which the search can see the plant, though most of a sensor's readings are missing.
+
+Readings that are drawn from a model agree with it. Where they are most of the log, they drown what the real readings
+hold against that model, and a search on the completed log only confirms it. Straight lines between the real readings
+keep the slow part of that evidence whole, so the structure is sought on those.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtri
+
+from kreisfilter.data.record import Record
+from kreisfilter.identification import tuning
+from kreisfilter.identification.missing_data.missing_readings import filled_towards, missing_shares
+from kreisfilter.identification.missing_data.whitening import Whitening
+from kreisfilter.identification.prediction_error.predictor import Predictor
+
+
+def with_rough_guesses(record: Record) -> Record:
+    """The record for the first search, with lines between a slow sensor's readings."""
+    slow = _slow_channels(record)
+    if not slow:
+        return record
+    rng, runs = np.random.default_rng(0), []
+    for run in record.runs:
+        y = run.y.copy()
+        for channel in slow:
+            y[channel] = _rough_lines(y[channel], run.missing[channel], rng)
+        runs.append(replace(run, y=y))
+    return replace(record, runs=runs)
+
+
+def with_misfit_shown(model: Predictor) -> Record | None:
+    """The model's log with lines between its errors at a slow sensor's readings. None if those errors are white."""
+    record = model.record
+    misfits = [channel for channel in _slow_channels(record) if _correlated(model, channel)]
+    if not misfits:
+        return None
+    whitening, rng, runs = Whitening(model), np.random.default_rng(0), []
+    for run, residuals in zip(record.runs, model.residuals, strict=True):
+        target = residuals.copy()
+        for channel in misfits:
+            target[channel] = _rough_lines(residuals[channel], run.missing[channel], rng)
+        runs.append(filled_towards(whitening.whitened(target), run, whitening, whitening.whitened(residuals)))
+    return replace(record, runs=runs)
+
+
+def _slow_channels(record: Record) -> list[int]:
+    return [int(channel) for channel in np.flatnonzero(missing_shares(record) > tuning.SLOW_SENSOR_SHARE)]
+
+
+def _rough_lines(values: np.ndarray, missing: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """With white noise as large as the lines may be wrong, lest the search spend states on their errors."""
+    known, rows = values[~missing], np.arange(len(values))
+    if len(known) < 3:
+        return values
+    size = np.sqrt((np.diff(known, 2) ** 2).mean())
+    return np.interp(rows, rows[~missing], known) + size * missing * rng.standard_normal(len(values))
+
+
+def _correlated(model: Predictor, channel: int) -> bool:
+    """Box and Pierce's test of the errors at the real readings."""
+    pairs = zip(model.record.runs, model.residuals, strict=True)
+    errors = np.hstack([residuals[channel, ~run.missing[channel]] for run, residuals in pairs])
+    products = np.array([errors[lag:] @ errors[:-lag] for lag in range(1, tuning.MISFIT_LAGS + 1)])
+    statistic = len(errors) * ((products / (errors @ errors + tuning.TINY)) ** 2).sum()
+    return bool(statistic > chdtri(tuning.MISFIT_LAGS, tuning.MISFIT_LEVEL))

@@ -1,0 +1,140 @@
+"""Tell the plant's modes from those that only shape the noise.
+
+A predictor for coloured noise has modes that no input reaches: a sensor's filter, a periodic load. They are no part
+of the loop, and a controller that tried to move them would need an absurd gain. A mode is put down to the noise when
+a Wald test cannot tell its rows of B from zero.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from kreisfilter.identification import tuning
+from kreisfilter.identification.prediction_error.delayed_log import leads
+from kreisfilter.identification.prediction_error.modes import Modes, Projection, pole_rates
+from kreisfilter.identification.prediction_error.predictor import Predictor
+from kreisfilter.numerics.linalg.gramians import balancing, gramian_root
+from kreisfilter.numerics.linalg.matrices import block_diagonal, geometric_mean
+from kreisfilter.numerics.lti.early_inputs import without_leads
+from kreisfilter.numerics.lti.inverse_holds import to_continuous
+from kreisfilter.numerics.lti.systems import System
+
+
+@dataclass(frozen=True)
+class PlantPart:
+    """The modes of a predictor that are the plant's."""
+
+    model: Predictor
+    B: np.ndarray  # the predictor's, refitted so that no input reaches the noise's modes
+    left: np.ndarray  # the plant's state is left x
+    right: np.ndarray  # and it adds right (its state) to the predictor's x
+    noise_poles: np.ndarray  # one of each pair
+
+    @property
+    def order(self) -> int:
+        return len(self.left)
+
+    @property
+    def shows_its_gain(self) -> bool:
+        """Not in a brief log of a plant that has not settled. There any slow motion may be the plant's own."""
+        A, samples = self.sampled_plant().A, self.model.record.longest
+        settled = (1 - abs(np.linalg.eigvals(A)).max()) * samples > tuning.SETTLED
+        return bool(settled or pole_rates(A).max() * samples > tuning.LONG_LOG)
+
+    def sampled_plant(self) -> System:
+        """The discrete-time plant, with the record's independent outputs."""
+        return self.strip(System(self.model.A, self.B, self.model.C, self.model.D))
+
+    def plant(self, sampled: System | None = None) -> System:
+        """The continuous-time plant without its dead times, with every sensor as an output.
+
+        `sampled` replaces the predictor's own matrices, and may have further states after the predictor's.
+        """
+        record = self.model.record
+        leading = self.sampled_plant() if sampled is None else self.strip(sampled)
+        plant = to_continuous(without_leads(leading, *leads(record)), record.held)
+        D = plant.D if self.model.feedthrough else np.zeros_like(plant.D)
+        return System(plant.A, plant.B, record.sensors @ plant.C, record.sensors @ D)
+
+    def strip(self, system: System) -> System:
+        """A system or a stack in the predictor's coordinates, without the noise's modes. Further states stay."""
+        further = np.eye(system.order - self.model.order)
+        projection = Projection(block_diagonal(self.left, further), block_diagonal(self.right, further))
+        A = projection.state_matrix(system.A)
+        return System(A, projection.left @ system.B, system.C @ projection.right, system.D)
+
+
+class _ConstrainedFit(NamedTuple):
+    cost_rise: float
+    B: np.ndarray
+
+
+def plant_part(model: Predictor) -> PlantPart:
+    """The plant in the predictor, in balanced coordinates.
+
+    With white noise every mode is the plant's, but for a steady drift or hum that no input reaches.
+    """
+    if model.coloured:
+        return _balanced(_reached_part(model, _strong_evidence(model), max_decay=np.inf))
+    return _balanced(_reached_part(model, tuning.WHITE_REACHED_EVIDENCE, max_decay=tuning.UNDAMPED_DECAY))
+
+
+def clearly_reached_order(model: Predictor) -> int:
+    """The number of states that would count as the plant's if the noise were coloured."""
+    return _reached_part(model, _strong_evidence(model), max_decay=np.inf).order
+
+
+def _strong_evidence(model: Predictor) -> float:
+    return max(tuning.REACHED_EVIDENCE, tuning.REACHED_SHARE * model.record.samples)
+
+
+def _reached_part(model: Predictor, evidence: float, max_decay: float) -> PlantPart:
+    """Cut modes off from the inputs, the least evident first, while each entry of B costs less than `evidence`.
+
+    Modes that decay faster than `max_decay` per run stay, and so does the last mode.
+    """
+    modes = Modes(model.modal_A)
+    growth = np.log(abs(modes.poles) + tuning.TINY) * model.record.longest
+    doubtful = [mode for mode in modes.indices if -max_decay < growth[mode] < tuning.PLANT_GROWTH]
+    unreached: list[int] = []
+    accepted = _ConstrainedFit(0.0, model.B)
+    while doubtful:
+        fits = {mode: _fit_unreached(model, modes.rows([*unreached, mode])) for mode in doubtful}
+        weakest = min(fits, key=lambda mode: fits[mode].cost_rise)
+        # A swing of a few cycles is far more often a disturbance than a resonance, and needs strong evidence.
+        cycles = np.angle(modes.poles[weakest]) * model.record.longest / (2 * np.pi)
+        price = max(evidence, tuning.REACHED_EVIDENCE) if 0.5 < cycles < tuning.DRIFT_CYCLES else evidence
+        is_reached = fits[weakest].cost_rise - accepted.cost_rise > price * model.record.inputs * modes.states(weakest)
+        is_last = len(modes.rows([*unreached, weakest])) == model.modal_order
+        if is_reached or is_last:
+            break
+        accepted = fits[weakest]
+        unreached.append(weakest)
+        doubtful.remove(weakest)
+    projection, modal = modes.without(unreached), np.eye(model.order)[model.modal]
+    return PlantPart(model, accepted.B, projection.left @ modal, modal.T @ projection.right, modes.poles[unreached])
+
+
+def _fit_unreached(model: Predictor, rows: np.ndarray) -> _ConstrainedFit:
+    """The best B with rows B = 0. Moving B by (a root of its covariance) w raises the cost by |w|²."""
+    B, entries = model.B.copy(), model.B[model.modal].ravel()
+    covariance_root = np.linalg.pinv(model.information, rcond=tuning.INFORMATION_RCOND)[: len(entries)]
+    constraint = np.kron(rows, np.eye(model.record.inputs))  # on the entries of B, row by row
+    w = np.linalg.lstsq(constraint @ covariance_root, constraint @ entries)[0]
+    B[model.modal] -= (covariance_root @ w).reshape(model.modal_order, -1)
+    return _ConstrainedFit(float(w @ w), B)
+
+
+def _balanced(part: PlantPart) -> PlantPart:
+    """The same plant in balanced coordinates, which keep the design's equations well conditioned."""
+    plant = part.sampled_plant()
+    poles = np.linalg.eigvals(plant.A)
+    slowest = tuning.BALANCING_SLOWEST / part.model.record.longest
+    typical_rate = geometric_mean(np.clip(abs(poles - 1), slowest, tuning.BALANCING_FASTEST))
+    # Shrinking A gives an unstable plant Gramians too, and weights them towards the band that matters.
+    A = plant.A / (max(abs(poles).max(), 1) ** 2 + typical_rate)
+    left, right = balancing(gramian_root(A.T, plant.B.T), gramian_root(A, plant.C))
+    return replace(part, left=left @ part.left, right=part.right @ right)

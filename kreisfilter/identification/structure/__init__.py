@@ -1,0 +1,1 @@
+"""Order selection: choose the number of states, the noise model, the hold and the feedthrough."""

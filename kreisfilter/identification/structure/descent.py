@@ -1,0 +1,158 @@
+"""A local search over structures.
+
+From a start, try one change at a time, refine it, and keep it when the likelihood gains more than the extra parameters
+cost.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, partial
+
+from kreisfilter.identification import tuning
+from kreisfilter.identification.diagnostics.residual_tests import residual_tests
+from kreisfilter.identification.prediction_error.plant_part import plant_part
+from kreisfilter.identification.prediction_error.predictor import Predictor
+from kreisfilter.identification.prediction_error.refinement import refine, refine_below_floor
+from kreisfilter.identification.prediction_error.stated_facts import growth
+from kreisfilter.identification.structure.candidates import Candidates
+from kreisfilter.identification.structure.criterion import Criterion
+from kreisfilter.identification.structure.missing_mode import strongest_missing_mode
+
+
+class Descent:
+    """On one log. `stated` says whether the candidates' highest order is the user's."""
+
+    def __init__(self, candidates: Candidates, criterion: Criterion, stated: bool) -> None:
+        self.candidates = candidates
+        self.criterion = criterion
+        self.stated = stated
+        self.tests_of = cache(residual_tests)
+        self._missing_mode = cache(strongest_missing_mode)
+        self._coloured: list[Predictor] = []  # those that have been refined
+        self._white_growing: list[Predictor] = []  # those that were refused a further mode, which grows
+
+    def allow_for_feedback(self) -> None:
+        self.candidates.under_feedback = True
+        self.criterion = replace(self.criterion, under_feedback=True)
+
+    def descend(self, start: Predictor) -> Predictor:
+        """Accept changes until none pays."""
+        path = [start, *self.improvements(start, allow_colour=True)]
+        best = path[-1]
+        white = [model for model in path if not model.coloured]
+        if best.coloured and white and self._may_hide_modes(best):
+            best = self._white_if_it_catches_up(white[-1], best)
+        return refine_below_floor(best)
+
+    def improvements(self, model: Predictor, allow_colour: bool) -> Iterator[Predictor]:
+        """Each model that improves on the last. `allow_colour` lets one with white noise take on a noise model."""
+        for _ in range(tuning.MAX_ROUNDS):
+            logging.getLogger(__name__).info("Fitting: order %d so far", model.order)
+            better = self._first_improvement(model, allow_colour)
+            if better is None:
+                return
+            model = better
+            yield model
+
+    def criterion_for(self, model: Predictor) -> Criterion:
+        return self.criterion.for_errors(model.coloured, even=model.exact or self.tests_of(model).even)
+
+    def mostly_coloured(self, model: Predictor) -> bool:
+        """Whether a model with white noise has errors that their own past explains better than the inputs do."""
+        if model.coloured or model.exact:
+            return False
+        tests = self.tests_of(model)
+        # In closed loop the inputs answer a load, and so explain much of it. What they leave still shows its colour.
+        left_by_inputs = model.record.samples * model.record.outputs - tests.dynamics.energy
+        if tests.colour.excess > tuning.COLOUR_SHARE * left_by_inputs:
+            return True
+        return tests.colour.excess > tests.dynamics.excess and tests.colour.excess > self._missing_mode(model).energy
+
+    def passed_over(self, chosen: Predictor) -> list[Predictor]:
+        """Models that the search has seen and that are too likely to ignore: larger ones, and one that grows faster.
+
+        Under feedback a noise model can hide an unstable mode almost whole, so little evidence is asked of that.
+        """
+        alike = [model for model in self._coloured if _same_rows(model, chosen)]
+
+        def evidence(model: Predictor, price: float) -> float:
+            return chosen.cost - model.cost - price * max(model.parameter_count - chosen.parameter_count, 1)
+
+        larger = [model for model in alike if model.modal_order > chosen.modal_order]
+        growing = [model for model in alike if growth(model) > max(growth(chosen), 0) + tuning.CLEAR_GROWTH]
+        white = [model for model in self._white_growing if _same_rows(model, chosen) and _adds_growth(model, chosen)]
+        rivals, rival_price = [], tuning.RIVAL_PRICE * self.criterion.price
+        for models, price in (larger, rival_price), (white, rival_price), (growing, tuning.GROWTH_PRICE):
+            best = max(models, key=partial(evidence, price=price), default=None)
+            if best is not None and evidence(best, price) > 0:
+                rivals.append(best)
+        return rivals
+
+    def _first_improvement(self, model: Predictor, allow_colour: bool) -> Predictor | None:
+        criterion = self.criterion_for(model)
+        for candidate in self._candidates_for(model, criterion, allow_colour):
+            break_even = criterion(model) - criterion.penalty(candidate)
+            refined = refine(candidate, target=break_even)
+            self._coloured += [each for each in (model, refined) if each.coloured]
+            if criterion(refined) < criterion(model) - tuning.MIN_GAIN:
+                return refined
+            if not refined.coloured and _adds_growth(refined, model):
+                self._white_growing.append(refined)
+        return None
+
+    def _candidates_for(self, model: Predictor, criterion: Criterion, allow_colour: bool) -> Iterator[Predictor]:
+        if allow_colour and self.mostly_coloured(model):  # first, or states would be spent on what is noise
+            yield from self.candidates.with_noise_model(model, criterion)
+        yield from self.candidates.simpler(model, criterion)
+        if not model.exact:
+            tests, mode = self.tests_of(model), self._missing_mode(model)
+            yield from self.candidates.richer(model, tests, mode, criterion, allow_colour)
+
+    def _may_hide_modes(self, coloured: Predictor) -> bool:
+        """Whether the user vouches for more states, the errors show structure, or some modes seem to be noise."""
+        if self.stated:
+            return coloured.modal_order < self.candidates.max_order or not coloured.drifts
+        has_a_cause = coloured.drifts or coloured.record.has_lost_rows
+        doubtful = self.tests_of(coloured).significant and not has_a_cause
+        return doubtful or plant_part(coloured).order < coloured.modal_order
+
+    def _white_if_it_catches_up(self, white: Predictor, coloured: Predictor) -> Predictor:
+        """The coloured model, unless further modes do as well without a noise model.
+
+        A noise model also absorbs missing modes, and then hides them. So the search goes back to the last model with
+        white noise, and follows it up to a stated order, and for as long as its gap in the criterion keeps closing.
+        """
+        best = coloured
+        gaps = [self.criterion(white) - self.criterion(coloured)]
+        for model in self.improvements(white, allow_colour=False):
+            gaps.append(self.criterion(model) - self.criterion(coloured))
+            if self._white_wins(model, gaps[-1], first_gap=gaps[0]):
+                best = model
+            if best is not coloured or (self.stated and model.order < self.candidates.max_order):
+                continue
+            if not self.stated and model.order > coloured.order + tuning.CATCH_UP_STATES:
+                break
+            if len(gaps) > tuning.CATCH_UP_CHANGES:
+                earlier_gap = gaps[-1 - tuning.CATCH_UP_CHANGES]
+                if gaps[-1] > tuning.CATCH_UP_SHARE * earlier_gap:
+                    break
+        return best
+
+    def _white_wins(self, model: Predictor, gap: float, first_gap: float) -> bool:
+        if self.stated:
+            # The user vouches for this many states, so nearly closing a wide gap is enough. A gap is wide by what it
+            # has beyond 1 a sample, which is a factor e in the error variance.
+            return gap < max(tuning.CLOSED_GAP_SHARE * (first_gap - model.record.samples), 0)
+        # Enough modes that no input reaches can mimic any smooth disturbance, so all must be the plant's.
+        return gap < 0 and not self.tests_of(model).colour.significant and plant_part(model).order == model.modal_order
+
+
+def _same_rows(one: Predictor, other: Predictor) -> bool:
+    return (one.record.hold, one.record.samples) == (other.record.hold, other.record.samples)
+
+
+def _adds_growth(larger: Predictor, model: Predictor) -> bool:
+    return larger.modal_order > model.modal_order and growth(larger) > max(growth(model), 0) + tuning.DRIFT_GROWTH

@@ -1,0 +1,114 @@
+"""Dynamics with a mode more or a mode less than a fitted model, as starts for refinement."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.signal import lfilter
+
+from kreisfilter.identification import tuning
+from kreisfilter.identification.prediction_error.modes import Modes, Projection, pole_rates
+from kreisfilter.identification.prediction_error.predictor import Dynamics, Predictor
+from kreisfilter.numerics.linalg.gramians import balancing, gramian_root
+from kreisfilter.numerics.linalg.matrices import block_diagonal, geometric_mean
+from kreisfilter.numerics.linalg.regression import triangle
+
+
+def with_states(model: Predictor, A: np.ndarray, C: np.ndarray) -> Dynamics:
+    """The model in parallel with further states, which the noise does not drive."""
+    K = np.vstack([model.K, np.zeros(C.T.shape)]) if model.coloured else None
+    return replace(model.dynamics, A=block_diagonal(model.A, A), C=np.hstack([model.C, C]), K=K)
+
+
+def with_mode(model: Predictor, pole: complex, direction: np.ndarray) -> Dynamics:
+    """The model with one more real mode or complex pair, which shows along this direction of the outputs."""
+    if not pole.imag:
+        return with_states(model, np.array([[pole.real]]), direction.real[:, None])
+    A = np.array([[pole.real, pole.imag], [-pole.imag, pole.real]])
+    return with_states(model, A, np.column_stack([direction.real, direction.imag]))
+
+
+def extensions(model: Predictor) -> list[Dynamics]:
+    """The model with one more real mode, among its slow poles and among its fast ones, and with both.
+
+    The fitted modes absorb most of a missing neighbour, so the errors hardly show it: it has to be tried.
+    """
+    slow, fast = _new_rates(model)
+    return [_with_real_modes(model, new_rates) for new_rates in ([slow], [fast], [slow, fast])]
+
+
+def growing_extensions(model: Predictor) -> list[Dynamics]:
+    """The same with a mode that grows. A running controller keeps it in check, and a noise model hides the rest."""
+    return [_with_real_modes(model, [-rate]) for rate in _new_rates(model)]
+
+
+def _new_rates(model: Predictor) -> tuple[float, float]:
+    rates = np.clip(pole_rates(model.modal_A), tuning.NEW_MODE_SLOWEST / model.record.longest, tuning.NEW_MODE_FASTEST)
+    typical = geometric_mean(rates)
+    slow = tuning.SLOW_MODE_SHIFT * np.sqrt(typical * rates.min())
+    return slow, tuning.FAST_MODE_SHIFT * np.sqrt(typical * rates.max())
+
+
+def _with_real_modes(model: Predictor, rates: list[float]) -> Dynamics:
+    poles = np.exp(-np.array(rates))
+    directions = np.array([_output_direction(model, min(pole, 1 / pole)) for pole in poles])
+    return with_states(model, np.diag(poles), directions.T)
+
+
+def _output_direction(model: Predictor, pole: float) -> np.ndarray:
+    """The direction in which the errors correlate most with the inputs, filtered by this pole."""
+    correlation = sum(
+        errors @ lfilter([0, 1], [1, -pole], run.u).T
+        for run, errors in zip(model.record.runs, model.residuals, strict=True)
+    )
+    U, _, _ = np.linalg.svd(np.linalg.solve(model.noise, correlation))
+    return model.noise @ U[:, 0]
+
+
+def reductions(model: Predictor) -> list[Dynamics]:
+    """The model after a balanced truncation by one state, and without each of its weakest modes.
+
+    The states' covariance over the log stands in for the controllability Gramian, so that a state counts by what
+    this input made it do.
+    """
+    if model.modal_order == 1:
+        return []
+    covariance_root = triangle(centred_states(model).T)
+    whitened_C = np.linalg.solve(model.noise, model.C)
+    projections = [
+        _balanced_truncation(model, covariance_root, whitened_C),
+        *_modal_truncations(model, covariance_root, whitened_C),
+    ]
+    return [_projected(model, projection) for projection in projections]
+
+
+def centred_states(model: Predictor) -> np.ndarray:
+    """(n, sample): the first part of each run, less its mean."""
+    return np.hstack([x - x.mean(axis=1, keepdims=True) for x in model.states(tuning.RANKING_SAMPLES)])
+
+
+def _balanced_truncation(model: Predictor, covariance_root: np.ndarray, whitened_C: np.ndarray) -> Projection:
+    # The Gramian sums 2^doublings samples, and needs more than n of them to see every state.
+    doublings = max(int(np.log2(model.record.longest / tuning.RANKING_HORIZON)), int(np.log2(model.order)) + 1)
+    observability_root = gramian_root(model.F, whitened_C, doublings)
+    left, right = balancing(
+        triangle(covariance_root[:, model.modal].copy()), triangle(observability_root[:, model.modal])
+    )
+    return Projection(left[:-1], right[:, :-1])
+
+
+def _modal_truncations(model: Predictor, covariance_root: np.ndarray, whitened_C: np.ndarray) -> list[Projection]:
+    modes = Modes(model.modal_A)
+    visibility = np.linalg.norm(whitened_C[:, model.modal] @ modes.right, axis=0)
+    motion = np.linalg.norm(modes.left @ covariance_root[:, model.modal].T, axis=1)
+    strength = visibility * motion
+    weakest = sorted(modes.indices, key=lambda mode: strength[mode])[: tuning.WEAKEST_MODES]
+    projections = [modes.without([mode]) for mode in weakest]
+    return [projection for projection in projections if projection.order > 0]
+
+
+def _projected(model: Predictor, of_modes: Projection) -> Dynamics:
+    projection = Projection(*(block_diagonal(np.eye(model.drifts), matrix) for matrix in of_modes))
+    K = projection.left @ model.K if model.coloured else None
+    return replace(model.dynamics, A=projection.state_matrix(model.A), C=model.C @ projection.right, K=K)

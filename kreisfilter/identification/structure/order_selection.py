@@ -1,0 +1,175 @@
+"""Choose the order, and with it the hold, the noise model and the feedthrough.
+
+This finds the starts, and says what a `Descent` from them may try.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kreisfilter.data.record import Record
+from kreisfilter.identification import tuning
+from kreisfilter.identification.diagnostics.feedback import feedback_is_possible, under_linear_hold
+from kreisfilter.identification.diagnostics.validation import free_run_share
+from kreisfilter.identification.prediction_error.delayed_log import aligned_like, realigned
+from kreisfilter.identification.prediction_error.plant_part import plant_part
+from kreisfilter.identification.prediction_error.predictor import Dynamics, Predictor
+from kreisfilter.identification.prediction_error.refinement import refine, refine_below_floor
+from kreisfilter.identification.prediction_error.variable_projection import fit_each, fit_if_stable
+from kreisfilter.identification.structure.candidates import Candidates
+from kreisfilter.identification.structure.criterion import Criterion
+from kreisfilter.identification.structure.descent import Descent
+from kreisfilter.identification.subspace_starts import SubspaceStarts
+
+
+@dataclass(frozen=True)
+class FirstModel:
+    """Where the search starts: A and C of a sampled model, and a root of its noise's covariance."""
+
+    A: np.ndarray
+    C: np.ndarray
+    noise: np.ndarray
+    hold: str
+    evident: bool  # every one of its modes stands far above the noise
+
+
+class OrderSelection:
+    """The search on one log, up to `max_order`, which the user may have `stated`.
+
+    `records` read the log under each hold, the likeliest first.
+    """
+
+    def __init__(self, records: Sequence[Record], max_order: int, stated: bool) -> None:
+        self._likeliest = records[0]
+        self._subspace = SubspaceStarts(self._likeliest, max_order)
+        self._candidates = Candidates(records, self._subspace, max_order)
+        self.descent = Descent(self._candidates, Criterion(self._likeliest), stated)
+
+    def select(self, first: FirstModel) -> Predictor:
+        """The best model, from the first one and from the subspace starts.
+
+        Those are not needed if `first` leads to an exact fit, and no pruning either if all its modes are evident.
+        """
+        record = next((record for record in self._candidates.records if record.hold == first.hold), self._likeliest)
+        dynamics = Dynamics(first.A, first.C)
+        models = fit_each(record, [dynamics], first.noise)
+        # Lost rows raise the floor, and their guesses keep any model from reaching it.
+        nearly_exact = tuning.AT_FLOOR if self._likeliest.has_lost_rows else tuning.NEARLY_EXACT
+        if models and models[0].noise_over(record.floor) < nearly_exact:
+            refined = refine(self._under_best_hold(models[0]))
+            if refined.exact:
+                minimal = first.evident and not record.delays.any()
+                return refine_below_floor(refined) if minimal else self.descent.descend(refined)
+        if record.hold != self._likeliest.hold:
+            models = fit_each(self._likeliest, [dynamics], first.noise)
+        models += self._subspace_models(must_find_one=not models)
+        if feedback_is_possible(self._likeliest):
+            return self._select_under_feedback(models)
+        return self.descent.descend(self._best_start(models))
+
+    def challenge(self, plain: Predictor) -> Predictor | None:
+        """The best model with the records' dead times, if one can rival this one without and keeps any."""
+        record = next(record for record in self._candidates.records if record.hold == plain.record.hold)
+        self._candidates.records = [record]
+        if feedback_is_possible(self._likeliest):
+            self.descent.allow_for_feedback()
+        same_rows = fit_if_stable(realigned(record, 0 * record.delays), plain.dynamics, plain.noise)
+        if same_rows is None:
+            return None
+        criterion = self.descent.criterion_for(plain)
+        unpaid = criterion.delay_price(record)  # since some may still go
+        template = replace(same_rows, record=record, feedthrough=False)
+        for start in self._candidates.with_fewer_states(template, criterion):
+            break_even = criterion(same_rows) - criterion.penalty(start) + unpaid
+            if start.modal_order >= plain.modal_order:
+                break_even -= tuning.USEFUL_DELAY * record.samples
+            model = refine(start, target=break_even)
+            if model.cost < break_even:
+                improvements = self.descent.improvements(model, allow_colour=True)
+                while model.record.delays.any():
+                    better = next(improvements, None)
+                    if better is None:
+                        return model
+                    model = better
+        return None
+
+    def continue_to(self, model: Predictor, max_order: int) -> Predictor:
+        """The search continued past the stated order."""
+        self._candidates.max_order = max_order
+        self.descent.stated = False
+        return self.descent.descend(model)
+
+    def _select_under_feedback(self, starts: list[Predictor]) -> Predictor:
+        """The search without the present input. A linear hold is taken only if the model so found bears it out."""
+        others = self._candidates.records[1:]
+        self._candidates.records = [self._likeliest]
+        self.descent.allow_for_feedback()
+        held = self.descent.descend(self._best_start(starts))
+        linear = under_linear_hold(held, aligned_like(others[0], held.record)) if others and not held.exact else None
+        if linear is not None:
+            self._candidates.records = others
+            return self.descent.descend(refine(linear))
+        return self._with_feedthrough(held) or held
+
+    def _with_feedthrough(self, held: Predictor) -> Predictor | None:
+        """The search with a free D, if a model without one is clearly amiss and a free run bears D out.
+
+        A controller's inverse cannot both keep the response to the outside inputs and follow the disturbances.
+        """
+        if held.exact or self.descent.tests_of(held).even or held.record.delays.any():
+            return None
+        unexplained = free_run_share(plant_part(held))
+        start = fit_if_stable(held.record, replace(held.dynamics, feedthrough=True), held.noise)
+        if (
+            unexplained > tuning.MOSTLY_EXPLAINED
+            or start is None
+            or self.descent.criterion(start) > self.descent.criterion(held)
+        ):
+            return None
+        free = self.descent.descend(refine(start))
+        return free if np.log(unexplained / free_run_share(plant_part(free))) > tuning.HALVED_VARIANCE else None
+
+    def _subspace_models(self, must_find_one: bool) -> list[Predictor]:
+        """Each first estimate at its own order. If none has a stable predictor, every order with a noise model."""
+        max_order = self._candidates.max_order
+        estimates = self._subspace.first_estimates(enough=max_order)
+        noise = min((estimate.noise for estimate in estimates), key=np.linalg.det)
+        models = []
+        for estimate in estimates:
+            starts = self._subspace.untried(estimate, [min(estimate.order, max_order)], coloured=False)
+            models += fit_each(self._likeliest, starts, noise)
+        if models or not must_find_one:
+            return models
+        for estimate in self._subspace.all_estimates():
+            starts = self._subspace.untried(estimate, range(1, max_order + 1), coloured=True)
+            models += fit_each(self._likeliest, starts, noise)
+        if not models:
+            raise np.linalg.LinAlgError("no guess has a stable predictor")
+        return models
+
+    def _best_start(self, models: list[Predictor]) -> Predictor:
+        """Refine the best model and the best of clearly lower orders, the lowest order first, and keep the winner.
+
+        A start of too high an order can have the lower cost before refinement, and is then hard to prune.
+        """
+        criterion = self.descent.criterion
+        starts = []
+        while models:
+            starts.append(min(models, key=criterion))
+            models = [model for model in models if model.order < starts[-1].order - tuning.START_ORDER_GAP]
+        best = refine(self._under_best_hold(starts.pop()))
+        for start in reversed(starts):
+            if best.exact or self.descent.mostly_coloured(best):
+                break
+            model = self._under_best_hold(start)
+            model = refine(model, target=criterion(best) - criterion.penalty(model))
+            best = min(best, model, key=criterion)
+        return best
+
+    def _under_best_hold(self, model: Predictor) -> Predictor:
+        if model.exact:
+            return model
+        return min([model, *self._candidates.other_holds(model, self.descent.criterion)], key=self.descent.criterion)

@@ -1,0 +1,138 @@
+"""Draw plants from the covariance of the estimate.
+
+A prediction-error estimate is asymptotically Gaussian, with the covariance (J'J)⁻¹ for the Jacobian J of the
+whitened errors (Ljung, System Identification: Theory for the User, 2nd edition, 1999).
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg as sl
+
+from kreisfilter.identification import tuning
+from kreisfilter.identification.prediction_error.delayed_log import by_sensor, leads
+from kreisfilter.identification.prediction_error.jacobian import jacobian
+from kreisfilter.identification.prediction_error.local_coordinates import Change
+from kreisfilter.identification.prediction_error.modes import Modes, pole_rates
+from kreisfilter.identification.prediction_error.plant_part import PlantPart
+from kreisfilter.identification.prediction_error.predictor import Predictor
+from kreisfilter.model.plant_model import DRAW_WIDTH
+from kreisfilter.numerics.linalg.regression import triangle
+from kreisfilter.numerics.lti.early_inputs import without_leads
+from kreisfilter.numerics.lti.inverse_holds import to_bilinear
+from kreisfilter.numerics.lti.recursion import respond_each
+from kreisfilter.numerics.lti.systems import System
+
+
+def draw_width(drift: float, excess: float) -> float:
+    """How many standard errors the draws spread.
+
+    Errors with `drift` times the power of white noise in some band have that much more variance. A regression
+    cannot see bias, but errors that hold `excess` energy of structure can have moved the estimate by about its
+    square root, in standard errors, so that much is added.
+    """
+    return float(np.sqrt(DRAW_WIDTH**2 * drift + excess))
+
+
+def gaussian_draws(R: np.ndarray, width: float, rng: np.random.Generator) -> np.ndarray:
+    """(draw, parameter), with zero mean and the covariance width² (R'R)⁻¹ for an upper triangular R."""
+    white = width * rng.standard_normal((len(R), tuning.DRAWS // 2))
+    # The signs of R's rows are left to rounding, and must not decide the draws.
+    invertible = np.copysign(1, np.diag(R))[:, None] * R + tuning.DRAW_RIDGE * np.eye(len(R))
+    return sl.solve_triangular(invertible, np.hstack([white, -white])).T
+
+
+class Draws(NamedTuple):
+    plants: System  # a stack, without the dead times
+    delays: np.ndarray  # (draw, input and then sensor)
+
+
+def draw_plants(part: PlantPart, width: float, *generators: np.random.Generator) -> list[Draws]:
+    """Continuous-time plants, spread about the estimate by `width` standard errors: a stack for each generator."""
+    linearised = jacobian(part.model)
+    directions = linearised.coordinates.directions
+    prior = np.vstack([_stable_pole_prior(part.model, directions.A), _delay_prior(part, directions.delays, width)])
+    R = triangle(np.vstack([linearised.R[:-1, :-1], width * prior]))  # so that the prior does not widen with the draws
+    return [_changed(part, linearised.coordinates.change(gaussian_draws(R, width, rng))) for rng in generators]
+
+
+def _changed(part: PlantPart, change: Change) -> Draws:
+    model = part.model
+    record = model.record
+
+    # The exact map to continuous time is slow for a stack. The bilinear one is accurate enough for the differences.
+    def continuous(sampled: System) -> System:
+        return to_bilinear(without_leads(part.strip(sampled), *leads(record)), record.held)
+
+    nominal = part.plant()
+    centre = continuous(model.system._replace(B=part.B))
+    moved = continuous(System(model.A + change.A, part.B + change.B, model.C + change.C, change.D))
+    A = nominal.A + moved.A - centre.A
+    B = nominal.B + moved.B - centre.B
+    C = nominal.C + record.sensors @ (moved.C - centre.C)
+    D = nominal.D + record.sensors @ change.D * model.feedthrough
+
+    # The model's B and C hold the leads, so with the same ones a longer dead time goes with a later state.
+    delays = np.maximum(record.delays + change.delays, tuning.SHORTEST_DRAWN_DELAY * record.delays)
+    of_inputs, of_sensors = np.split(by_sensor(record, delays - record.delays), [record.inputs], axis=1)
+    later = System(A, B + A @ B * of_inputs[:, None], C + of_sensors[..., None] * C @ A, D)
+    return Draws(_mirrored(later) if record.stable else later, by_sensor(record, delays))
+
+
+def _mirrored(plants: System) -> System:
+    """A stack with every unstable pole mirrored in the imaginary axis."""
+    poles, vectors = np.linalg.eig(plants.A)
+    growth = (vectors * np.maximum(poles.real, 0)[:, None]) @ np.linalg.pinv(vectors)
+    return plants._replace(A=plants.A - 2 * growth.real)
+
+
+def _delay_prior(part: PlantPart, changes: np.ndarray, width: float) -> np.ndarray:
+    """Rows to add to the Jacobian. To first order a zero can stand in for any change of a dead time, but no further.
+
+    What is left is half the response's second difference over that change. The spread keeps it near the noise.
+    """
+    record = part.model.record
+    channels = record.estimated_delays
+    shortest_lag = 1 / max(pole_rates(part.sampled_plant().A).max(), 1 / record.longest)
+    spreads = tuning.DELAY_SPREAD * np.minimum(record.delays[channels], shortest_lag)
+    for index in np.flatnonzero(spreads > 1):
+        shift = int(spreads[index])
+        misfit = _second_difference(part.model, channels[index], shift) / (tuning.DELAY_MISFIT * width)
+        spreads[index] = min(spreads[index], shift / np.sqrt(misfit))
+    return changes.T[channels] / np.maximum(spreads, tuning.LEAST_DELAY_SPREAD)[:, None]
+
+
+def _second_difference(model: Predictor, channel: int, shift: int) -> float:
+    """Half its norm in noise deviations, for the part of the prediction that passes through this input or output."""
+    m, p = model.record.inputs, model.record.outputs
+    inputs, outputs = (np.eye(m)[channel], np.ones(p)) if channel < m else (np.ones(m), np.eye(p)[channel - m])
+    whitened = np.linalg.solve(model.noise, outputs[:, None] * model.C)
+    energy = 0.0
+    departures = [run.u - run.u[:, :1] for run in model.record.runs]
+    for x in respond_each(model.F, model.input_gain * inputs, whitened, departures):
+        middle = np.arange(shift, x.shape[1] - shift)
+        energy += ((x[:, middle + shift] - 2 * x[:, middle] + x[:, middle - shift]) ** 2).sum()
+    return float(np.sqrt(energy) / 2)
+
+
+def _stable_pole_prior(model: Predictor, dA: np.ndarray) -> np.ndarray:
+    """Rows to add to the Jacobian, which keep clearly decaying modes from being drawn as growing.
+
+    The Gaussian is symmetric about a weak mode's pole, and the likelihood is not: had the mode grown at such a
+    rate, it would dominate the log. `dA` is the change of A for each parameter.
+
+    To first order, two poles that nearly meet fly apart at the least change, so to hold each alone would pin every
+    parameter that bears on them. A pole's shift is therefore averaged with those of the poles within its spread.
+    """
+    modes = Modes(model.modal_A)
+    decay = 1 - abs(modes.poles)
+    stable = decay * model.record.longest > tuning.CLEAR_DECAY
+    # To first order a pole moves by (its left eigenvector) dA (its right one). k: pole, d: parameter, i: state.
+    own_shifts = np.einsum("ki,dik->kd", modes.left, dA[:, model.modal, model.modal] @ modes.right)
+    nearness = np.exp(-abs(modes.poles[stable, None] - modes.poles) / (tuning.POLE_SPREAD * decay[stable, None]))
+    shifts = nearness @ own_shifts / nearness.sum(axis=1, keepdims=True)
+    relative_real = shifts.real / decay[stable, None]
+    relative_imaginary = shifts.imag / abs(1 - modes.poles[stable, None])
+    return np.vstack([relative_real, relative_imaginary]) / tuning.POLE_SPREAD

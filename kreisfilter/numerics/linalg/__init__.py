@@ -1,0 +1,1 @@
+"""Linear algebra: least squares, Gramians and small functions of matrices."""
