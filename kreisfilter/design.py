@@ -49,10 +49,6 @@ class ControlLaw:
         F, G, C, _ = self.units.user_filter(self.controller.observer_part())
         return np.hstack([np.zeros((len(C), self.form.order)), C @ self.form.readout(F, G)])
 
-    def loop(self, model: PlantModel) -> Loop:
-        """Closed with the very matrices that are exported, so that the verdict is about those."""
-        return Loop(model, self.units.normalised_controller(self.minimal))
-
 
 @dataclass(frozen=True)
 class Design:
@@ -76,15 +72,9 @@ class Design:
 
     @property
     def loop(self) -> Loop:
-        return self.law.loop(self.model) if self.regulator is None else regulator_loop(self.model, self.regulator)
+        return Loop.of(self.model, self.minimal)
 
     @property
     def sizes(self) -> np.ndarray:
         """At which the outputs count as equal."""
         return self.model.output_sizes if self.regulator is None else self.regulator.aim.sizes
-
-
-def regulator_loop(model: PlantModel, regulator: Tuned[Any]) -> Loop:
-    """Closed with the very matrices that are exported."""
-    units = model.units
-    return Loop(model, units.normalised_controller(units.user_controller(regulator.controller.system())))

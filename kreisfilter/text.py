@@ -1,10 +1,28 @@
-"""Names and numbers as they are shown to people."""
+"""Names and numbers as people write and read them."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
+from typing import NamedTuple
 
 NEARLY_REAL = 1e-4  # of a pole's size: a smaller imaginary part would not show in three digits
+_BRACKETED = re.compile(r"((?:[^(\[{]|\[\d+\])*)[(\[{]([^()\[\]{}]*)[)\]}]")
+
+
+class SplitName(NamedTuple):
+    """A name without its unit, and the unit."""
+
+    stem: str
+    unit: str
+
+
+def bracketed_unit(name: str) -> SplitName | None:
+    """A name such as "Time (ms)" as "Time" and "ms". An index, as in "y[:,1]" or "gyro[0] (deg/s)", is no unit."""
+    match = _BRACKETED.fullmatch(name)
+    if not match or re.fullmatch(r"[\d:, -]*[\d:][\d:, -]*", match[2]):
+        return None
+    return SplitName(match[1].strip(), match[2].strip())
 
 
 def printable(text: str) -> str:

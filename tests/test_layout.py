@@ -1,6 +1,8 @@
 """The layout of docs/contributing.md: imports run one way, private names stay private, and one module has the units."""
 
 import ast
+import re
+from collections import Counter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -40,6 +42,17 @@ MAY_USE = {
     "cli": NUMERICS | {"files", "export", "cli", "the package"},
     "__main__": {"cli"},
 }
+# The parts of each package that has subfolders. A part may use only those before it.
+PARTS = {
+    "numerics": "linalg lti filter_bank dead_time blas_threads guard",
+    "data": "ranges units statespace arguments experiment resampling screening record rest preparation dataset "
+    "richness facts",
+    "files": "quoting header_words safeguards signals time options tables text spreadsheets arrays matlab formats "
+    "describe to_experiment",
+    "identification": "constants prediction_error subspace missing_data diagnostics structure dead_time search "
+    "uncertainty identify",
+}
+MOST_FILES = 14  # in one folder
 NAMED_TUPLE = {"_replace", "_asdict", "_fields"}
 SCALES = {"scale", "mean"}
 
@@ -64,6 +77,10 @@ def upward_imports(name, source):
         used = inner[0] if inner and inner[0] in MAY_USE else "the package"
         if top == "kreisfilter" and used not in MAY_USE[layer]:
             yield imported
+        elif used == layer and layer in PARTS and name != f"{layer}/__init__.py":
+            order = PARTS[layer].split()
+            if order.index(inner[1]) > order.index(name.split("/")[1].removesuffix(".py")):
+                yield imported
 
 
 def is_private(name):
@@ -101,6 +118,26 @@ def test_a_module_keeps_to_its_place(name):
         assert not list(unit_conversions(SOURCES[name]))
 
 
+def test_no_folder_is_crowded():
+    counts = Counter(Path(name).parent for name in SOURCES if not name.endswith("__init__.py"))
+    assert max(counts.values()) <= MOST_FILES
+
+
+@pytest.mark.parametrize("package", PARTS)
+def test_the_tests_have_the_same_subfolders(package):
+    def subfolders(root, pattern):
+        return {path.parent.name for path in (root / package).glob(f"*/{pattern}")}
+
+    assert subfolders(Path(__file__).parent, "test_*.py") == subfolders(ROOT, "__init__.py")
+
+
+def test_the_files_that_the_manual_names_exist():
+    page = (Path(__file__).parents[1] / "docs" / "contributing.md").read_text(encoding="utf-8")
+    named = set(re.findall(r"`((?!tests)\w+/[\w/]+\.py)`", page))
+    assert named
+    assert named <= set(SOURCES)
+
+
 def test_the_modules_form_no_cycle():
     modules = {"kreisfilter." + name.removesuffix(".py").replace("/", "."): name for name in SOURCES}
     uses = {}
@@ -118,12 +155,13 @@ def test_the_modules_form_no_cycle():
         "from kreisfilter.stabilizer import load",
         "import kreisfilter.export.matlab",
         "from kreisfilter import load",
-        "from ..analysis import report",
+        "from ...analysis import report",
+        "from kreisfilter.data.screening.screen import screen",
         "importlib.import_module('kreisfilter.storage')",
     ],
 )
 def test_a_deferred_import_is_seen(statement):
-    assert list(upward_imports("data/grid.py", f"def later():\n    {statement}"))
+    assert list(upward_imports("data/resampling/grid.py", f"def later():\n    {statement}"))
 
 
 def test_a_reach_into_private_names_and_a_stray_conversion_are_seen():

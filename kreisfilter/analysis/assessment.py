@@ -33,12 +33,12 @@ def assess(
     gentler controller that would be trusted, if there is one. The outputs count as equal at `sizes`, or else
     at their sizes in the log.
     """
-    model, units, facts = loop.model, loop.model.units, loop.model.diagnosis
+    model, units, diagnosis = loop.model, loop.model.units, loop.model.diagnosis
     found, margins = reasons(loop, certified, if_unstable, gentler), margins_of(loop)
     levels = np.append(model.operating_input, model.operating_output).tolist()
     excitation = {
         name: {"low": low, "high": high, "signal_to_noise": ratio}
-        for name, (low, high), ratio in zip(units.inputs.names, facts.bands, facts.signal_to_noise, strict=True)
+        for name, (low, high), ratio in zip(units.inputs.names, diagnosis.bands, diagnosis.signal_to_noise, strict=True)
     }
     return Report(
         trusted=not found,
@@ -47,7 +47,7 @@ def assess(
         notes=tuple(_notes(loop, stated_order, region, margins.modulus)),
         order=model.order,
         delay=model.delay,
-        fit=dict(zip(units.outputs.names, facts.fit, strict=False)),
+        fit=dict(zip(units.outputs.names, diagnosis.fit, strict=False)),
         filter_poles=(),
         closed_loop_poles=tuple(np.sort_complex(units.per_second(loop.poles)).tolist()),
         margin=margins.modulus,
@@ -57,29 +57,29 @@ def assess(
         delay_margin=margins.delay,
         **asdict(performance_of(loop, model.output_sizes if sizes is None else sizes)),
         solver="",
-        hold=facts.hold,
-        samples=facts.samples,
-        duration=facts.duration,
+        hold=diagnosis.hold,
+        samples=diagnosis.samples,
+        duration=diagnosis.duration,
         excitation=excitation,
-        noise=dict(zip(units.outputs.names, facts.noise, strict=True)),
-        lack_of_fit=facts.lack_of_fit,
+        noise=dict(zip(units.outputs.names, diagnosis.noise, strict=True)),
+        lack_of_fit=diagnosis.lack_of_fit,
         operating_point=dict(zip(units.inputs.names + units.outputs.names, levels, strict=True)),
     )
 
 
 def _notes(loop: Loop, stated_order: int | None, region: Region | None, margin: float) -> Iterator[str]:
-    order, facts = loop.model.order, loop.model.diagnosis
+    order, diagnosis = loop.model.order, loop.model.diagnosis
     if stated_order and order < stated_order:
         yield f"The data resolve {order} of the {stated_order} states that were given; the model has those."
-    yield from facts.findings
-    if facts.rest_assumed:
+    yield from diagnosis.findings
+    if diagnosis.rest_assumed:
         yield "The inputs move at the very start, so the model takes the plant to have settled before the log."
-    if facts.drifts:
+    if diagnosis.drifts:
         yield "The log has a wandering load or a drift, which is no part of the model. integral_action rejects a load."
-    if facts.unused:
-        yield f"The last {facts.unused} samples are left out: by then the outputs had grown about a million times."
-    if facts.outlier:
-        yield f"The largest error, in {facts.outlier}, is far beyond the noise."
+    if diagnosis.unused:
+        yield f"The last {diagnosis.unused} samples are left out: by then the outputs had grown about a million times."
+    if diagnosis.outlier:
+        yield f"The largest error, in {diagnosis.outlier}, is far beyond the noise."
     if loop.stable and margin < THIN_MARGIN:
         yield f"The robustness margin is thin: a change of {margin:.1%} in the plant's gain can destabilise the loop."
     if region and region.requested and region.share(loop.poles_on(loop.model.draws)) < 0.5:

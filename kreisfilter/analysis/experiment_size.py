@@ -42,7 +42,7 @@ def largest_levels(loop: Loop, signs: np.ndarray, step: float) -> Range:
         shifts = _equilibria(model.nominal)
     else:
         inputs, outputs = np.split(CLOSED_LOOP_MARGIN * _closed_loop_response(loop, excitation, step), [m], axis=1)
-        shifts = np.zeros((m + model.prompt.outputs, 0))  # the controller holds the plant at the operating point
+        shifts = np.zeros((m + model.delay_free.outputs, 0))  # the controller holds the plant at the operating point
     swing = np.hstack([Range.covering([excitation, inputs]), Range.covering([outputs])])
     room = np.hstack(
         [

@@ -37,9 +37,7 @@ def loop_with(model: PlantModel, K: Any, sign: int) -> Loop:
     rows, columns = _signal_order(K, units)
     A, B, C, D = system
     system = System(A, sign * B[:, columns], C[rows], sign * D[np.ix_(rows, columns)])
-    if period is None:
-        return Loop(model, units.normalised_controller(system))
-    return Loop(model, units.normalised_controller(system, digital=True), units.samples(period))
+    return Loop.of(model, system, period)
 
 
 def _as_control_system(K: Any) -> control.StateSpace | control.TransferFunction:

@@ -8,8 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from kreisfilter.model.plant_model import PlantModel
-from kreisfilter.numerics.lti.holds import zero_order_hold
-from kreisfilter.numerics.lti.loops import frequency_points, input_sensitivity, loop_poles, resonant_frequencies
+from kreisfilter.numerics.lti.loops import (
+    frequency_points,
+    input_sensitivity,
+    loop_poles,
+    resonant_frequencies,
+    sampled_if_digital,
+)
 from kreisfilter.numerics.lti.systems import System
 
 PER_DECADE = 20  # frequencies; S has the loop's poles, so between the resonances it varies slowly
@@ -23,6 +28,12 @@ class Loop:
     model: PlantModel
     controller: System
     period: float | None = None
+
+    @classmethod
+    def of(cls, model: PlantModel, controller: System, dt: float | None = None) -> Loop:
+        """From a controller and its period in the user's units, so that a verdict is on the very matrices exported."""
+        normalised = model.units.normalised_controller(controller, digital=dt is not None)
+        return cls(model, normalised, None if dt is None else model.units.samples(dt))
 
     @cached_property
     def plant(self) -> System:
@@ -71,7 +82,7 @@ class Loop:
 
     def seen(self, plants: System) -> System:
         """A plant or a stack, sampled if the loop is digital."""
-        return plants if self.period is None else zero_order_hold(plants, self.period)
+        return sampled_if_digital(plants, self.period)
 
     def poles_on(self, plants: System) -> np.ndarray:
         """`poles` for another plant, or for each of a stack."""
@@ -84,6 +95,11 @@ class Loop:
     def sensitivity(self, omega: np.ndarray) -> np.ndarray:
         """At the plant's input, as (frequency, input, input)."""
         return self.sensitivity_system.response(self.points(omega))
+
+    @cached_property
+    def noise_gains(self) -> np.ndarray:
+        """K S at the `frequencies`, as (frequency, input, output)."""
+        return self.sensitivity(self.frequencies) @ self.controller.response(self.points(self.frequencies))
 
     @cached_property
     def sensitivity_system(self) -> System:

@@ -59,7 +59,7 @@ def _experiment(
     model = loop.model
     step = max(1 / FASTER if model.diagnosis.feedthrough or acts_near_nyquist(loop) else 1, samples / MAX_SAMPLES)
     count, bands = round(samples / step), step * np.array([plan.band, plan.doubtful])
-    signs = np.column_stack([_steps(count, bands, rng) for _ in range(model.prompt.inputs)])
+    signs = np.column_stack([_steps(count, bands, rng) for _ in range(model.delay_free.inputs)])
     levels = largest_levels(loop, signs, step) if amplitude is None else levels_with_amplitude(model, amplitude)
     t = model.units.seconds(step * np.arange(count, dtype=float))
     return NextExperiment(t, np.where(signs > 0, levels.high, levels.low))

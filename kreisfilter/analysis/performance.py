@@ -37,18 +37,16 @@ def performance_of(loop: Loop, sizes: np.ndarray) -> Performance:
     if not loop.stable:
         return Performance(np.inf, np.inf, 0.0, np.inf, dict.fromkeys(outputs, np.inf), dict.fromkeys(inputs, np.inf))
     omega = loop.frequencies
-    S_u = loop.sensitivity(omega)
-    noise_gains = S_u @ loop.controller.response(loop.points(omega))
     exact = loop.seen(loop.model.with_fine_delays)  # K S can peak where the usual approximation's phase is wrong
     peaks = [float(gains.max()) for gains in sensitivity_gains(loop, exact, omega, sizes)]
     settling_time, errors = _after_loads(loop, sizes)
     return Performance(
         peak_sensitivity=peaks[0],
         noise_gain=peaks[1],
-        bandwidth=units.per_second(_bandwidth(omega, S_u)),
+        bandwidth=units.per_second(_bandwidth(omega, loop.sensitivity(omega))),
         settling_time=units.seconds(settling_time),
         integrated_error=dict(zip(outputs, units.seconds(units.outputs.user_size(errors)).tolist(), strict=True)),
-        actuator_noise=dict(zip(inputs, units.inputs.user_size(_rms(loop, noise_gains)).tolist(), strict=True)),
+        actuator_noise=dict(zip(inputs, units.inputs.user_size(_rms(loop)).tolist(), strict=True)),
     )
 
 
@@ -83,10 +81,10 @@ def _after_loads(loop: Loop, sizes: np.ndarray) -> tuple[float, np.ndarray]:
     return float(t[moving.max(initial=-1) + 1]), areas
 
 
-def _rms(loop: Loop, noise_gains: np.ndarray) -> np.ndarray:
+def _rms(loop: Loop) -> np.ndarray:
     """Of each input, under the measured noise as white noise at the log's rate, or at a digital controller's."""
     noise = loop.model.units.outputs.normalised_size(np.array(loop.model.diagnosis.noise))
     band = np.pi / (loop.period or 1)
     omega = np.hstack([0, loop.frequencies[loop.frequencies < band], band])
-    powers = (abs(noise_gains) ** 2 @ noise**2).T
+    powers = (abs(loop.noise_gains) ** 2 @ noise**2).T
     return np.sqrt([np.trapezoid(np.interp(omega, loop.frequencies, power), omega) / band for power in powers])

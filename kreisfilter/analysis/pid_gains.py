@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import math
-import re
 from dataclasses import dataclass
 
-from kreisfilter.text import printable
-
-UNIT = re.compile(r".+?\s*[(\[]([^()\[\]]*[^()\[\]\d][^()\[\]]*)[)\]]")  # as in "level (m)", but not "y[0]"
+from kreisfilter.text import bracketed_unit, printable
 
 
 @dataclass(frozen=True, repr=False)
@@ -66,6 +63,6 @@ class Pid:
 
 def _unit(name: str) -> str:
     """The unit in a signal's name, or else the name in its stead."""
-    found = UNIT.fullmatch(name)
-    unit = found[1] if found else name
+    found = bracketed_unit(name)
+    unit = found.unit if found and found.unit else name
     return f"({unit})" if set(unit) & set(" /*·") else unit

@@ -15,13 +15,13 @@ IF_STABLE = "If the plant is stable, pass stable=True."
 
 def stated_fact(loop: Loop) -> str:
     """One under which the loop would hold on the plants that fit, or nothing."""
-    model, facts = loop.model, loop.model.diagnosis
+    model, diagnosis = loop.model, loop.model.diagnosis
     if (
-        facts.rest_assumed
+        diagnosis.rest_assumed
         and not Loop(replace(model, draws=model.design_draws), loop.controller, loop.period).unstable_share
     ):
         return "If the plant had settled before the log began, pass at_rest=True."
-    if facts.stable or np.linalg.eigvals(model.prompt.A).real.max() >= 0:
+    if diagnosis.stable or np.linalg.eigvals(model.delay_free.A).real.max() >= 0:
         return ""
     families = zip([model.draws, *model.rivals], loop.failures, strict=True)
     if any((failed & (np.linalg.eigvals(plants.A).real.max(axis=-1) < 0)).any() for plants, failed in families):

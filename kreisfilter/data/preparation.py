@@ -116,7 +116,7 @@ def _records(
 
 
 def _in_blocks(run: Run, block: int, of_inputs: Callable[[np.ndarray, int], np.ndarray]) -> Run:
-    """A mean with any guessed readings in it is as good as the others."""
+    """The run's means over blocks of rows. A mean that includes guessed readings is not marked as missing."""
     y = means_around(run.y, block)
     none = np.zeros(y.shape, bool)
     return replace(

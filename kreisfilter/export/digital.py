@@ -64,9 +64,7 @@ class DigitalDesign:
 
     @cached_property
     def loop(self) -> Loop:
-        """Closed with the very matrices that are exported."""
-        model = self.design.model
-        return Loop(model, model.units.normalised_controller(self.system(), digital=True), model.units.samples(self.dt))
+        return Loop.of(self.design.model, self.system(), self.dt)
 
     @cached_property
     def report(self) -> Report:

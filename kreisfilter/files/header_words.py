@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from typing import NamedTuple
+
+from kreisfilter.text import SplitName, bracketed_unit
 
 _SPELLINGS = {
     1e-9: "ns nsec nanos nanosecond nanoseconds",
@@ -26,14 +27,6 @@ _ONE_UNIT = (
     r"(?:\^?-?[123])?"
 )
 UNIT = rf"(?:1/)?{_ONE_UNIT}(?:[/*·]{_ONE_UNIT})*"
-_BRACKETED = re.compile(r"((?:[^(\[{]|\[\d+\])*)[(\[{]([^()\[\]{}]*)[)\]}]")
-
-
-class SplitName(NamedTuple):
-    """A name without its unit, and the unit."""
-
-    stem: str
-    unit: str
 
 
 def _plain(text: str) -> str:
@@ -41,11 +34,8 @@ def _plain(text: str) -> str:
 
 
 def split_unit(name: str) -> SplitName:
-    """A name such as "Time (ms)" as "Time" and "ms". An index, as in "y[:,1]" or "gyro[0] (deg/s)", is no unit."""
-    match = _BRACKETED.fullmatch(_plain(name))
-    if not match or re.fullmatch(r"[\d:, -]*[\d:][\d:, -]*", match[2]):
-        return SplitName(name, "")
-    return SplitName(match[1].strip(), match[2].strip())
+    """The name's stem and unit after Unicode normalisation. The unit is empty if the name has none."""
+    return bracketed_unit(_plain(name)) or SplitName(name, "")
 
 
 def is_unit(cell: str) -> bool:

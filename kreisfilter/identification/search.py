@@ -1,9 +1,9 @@
-"""The searches that one log takes: under the stated facts, again with its missing readings, and past a stated order."""
+"""The outer loop of the search: apply the stated facts, fill in missing readings, and check a stated order."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,32 +11,60 @@ from kreisfilter.data.facts import Facts
 from kreisfilter.data.record import Record
 from kreisfilter.data.rest import steps_early
 from kreisfilter.data.richness import largest_fitted_order, largest_order
-from kreisfilter.identification import tuning
-from kreisfilter.identification.dead_time.selection import choose
+from kreisfilter.identification.dead_time.selection import select_with_dead_times
 from kreisfilter.identification.diagnostics.feedback import as_if_held, carries_the_noise, feedback_is_possible
 from kreisfilter.identification.diagnostics.residual_tests import ResidualTests, residual_tests
+from kreisfilter.identification.diagnostics.validation import free_run_share
 from kreisfilter.identification.missing_data.lost_rows import with_lost_rows_marked
 from kreisfilter.identification.missing_data.missing_readings import completed, with_readings_of
 from kreisfilter.identification.missing_data.slow_sensors import with_misfit_shown, with_rough_guesses
 from kreisfilter.identification.prediction_error.delayed_log import aligned, aligned_like, as_logged
 from kreisfilter.identification.prediction_error.plant_part import PlantPart, plant_part
 from kreisfilter.identification.prediction_error.predictor import Predictor
+from kreisfilter.identification.prediction_error.refinement import refine
 from kreisfilter.identification.prediction_error.stated_facts import grows, made_stable, starts_elsewhere
-from kreisfilter.identification.selected import Selected, for_a_free_run
-from kreisfilter.identification.structure.criterion import Criterion
+from kreisfilter.identification.prediction_error.variable_projection import fit_if_stable
+from kreisfilter.identification.structure.criterion import HOLD_PRICE, Criterion
 from kreisfilter.identification.structure.order_selection import FirstModel
+
+MAX_AUTO_ORDER = 40  # the highest order that a search reaches unless the user gives one
+STATES_BEYOND = 4  # tried past a given order, besides one for each output, if the errors show structure
+ORDER_TOO_LOW = 0.2  # the given order is too low if those states lower the cost per sample by this
+MAX_SEARCHES = 4  # of the structure, each on the log as the last one's model has completed it
+FREE_RUN_VARIANCE = 2 / 3  # an output-error model is taken if it cuts a free run's error variance to this share
+DELAY_DECIMALS = 9  # of a given dead time in samples, so that rounding does not make a whole number a fraction
+
+
+@dataclass(frozen=True)
+class Selected:
+    """The plant that a search has found, and the tests of its errors."""
+
+    part: PlantPart
+    tests: ResidualTests
+    larger: PlantPart | None = None  # a plant above the stated order that the search would have preferred
+    passed_over: Sequence[Predictor] = ()  # models that were not chosen, but that the verdict must allow for
+
+    @property
+    def needed_order(self) -> int:
+        """The larger plant's order if it fits far better than the stated one, and otherwise 0."""
+        if self.larger is None:
+            return 0
+        model = self.part.model
+        decrease = model.cost - self.larger.model.cost
+        return self.larger.order if decrease > ORDER_TOO_LOW * model.record.samples else 0
 
 
 def search_log(records: Sequence[Record], order: int | None, first: FirstModel, facts: Facts) -> Selected:
-    """`records` read the log under each hold, the likeliest first. The plant has at most `order` states.
+    """The best model of at most `order` states. `records` read the log under each hold, the likeliest first.
 
-    A fact that the log contradicts is not used, and the selected record is then without it.
+    If the log contradicts stable=True or at_rest=True, the search ignores that option, and the selected record does not
+    have it set.
     """
     at_rest = facts.at_rest or steps_early(records[0])
     selected = _search_and_fill(_under(facts, records, at_rest), order, first)
     if at_rest and starts_elsewhere(selected.part.model):
         selected = _search_and_fill(_under(facts, records, at_rest=False), order, first)
-    selected = for_a_free_run(selected)
+    selected = _for_a_free_run(selected)
     model = selected.part.model
     # Under feedback, to take a doubtful pole for stable is the more dangerous mistake.
     if grows(model) and (facts.stable or not feedback_is_possible(model.record)):
@@ -48,19 +76,21 @@ def search_log(records: Sequence[Record], order: int | None, first: FirstModel, 
 
 
 def _under(facts: Facts, records: Sequence[Record], at_rest: bool) -> list[Record]:
+    """The records with first guesses for missing values, and with any dead times that the user gave."""
     records = [replace(with_lost_rows_marked(with_rough_guesses(record)), at_rest=at_rest) for record in records]
     if facts.delays is None:
         return records
     likeliest = records[0]
     inputs, sensors = np.split(likeliest.units.samples(np.array(facts.delays)), [likeliest.inputs])
     outputs = sensors[abs(likeliest.sensors).argmax(axis=0)]  # a mix of sensors counts as its strongest
-    delays = np.append(inputs + outputs.min(), outputs - outputs.min()).round(tuning.DELAY_DECIMALS)
+    delays = np.append(inputs + outputs.min(), outputs - outputs.min()).round(DELAY_DECIMALS)
     return [aligned(record, delays, given=True) for record in records]
 
 
 def _search_and_fill(records: list[Record], order: int | None, first: FirstModel) -> Selected:
+    """Search, fill in the missing readings from the model, and search again until the structure stays the same."""
     selected = _select(records, order, first)
-    for _ in range(tuning.MAX_SEARCHES):
+    for _ in range(MAX_SEARCHES):
         model = selected.part.model
         filled = completed(model)
         if filled is None:
@@ -90,8 +120,10 @@ def _restart_from(filled: Predictor, part: PlantPart, order: int | None) -> Firs
 
 def _is_worse(found: Predictor, known: Predictor) -> bool:
     """Whether a search has missed the model that it was meant to improve on."""
-    criterion = Criterion(known.record).for_errors(found.coloured or known.coloured, residual_tests(known).even)
-    return found.record.samples == known.record.samples and criterion(found) > criterion(known) + tuning.HOLD_PRICE
+    criterion = Criterion(known.record).for_errors(
+        found.coloured or known.coloured, residual_tests(known).homoscedastic
+    )
+    return found.record.samples == known.record.samples and criterion(found) > criterion(known) + HOLD_PRICE
 
 
 def _same_structure(one: Predictor, other: Predictor) -> bool:
@@ -99,7 +131,7 @@ def _same_structure(one: Predictor, other: Predictor) -> bool:
 
 
 def _select(records: Sequence[Record], order: int | None, first: FirstModel) -> Selected:
-    """A stated linear hold gives way where it would let the model become a running controller's inverse."""
+    """A stated linear hold is replaced by a zero-order hold if it would let the model fit the controller's inverse."""
     if records[0].hold == "linear" and feedback_is_possible(records[0]):
         selected = _search([as_if_held(records[0]), records[0]], order, first)
         if selected.part.model.record.held and carries_the_noise(selected.part.model):
@@ -108,16 +140,17 @@ def _select(records: Sequence[Record], order: int | None, first: FirstModel) -> 
 
 
 def _search(records: Sequence[Record], order: int | None, first: FirstModel) -> Selected:
+    """With a stated order, also try a few states more, to find out whether that order is too low."""
     likeliest = records[0]
     affordable = largest_order(likeliest)
-    highest = min(order, largest_fitted_order(likeliest)) if order else min(tuning.MAX_AUTO_ORDER, affordable)
-    choice = choose(records, highest, order is not None, first)
+    highest = min(order, largest_fitted_order(likeliest)) if order else min(MAX_AUTO_ORDER, affordable)
+    choice = select_with_dead_times(records, highest, order is not None, first)
     model, search = choice.model, choice.search
     tests = search.descent.tests_of(model)
     if order is None or not _may_need_more_states(model, tests, order):
         return Selected(plant_part(model), tests, passed_over=search.descent.passed_over(model))
 
-    max_order = min(order + tuning.STATES_BEYOND + likeliest.outputs, affordable)
+    max_order = min(order + STATES_BEYOND + likeliest.outputs, affordable)
     larger = plant_part(search.continue_to(model, max_order))
     if larger.order <= order:  # any further states only shape the noise
         return Selected(larger, search.descent.tests_of(larger.model))
@@ -127,3 +160,28 @@ def _search(records: Sequence[Record], order: int | None, first: FirstModel) -> 
 def _may_need_more_states(model: Predictor, tests: ResidualTests, stated_order: int) -> bool:
     no_room_for_a_pair = model.modal_order + 2 > stated_order
     return no_room_for_a_pair and not model.exact and (tests.significant or model.coloured)
+
+
+def _for_a_free_run(selected: Selected) -> Selected:
+    """Switch to the output-error model of the same order, if that simulates the log much better.
+
+    A plant that is far from linear has errors that are large but smooth. A noise model predicts those well one step
+    ahead, even with the wrong gain and time constants. The one-step model is kept as a rival for the verdict.
+    """
+    model, plant = selected.part.model, selected.part.sampled_plant()
+    if (
+        not model.coloured
+        or model.drifts
+        or selected.tests.homoscedastic
+        or grows(model)
+        or feedback_is_possible(model.record)
+    ):
+        return selected
+    start = fit_if_stable(model.record, replace(model.dynamics, A=plant.A, C=plant.C, K=None), model.noise)
+    if start is None:
+        return selected
+    free = refine(start)
+    part = plant_part(free)
+    if grows(free) or free_run_share(part) > FREE_RUN_VARIANCE * free_run_share(selected.part):
+        return selected
+    return replace(selected, part=part, tests=residual_tests(free), passed_over=[model])

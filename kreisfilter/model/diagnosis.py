@@ -1,8 +1,17 @@
-"""Facts about a fitted log that bear on trust, whatever the controller."""
+"""What a fit has found in its log that bears on trust, whatever the controller."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+
+import numpy as np
+
+BRIEF = 8.0  # time constants
+
+
+def is_brief_log(rates: np.ndarray, samples: int) -> bool:
+    """Whether a log is short even for the fastest of these modes. The fitted modes can then mimic any slow ones."""
+    return bool(rates.max() * samples < BRIEF)
 
 
 @dataclass(frozen=True)

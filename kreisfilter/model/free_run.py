@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as sl
 
+from kreisfilter.numerics.dead_time import delayed
 from kreisfilter.numerics.lti.holds import trajectory, transitions
 from kreisfilter.numerics.lti.systems import System
 
@@ -39,7 +40,8 @@ def free_run(plant: System, delays: np.ndarray, t: np.ndarray, u: np.ndarray, y:
     """
     count, p = y.shape
     of_inputs, of_outputs = np.split(delays, [plant.inputs])
-    u = np.column_stack([_late(t, signal, delay, held) for signal, delay in zip(u.T, of_inputs, strict=True)])
+    hold = "zoh" if held else "linear"
+    u = np.column_stack([delayed(signal, delay, hold, t) for signal, delay in zip(u.T, of_inputs, strict=True)])
     change = np.zeros_like(u[1:]) if held else np.diff(u, axis=0)
     decaying, growing = _split(plant, GROWS / (t[-1] - t[0]))
     forwards = _responses(decaying, t, u[:-1], change)
@@ -51,7 +53,7 @@ def free_run(plant: System, delays: np.ndarray, t: np.ndarray, u: np.ndarray, y:
     loaded = forwards.loaded + backwards.loaded[:, ::-1]
     responses = np.concatenate([forced[None], forwards.free, backwards.free[:, ::-1], offsets, loaded])
     for output in np.flatnonzero(of_outputs):
-        responses[..., output] = [_late(t, each, of_outputs[output], held=False) for each in responses[..., output]]
+        responses[..., output] = [delayed(each, of_outputs[output], "linear", t) for each in responses[..., output]]
     trust = np.where(answers_the_log(t, of_inputs.max() + of_outputs.max()), 1, EARLY_WEIGHT)[:, None]
     basis = (trust * responses[1:]).reshape(-1, count * p).T
     sizes = np.linalg.norm(basis, axis=0) + 1e-300
@@ -62,17 +64,6 @@ def free_run(plant: System, delays: np.ndarray, t: np.ndarray, u: np.ndarray, y:
 def answers_the_log(t: np.ndarray, delay: float) -> np.ndarray:
     """For each time, whether the outputs answer logged inputs, and not earlier ones. The last half always counts."""
     return t >= min(t[0] + delay, t[len(t) // 2])
-
-
-def _late(t: np.ndarray, signal: np.ndarray, delay: float, held: bool) -> np.ndarray:
-    """A held signal keeps its integral over each step. Before the log, a signal has its first value."""
-    if not delay:
-        return signal
-    if not held:
-        return np.interp(t - delay, t, signal)
-    edges = np.append(t, 2 * t[-1] - t[-2])
-    integral = np.append(0, np.cumsum((signal - signal[0]) * np.diff(edges)))
-    return signal[0] + np.diff(np.interp(edges - delay, edges, integral)) / np.diff(edges)
 
 
 def _split(plant: System, rate: float) -> tuple[System, System]:

@@ -49,7 +49,7 @@ class PlantModel:
     """
 
     units: Units
-    prompt: System  # the best estimate, without its dead times
+    delay_free: System  # the best estimate, without its dead times
     delays: np.ndarray  # of each input, then of each output
     pade_orders: np.ndarray  # of their approximations
     # These have their dead times as `nominal` has.
@@ -72,21 +72,21 @@ class PlantModel:
     @property
     def order(self) -> int:
         """The number of states, apart from the dead times."""
-        return self.prompt.order
+        return self.delay_free.order
 
     @cached_property
     def nominal(self) -> System:
         """The best estimate with Padé's approximation of its dead times, which is what a controller is designed for."""
-        return with_delays(self.prompt, self.delays, self.pade_orders)
+        return with_delays(self.delay_free, self.delays, self.pade_orders)
 
     @cached_property
     def with_fine_delays(self) -> System:
         """The same with approximations that hold to far higher frequencies."""
-        return with_delays(self.prompt, self.delays, FINER * self.pade_orders)
+        return with_delays(self.delay_free, self.delays, FINER * self.pade_orders)
 
     def grows_within(self, samples: float) -> bool:
         """Whether an unstable mode grows by a factor e in this time."""
-        return bool(np.linalg.eigvals(self.prompt.A).real.max() * samples > 1)
+        return bool(np.linalg.eigvals(self.delay_free.A).real.max() * samples > 1)
 
     def spread_by(self, factor: float, draws: System) -> System:
         """A stack of draws, this many times as far from the estimate."""
@@ -101,7 +101,7 @@ class PlantModel:
     @property
     def longest_delay(self) -> float:
         """From any input to any output, in samples."""
-        inputs, outputs = np.split(self.delays, [self.prompt.inputs])
+        inputs, outputs = np.split(self.delays, [self.delay_free.inputs])
         return float(inputs.max() + outputs.max())
 
     def to_statespace(self) -> control.StateSpace:
@@ -142,12 +142,12 @@ class PlantModel:
         check_channels(dataset[0], self.units.inputs.names, self.units.outputs.names, "The log")
 
     def _simulate(self, log: Experiment) -> np.ndarray:
-        if log.y.size <= 2 * (self.order + self.prompt.inputs + self.prompt.outputs):
+        if log.y.size <= 2 * (self.order + self.delay_free.inputs + self.delay_free.outputs):
             raise DataError(f"Too few samples: {len(log.t)} would only fix the initial state. Pass a longer log.")
         hold = self.diagnosis.hold if log.hold == "auto" else log.hold
         t = self.units.samples(log.t - log.t[0])
         u, y = self.units.inputs.normalised(log.u), self.units.outputs.normalised(screen(log).y)
-        return self.units.outputs.user(free_run(self.prompt, self.delays, t, u, y, held=hold == "zoh"))
+        return self.units.outputs.user(free_run(self.delay_free, self.delays, t, u, y, held=hold == "zoh"))
 
     def _statespace(self, plant: System) -> control.StateSpace:
         return statespace(self.units.user_plant(plant), self.units.inputs.names, self.units.outputs.names)

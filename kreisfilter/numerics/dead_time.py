@@ -1,4 +1,4 @@
-"""Dead time as a rational system, by Padé's approximation of exp(−s τ).
+"""Dead time: as a rational system, by Padé's approximation of exp(−s τ), and as a shift of a sampled signal.
 
 That of order N is the all-pass filter whose poles are 2/τ times those of Bessel's filter with a unit delay. Its phase
 is right to within a few degrees up to about ω τ = 1.3 N.
@@ -9,6 +9,7 @@ from __future__ import annotations
 from functools import cache
 
 import numpy as np
+from scipy import ndimage
 from scipy.signal import besselap
 
 from kreisfilter.numerics.filter_bank.cascade import cascade, with_conjugates
@@ -74,3 +75,23 @@ def _unit_delay(order: int) -> tuple[np.ndarray, np.ndarray]:
     poles = 2 * besselap(order, norm="delay")[1]
     poles = np.where(abs(poles.imag) < NEARLY_REAL, poles.real, poles)
     return cascade(with_conjugates(poles[poles.imag >= 0]))
+
+
+def delayed(signal: np.ndarray, delay: float, hold: str, t: np.ndarray | None = None) -> np.ndarray:
+    """A sampled signal after a dead time, at the same times. Before the log, it is taken to have had its first value.
+
+    Between its samples it is "zoh" (held, and it keeps its integral over each step), "linear", or "smooth" (a cubic
+    spline). Without the times `t`, which "smooth" does not take, the delay is in samples.
+    """
+    if not delay:
+        return signal
+    if hold == "smooth":
+        return ndimage.shift(signal, delay, mode="nearest")
+    if t is None and delay == int(delay):
+        return np.append(np.full(int(delay), signal[0]), signal)[: len(signal)]
+    t = np.arange(len(signal)) if t is None else t
+    if hold == "linear":
+        return np.interp(t - delay, t, signal)
+    edges = np.append(t, 2 * t[-1] - t[-2])
+    integral = np.append(0, np.cumsum((signal - signal[0]) * np.diff(edges)))
+    return signal[0] + np.diff(np.interp(edges - delay, edges, integral)) / np.diff(edges)

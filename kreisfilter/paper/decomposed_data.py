@@ -8,6 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from kreisfilter.arguments import checked_generator
+from kreisfilter.data.facts import Facts
+from kreisfilter.identification.identify import Identification, identify
 from kreisfilter.numerics.linalg.regression import regress
 from kreisfilter.paper.decomposition import Decomposition
 from kreisfilter.paper.filtered_data import FilteredData
@@ -77,6 +80,11 @@ class DecomposedData:
             table = np.hstack([self._project(rows.states), self._project(self.filtered.slopes(rows)), u, y])
             tables.append(_without_nuisance(table, rows.constant, rows.states[:, 0] if tables else None))
         return self._as_matrices(np.vstack(tables))
+
+    def identify(self, facts: Facts, random_state: Any) -> Identification:
+        """The most likely model, by a search that starts from the decomposition. Not part of the public interface."""
+        decomposition, rng = self.decomposition, checked_generator(random_state)
+        return identify(self.filtered.dataset.records, decomposition.stated, decomposition.first_model(), facts, rng)
 
     def _project(self, states: np.ndarray) -> np.ndarray:
         return states.reshape(len(states), -1) @ self.from_cascade

@@ -11,7 +11,7 @@ from sklearn.base import clone
 from kreisfilter.arguments import Duration, checked_order
 from kreisfilter.data.dataset import as_dataset, holds_experiments
 from kreisfilter.errors import DataError, ParameterError
-from kreisfilter.identification.subspace_poles import band_poles
+from kreisfilter.identification.subspace import band_poles
 from kreisfilter.numerics.filter_bank.cascade import sections, with_conjugates
 from kreisfilter.paper.estimator import Estimator
 from kreisfilter.paper.filter_form import FilterForm

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kreisfilter.identification.tuning import NOISE_LEVEL
+from kreisfilter.identification.subspace import NOISE_LEVEL
 from kreisfilter.numerics.filter_bank.cascade import cascade, midpoint
 from kreisfilter.numerics.linalg.matrices import geometric_mean
 from kreisfilter.numerics.linalg.regression import Regression, covariance_root, regress

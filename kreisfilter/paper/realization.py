@@ -11,13 +11,13 @@ import numpy as np
 import scipy.linalg as sl
 from numpy.typing import ArrayLike
 
-from kreisfilter.arguments import check_form, checked_generator
+from kreisfilter.arguments import check_form
 from kreisfilter.data.facts import Facts
 from kreisfilter.data.richness import check_richness, check_signals
 from kreisfilter.data.statespace import matrices_of, statespace
 from kreisfilter.data.units import Units
 from kreisfilter.errors import DataError, ParameterError
-from kreisfilter.identification.identify import Identification, identify
+from kreisfilter.identification.identify import Identification
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.guard import numerical
 from kreisfilter.numerics.linalg.regression import regress
@@ -86,13 +86,6 @@ def _in_user_units(observer: Observer, units: Units) -> Observer:
     return Observer(units.user_plant(observer.model), units.user_observer_gain(observer.L))
 
 
-def identify_plant(data: DecomposedData, random_state: Any, facts: Facts) -> Identification:
-    """The most likely model, by a search that starts from the decomposition."""
-    decomposition, rng = data.decomposition, checked_generator(random_state)
-    records = data.filtered.dataset.records
-    return identify(records, decomposition.stated, decomposition.first_model(), facts, rng)
-
-
 class NonMinimalRealization(Estimator[_Realized]):
     """The plant with the filter's state: dξ/dt = A_ξ ξ + B_ξ u, y = C_ξ ξ and x = Π ξ, where ξ = vec(M).
 
@@ -128,7 +121,7 @@ class NonMinimalRealization(Estimator[_Realized]):
         decomposed = X if isinstance(X, DecomposedData) else StabilizableDecomposer().fit_transform(filtered)
         check_signals(filtered.dataset)
         check_richness(filtered.record, decomposed.decomposition.stated)
-        state = _Realized.of(identify_plant(decomposed, self.random_state, Facts()), decomposed)
+        state = _Realized.of(decomposed.identify(Facts(), self.random_state), decomposed)
         _ = state.observer  # a filter that cannot observe the plant is refused now
         self._state = state
         return self

@@ -50,22 +50,22 @@ def frequency_response(design: DataDrivenStabilizer, ax: Any = None) -> ControlP
     axes = axes_grid(ax, 2 * len(outputs), len(inputs), "two rows of Axes for each output, and a column an input")
     omega = units.per_second(_frequencies(model))
     points = 1j * omega
-    prompt = units.user_plant(model.prompt).response(points)  # (frequency, output, input)
+    delay_free = units.user_plant(model.delay_free).response(points)  # (frequency, output, input)
     of_inputs, of_outputs = np.split(units.seconds(model.delays), [len(inputs)])
-    phases = np.unwrap(np.angle(prompt), axis=0) - omega[:, None, None] * (of_outputs[:, None] + of_inputs)
+    phases = np.unwrap(np.angle(delay_free), axis=0) - omega[:, None, None] * (of_outputs[:, None] + of_inputs)
     nominal = units.user_plant(model.nominal).response(points)[:, None]
     ratios = units.user_plant(model.draws).response(points) / np.where(nominal == 0, 1, nominal)
-    gain_bands = abs(prompt) * np.quantile(abs(ratios), SHOWN, axis=1)
+    gain_bands = abs(delay_free) * np.quantile(abs(ratios), SHOWN, axis=1)
     phase_bands = np.degrees(phases + np.quantile(np.angle(ratios), SHOWN, axis=1))
 
     for output, input in np.ndindex(len(outputs), len(inputs)):
         gain, phase = axes[2 * output : 2 * output + 2, input]
         degrees = np.degrees(phases[:, output, input])
         band = gain.fill_between(omega, *gain_bands[..., output, input], color=BLUE, alpha=0.25, linewidth=0)
-        (line,) = gain.plot(omega, abs(prompt[:, output, input]), color=BLUE, linewidth=1.2)
+        (line,) = gain.plot(omega, abs(delay_free[:, output, input]), color=BLUE, linewidth=1.2)
         phase.fill_between(omega, *phase_bands[..., output, input], color=BLUE, alpha=0.25, linewidth=0)
         phase.plot(omega, degrees, color=BLUE, linewidth=1.2)
-        gain.set(xscale="log", yscale="log" if prompt[:, output, input].all() else "linear", xlim=omega[[0, -1]])
+        gain.set(xscale="log", yscale="log" if delay_free[:, output, input].all() else "linear", xlim=omega[[0, -1]])
         phase.set(
             xscale="log",
             xlim=omega[[0, -1]],
@@ -84,6 +84,6 @@ def frequency_response(design: DataDrivenStabilizer, ax: Any = None) -> ControlP
 
 def _frequencies(model: PlantModel) -> np.ndarray:
     """From the lowest that the log resolves to Nyquist's, and through each resonance."""
-    resonances = np.linalg.eigvals(model.prompt.A).imag
+    resonances = np.linalg.eigvals(model.delay_free.A).imag
     inside = resonances[(resonances > model.slowest_rate) & (resonances < np.pi)]
     return np.union1d(np.geomspace(model.slowest_rate, np.pi, FREQUENCIES), inside)

@@ -10,6 +10,7 @@ from sklearn.base import clone
 
 from kreisfilter.analysis.assessment import assess
 from kreisfilter.analysis.certificate import check_certificate
+from kreisfilter.analysis.loop import Loop
 from kreisfilter.design import ControlLaw, Design
 from kreisfilter.errors import ParameterError
 from kreisfilter.model.consistent_set import ConsistentSet
@@ -71,7 +72,7 @@ def design_with_gain(
     order, form = data.decomposition.order, data.filtered.form
     law = ControlLaw(filter_controller(data, K), form, model.units, on_filter_states=True, K_e=K @ data.T_a)
     if_unstable = CHECK_SIGN if route == GIVEN else MISLED
-    report = assess(law.loop(model), data.decomposition.stated, if_unstable, spec.region, certified)
+    report = assess(Loop.of(model, law.minimal), data.decomposition.stated, if_unstable, spec.region, certified)
     notes = list(report.notes)
     if order != model.order:
         notes.append(f"The gain is for a plant of order {order}, and the verdict's model has the order {model.order}.")

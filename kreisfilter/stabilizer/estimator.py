@@ -49,7 +49,7 @@ from kreisfilter.synthesis.specification import Specification, specify
 BySignal = ArrayLike | Mapping[str, float]
 FIXED_BY_FIT = ("order", "decomposer", "random_state", *FACTS)  # the model depends on these
 METHODS = ("refined", "direct")
-CALLER = 4  # frames from the warning to the user's line: `_adopt`, the method, and `numerical`
+CALLER = 5  # frames from the warning to the user's line: its own function, `_adopt`, the method, and `numerical`
 
 
 class DataDrivenStabilizer(Estimator[FittedState]):
@@ -291,10 +291,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         return clone(clone(self).set_params(**self._fitted.params))
 
     def _adopt(self, state: FittedState) -> Self:
-        report = state.design.report
-        if not report.trusted:
-            message = f"This design is not trusted. {' '.join(report.reasons)}"
-            warnings.warn(message, UntrustedDesignWarning, stacklevel=CALLER)
+        _warn_unless_trusted(state.design.report, "design", CALLER)
         self._state = state
         return self
 
@@ -426,9 +423,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
             reading_limits=reading_limits,
             safe_input=safe_input,
         )
-        if not controller.report.trusted:
-            message = f"This controller is not trusted. {' '.join(controller.report.reasons)}"
-            warnings.warn(message, UntrustedDesignWarning, stacklevel=CALLER - 1)
+        _warn_unless_trusted(controller.report, "controller", CALLER - 1)
         return controller
 
     @numerical
@@ -522,6 +517,12 @@ def load(path: str | os.PathLike[str]) -> DataDrivenStabilizer:
     stabilizer = DataDrivenStabilizer(**params)
     stabilizer._state = FittedState(design, clone(stabilizer).get_params(deep=False), None)
     return stabilizer
+
+
+def _warn_unless_trusted(report: Report, subject: str, frames: int) -> None:
+    if not report.trusted:
+        message = f"This {subject} is not trusted. {' '.join(report.reasons)}"
+        warnings.warn(message, UntrustedDesignWarning, stacklevel=frames)
 
 
 def _specify(params: dict[str, Any], units: Units) -> Specification:

@@ -46,7 +46,7 @@ def refined_design(model: PlantModel, spec: Specification, stages: Stages, sourc
         form = FilterForm.of_given(given, plant.inputs, plant.outputs)
     certified = result.certified_for is not None
     law = ControlLaw(result.controller, form, units, on_filter_states=certified)
-    loop = law.loop(model)
+    loop = Loop.of(model, law.minimal)
     if not has_lyapunov_function(loop.sensitivity_system.A):
         raise InfeasibleError(
             "The LMI is infeasible in floating point: no Lyapunov function could be verified for the loop. The plant "
@@ -66,7 +66,7 @@ def _gentler(model: PlantModel, spec: Specification, poles: np.ndarray | None, o
 
     Only a stable plant can be left alone, and a region of poles asks for its gain whatever the weights are.
     """
-    if spec.objective != "lqg" or spec.region.requested or np.linalg.eigvals(model.prompt.A).real.max() >= 0:
+    if spec.objective != "lqg" or spec.region.requested or np.linalg.eigvals(model.delay_free.A).real.max() >= 0:
         return ""
     inputs = model.units.inputs
     present = np.ones(len(inputs.names)) if spec.input_weight is None else np.diag(spec.input_weight)

@@ -8,9 +8,10 @@ from dataclasses import replace
 from typing import Any
 
 from kreisfilter.analysis.assessment import assess
+from kreisfilter.analysis.loop import Loop
 from kreisfilter.analysis.pid_gains import Pid
 from kreisfilter.data.units import Units
-from kreisfilter.design import ControlLaw, Design, regulator_loop
+from kreisfilter.design import ControlLaw, Design
 from kreisfilter.errors import InfeasibleError, ParameterError
 from kreisfilter.limits import MAX_REGULATED_PATHS
 from kreisfilter.model.plant_model import PlantModel
@@ -70,8 +71,9 @@ def regulator_design(model: PlantModel, spec: Specification, stages: Stages) -> 
     full = full_regulator(model, pid.aim) if pid else tuned
     controller = full.controller.controller
     poles = units.per_second(observer_poles(controller.model, controller.L))
-    form = FilterForm.orthonormal(poles, model.prompt.inputs, model.prompt.outputs)
-    report = assess(regulator_loop(model, tuned), stages.stated_order, sizes=tuned.aim.sizes)
+    form = FilterForm.orthonormal(poles, model.delay_free.inputs, model.delay_free.outputs)
+    loop = Loop.of(model, units.user_controller(tuned.controller.system()))
+    report = assess(loop, stages.stated_order, sizes=tuned.aim.sizes)
     notes = [*_about_limits(asked, tuned, units), *([_against_full(pid, full)] if pid else [])]
     report = replace(
         report,

@@ -20,7 +20,6 @@ from kreisfilter.model.consistent_set import ConsistentSet
 from kreisfilter.paper.decomposed_data import DecomposedData
 from kreisfilter.paper.filter_choice import FilterChoice, choose_filter
 from kreisfilter.paper.pipeline_data import StateEstimates, earlier_output, filtered_in
-from kreisfilter.paper.realization import identify_plant
 from kreisfilter.stabilizer.stages import Stages
 
 
@@ -50,7 +49,7 @@ class Source:
         if filter.given_poles() is None:  # its own order is for the controller's filter
             filter.order = stages.stated_order
         decomposed = stages.new_decomposer().fit_transform(filter.fit_transform(dataset))
-        found = identify_plant(decomposed, random_state, facts)
+        found = decomposed.identify(facts, random_state)
         return cls(dataset, decomposed.filtered.dataset, found, stages.settings(), facts, repr(random_state))
 
     @classmethod
@@ -61,7 +60,7 @@ class Source:
         found = X.identification if isinstance(X, StateEstimates) and facts == Facts() else None
         if not isinstance(decomposed, DecomposedData) or decomposed.decomposition.stated != stages.stated_order:
             decomposed, found = stages.new_decomposer().fit_transform(filtered), None
-        found = found or identify_plant(decomposed, random_state, facts)
+        found = found or decomposed.identify(facts, random_state)
         return cls(filtered.dataset, filtered.dataset, found, stages.settings(), facts, repr(random_state), decomposed)
 
     def serves(self, dataset: Dataset, stages: Stages, facts: Facts, random_state: Any) -> bool:

@@ -68,7 +68,7 @@ def read_design(content: Any) -> Design:
     model, certified = _model(values["estimate"]), expect(bool, values["report"]["certified"])
     law = ControlLaw(_controller(values["controller"]), _form(values["form"]), model.units, on_filter_states=certified)
     region = Region(read_float(values["region"]["decay"]), read_float(values["region"]["damping"]))
-    return Design(model, law, region, _report(values["report"], law.loop(model)))
+    return Design(model, law, region, _report(values["report"], Loop.of(model, law.minimal)))
 
 
 def _filter_poles(values: Any) -> Any:
@@ -82,7 +82,7 @@ def _model(values: Any) -> PlantModel:
     plant, units = read_system(values["plant"]), _units(values["units"])
     return PlantModel(
         units=units,
-        prompt=plant,
+        delay_free=plant,
         delays=np.zeros(plant.inputs + plant.outputs),
         pade_orders=np.zeros(plant.inputs + plant.outputs, int),
         draws=read_system(values["draws"]),

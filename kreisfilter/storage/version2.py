@@ -67,19 +67,19 @@ def read_design(content: Any) -> Design:
     if values["K_e"] is not None:
         form = replace(law.form, sizes=read_array(values["form"]["sizes"]))
         law = replace(law, form=form, on_filter_states=True, K_e=read_array(values["K_e"]))
-    facts = estimate["diagnosis"]
+    saved = estimate["diagnosis"]
     diagnosis = replace(
         design.model.diagnosis,
-        unresolved=expect(int, facts["unresolved"]),
-        closed_loop=expect(bool, facts["closed_loop"]),
-        findings=list(read_texts(facts["findings"])),
-        amplitudes=read_floats(facts["amplitudes"]),
-        fit=read_floats(facts["fit"]),
-        slow_noise=expect(bool, facts["slow_noise"]),
-        drifts=expect(int, facts["drifts"]),
-        stable=expect(bool, facts["stable"]),
-        rest_assumed=expect(bool, facts["rest_assumed"]),
-        contradicted=list(read_texts(facts["contradicted"])),
+        unresolved=expect(int, saved["unresolved"]),
+        closed_loop=expect(bool, saved["closed_loop"]),
+        findings=list(read_texts(saved["findings"])),
+        amplitudes=read_floats(saved["amplitudes"]),
+        fit=read_floats(saved["fit"]),
+        slow_noise=expect(bool, saved["slow_noise"]),
+        drifts=expect(int, saved["drifts"]),
+        stable=expect(bool, saved["stable"]),
+        rest_assumed=expect(bool, saved["rest_assumed"]),
+        contradicted=list(read_texts(saved["contradicted"])),
     )
     delays, orders = read_array(estimate["delays"]), read_array(estimate["pade_orders"]).astype(int)
     draws = read_system(estimate["design_draws"])

@@ -89,8 +89,8 @@ def check_zeros(model: PlantModel, modes: list[InternalMode]) -> None:
 def free_outputs(model: PlantModel) -> list[int]:
     """The first outputs that the inputs can hold at any levels: a cart's position, but not its pendulum's angle."""
     chosen: list[int] = []
-    for output in range(model.prompt.outputs):
-        if len(chosen) < model.prompt.inputs:
+    for output in range(model.delay_free.outputs):
+        if len(chosen) < model.delay_free.inputs:
             with suppress(InfeasibleError):
                 check_zeros(model, [InternalMode(0.0, [*chosen, output])])
                 chosen.append(output)

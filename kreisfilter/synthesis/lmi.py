@@ -60,16 +60,16 @@ class _Demands:
     def others(self, unknowns: _Unknowns, inside: float) -> list[np.ndarray]:
         """Negative definite if the poles are in the damping's cone, and if every plant of the set is stabilised."""
         X = self.closed(unknowns)
-        even, odd = X + X.mT, X - X.mT
+        symmetric, skew = X + X.mT, X - X.mT
         matrices = []
         if self.region.damping:
             cosine = self.region.damping * (1 + inside * (1 - self.region.damping))
             sine = np.sqrt(1 - cosine**2)
-            matrices.append(np.block([[sine * even, cosine * odd], [-cosine * odd, sine * even]]))
+            matrices.append(np.block([[sine * symmetric, cosine * skew], [-cosine * skew, sine * symmetric]]))
         if self.uncertainty:
             left, right = self.uncertainty
             P, multiplier = unknowns.P, unknowns.multiplier
-            worst = even + (1 + inside) * multiplier * (left @ left.T)
+            worst = symmetric + (1 + inside) * multiplier * (left @ left.T)
             matrices.append(np.block([[worst, P @ right.T], [right @ P, -multiplier * np.eye(len(right))]]))
         return matrices
 
@@ -98,8 +98,8 @@ def lmi_gain(
     input_scale = np.linalg.norm(B, 2) or 1.0
     if uncertainty:
         left, right = inverse @ uncertainty.left / rate, uncertainty.right @ T
-        even = np.sqrt(np.linalg.norm(right, 2) / (np.linalg.norm(left, 2) + 1e-300))
-        uncertainty = NormBounded(left * even, right / even)
+        balance = np.sqrt(np.linalg.norm(right, 2) / (np.linalg.norm(left, 2) + 1e-300))
+        uncertainty = NormBounded(left * balance, right / balance)
     demands = _Demands(
         inverse @ problem.A @ T / rate, B / input_scale, Region(region.decay / rate, region.damping), uncertainty
     )

@@ -129,7 +129,9 @@ def _regulator(
 ) -> Gain:
     problem = weights.regulator(plant, internal)
     # The internal model's modes are in reach unless the plant has a zero there, which has been refused already.
-    check_reach(weights.regulator(model.prompt, InternalModel.none(model.prompt.outputs)), spec.region, model.units)
+    check_reach(
+        weights.regulator(model.delay_free, InternalModel.none(model.delay_free.outputs)), spec.region, model.units
+    )
     if spec.objective == "stabilize":
         K, route = feasible_gain(problem, spec.region, spec.solver, model.slowest_rate)
     else:
@@ -158,7 +160,7 @@ def tuned_internal_model(model: PlantModel, spec: Specification, weights: Weight
 def _kalman_gain(model: PlantModel, region: Region, weights: Weights, solver: str | None) -> Gain:
     """The optimal L, or the nearest that keeps the observer's poles in the region."""
     dual = weights.noises(model.nominal).transposed()
-    check_reach(weights.noises(model.prompt).transposed(), region, model.units)
+    check_reach(weights.noises(model.delay_free).transposed(), region, model.units)
     K, route = optimal_gain(dual, region, solver)
     return Gain(K.T @ weights.sensor, route)
 
@@ -166,7 +168,7 @@ def _kalman_gain(model: PlantModel, region: Region, weights: Weights, solver: st
 def observer_with_poles(model: PlantModel, poles: np.ndarray, weights: Weights) -> tuple[System, Observer]:
     """The plant, with its dead times approximated as closely as the filter has room for, and an observer of it."""
     for highest in range(model.pade_orders.max(), -1, -1):
-        plant = with_delays(model.prompt, model.delays, np.minimum(model.pade_orders, highest))
+        plant = with_delays(model.delay_free, model.delays, np.minimum(model.pade_orders, highest))
         observed = padded(plant, poles)
         noisy = weights.noises(observed)
         with suppress(np.linalg.LinAlgError):

@@ -84,8 +84,8 @@ def test_the_delay_margin_is_the_limit_of_stability(designs, name):
     margin, m = designs[plant.name].assess(K).delay_margin, plant.ninputs
 
     def bears_delay(delay):
-        late, prompt = ct.ss(ct.tf(*ct.pade(delay, 6))), ct.ss([], [], [], 1)
-        inputs = [ct.append(*(late if chosen else prompt for chosen in row)) for row in np.eye(m)]
+        late, delay_free = ct.ss(ct.tf(*ct.pade(delay, 6))), ct.ss([], [], [], 1)
+        inputs = [ct.append(*(late if chosen else delay_free for chosen in row)) for row in np.eye(m)]
         return all(stable(ct.ss(K) * plant * delayed, np.ones(m)) for delayed in inputs)
 
     assert bears_delay(0.995 * margin)

@@ -208,6 +208,33 @@ def test_a_closed_loop_without_outside_excitation_is_not_trusted(controller, noi
     assert design is None or "outside excitation" in " ".join(design.report_.reasons)
 
 
+def loaded_loop_log(dither):
+    """A lag under a PI, with a slowly varying load of about 0.7 rms and steps of this size added to the input."""
+    rng, y, integral, rows = np.random.default_rng(0), 0.0, 0.0, []
+    loads = lfilter([0.3], [1, -0.9], rng.standard_normal(3000))
+    for load, added in zip(loads, dither * random_steps(3000, 10)[:, 0], strict=True):
+        reading = y + 0.01 * rng.standard_normal()
+        integral -= 0.1 * reading
+        rows.append([integral - 2 * reading + added, reading])
+        y = 0.95 * y + 0.05 * (rows[-1][0] + load)
+    return Experiment(*np.transpose(rows), dt=1)
+
+
+def test_a_closed_loop_in_which_the_load_outweighs_the_excitation_is_not_trusted():
+    (reason,) = quiet_fit(DataDrivenStabilizer(1), loaded_loop_log(dither=0.8)).report_.reasons
+    assert "may show the running controller and not the plant" in reason
+    assert DataDrivenStabilizer(1).fit(loaded_loop_log(dither=10)).report_.trusted
+
+
+def test_gain_near_the_nyquist_frequency_is_not_trusted_since_a_mode_above_it_goes_unseen():
+    plant, t = ct.tf(1, [1, 1]) * ct.tf(900**2, [1, 18, 900**2]), np.arange(2000) / 20
+    design = DataDrivenStabilizer(1).fit(run_experiment(plant, t, random_steps(2000, 20), noise=0.01))
+    assert ct.feedback(plant, 30).poles().real.max() > 0 > ct.feedback(plant, 10).poles().real.max()
+    (reason,) = design.assess(30).reasons
+    assert "near the log's Nyquist frequency" in reason
+    assert design.assess(10).trusted
+
+
 @pytest.mark.parametrize("order", ["auto", 4])
 def test_an_undamped_mode_that_the_input_barely_reaches_is_not_passed_over(order):
     ring = ct.ss([[1e-3, 9], [-9, 1e-3]], [[1e-5], [0]], [[1, 0]], 0)

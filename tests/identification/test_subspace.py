@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 
-from kreisfilter.identification import tuning
-from kreisfilter.identification.subspace import PastAndPresent, SubspaceEstimate
-from kreisfilter.identification.subspace_poles import band_poles
-from kreisfilter.identification.subspace_starts import SubspaceStarts
+from kreisfilter.identification.subspace import (
+    FILTER_BANDS,
+    PastAndPresent,
+    SubspaceEstimate,
+    SubspaceStarts,
+    band_poles,
+)
 from tests.identification.support import (
     MIMO,
     MIMO_K,
@@ -22,7 +25,7 @@ FEEDBACK = np.array([[0.5, 0.0], [0.0, 0.5]])
 
 
 def filtered(record, order=8):
-    return PastAndPresent.of(record, band_poles(record, order, tuning.FILTER_BANDS[1]))
+    return PastAndPresent.of(record, band_poles(record, order, FILTER_BANDS[1]))
 
 
 def test_nearly_exact_data_give_the_order_and_the_dynamics():
@@ -65,5 +68,5 @@ def test_a_start_is_handed_out_once():
 
 def test_a_filter_forgets_within_a_short_log():
     record = record_of(noisy_run(SISO, np.random.default_rng(0), 100))
-    poles = band_poles(record, 10, tuning.FILTER_BANDS[3])
+    poles = band_poles(record, 10, FILTER_BANDS[3])
     assert 30 < (-2 / poles.real).sum() <= 40

@@ -15,7 +15,7 @@ from kreisfilter import (
     StabilizableDecomposer,
     solve_lmi,
 )
-from kreisfilter.stabilizer import source
+from kreisfilter.paper import decomposed_data
 from tests.support import PAPER, PAPER_POLES, paper_design, paper_log, quiet_fit, random_plant, stabilises, steps_log
 
 SHAPES = [((2, 1), 2), ((3, 1), 1), ((1, 2, 1), 2), ((3,), 1), ((3, 2), 3)]
@@ -92,16 +92,18 @@ def test_a_broken_decomposition_gives_no_stable_loop(broken, objective):
 
 @pytest.mark.parametrize("options", [{}, {"filter": KreisselmeierFilter(poles=PAPER_POLES)}, {"decay_rate": 2}])
 def test_a_wrong_model_changes_the_verdict_and_not_the_gain(monkeypatch, options):
-    log, identify_plant = steps_log(PAPER, 1e-3), source.identify_plant
+    log, identify = steps_log(PAPER, 1e-3), decomposed_data.identify
     design = DataDrivenStabilizer(method="direct", **options).fit(log)
 
     def with_the_wrong_sign(*arguments):
-        found = identify_plant(*arguments)
+        found = identify(*arguments)
         plant = found.model.nominal
-        wrong = replace(found.model, prompt=plant._replace(A=3 * plant.A, B=-plant.B), output_sizes=np.full(2, np.nan))
+        wrong = replace(
+            found.model, delay_free=plant._replace(A=3 * plant.A, B=-plant.B), output_sizes=np.full(2, np.nan)
+        )
         return replace(found, model=wrong)
 
-    monkeypatch.setattr(source, "identify_plant", with_the_wrong_sign)
+    monkeypatch.setattr(decomposed_data, "identify", with_the_wrong_sign)
     misjudged = quiet_fit(DataDrivenStabilizer(method="direct", **options), log)
     np.testing.assert_array_equal(misjudged.gain_, design.gain_)
     assert (design.report_.trusted, misjudged.report_.trusted) == (True, False)

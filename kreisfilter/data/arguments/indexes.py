@@ -53,7 +53,7 @@ def aligned(**tables: Any) -> list[Any]:
 
 
 def _telling_indexes(tables: Mapping[str, Any]) -> dict[str, Any]:
-    """Beside an index of times or text, pandas' default of 0, 1, 2, ... says no more than a plain array does."""
+    """The indexes that identify rows. Beside one of times or text, pandas' default of 0, 1, 2, ... is ignored."""
     indexes = {name: index_of(table) for name, table in tables.items() if index_of(table) is not None}
     if all(index.dtype.kind in "iu" for index in indexes.values()):
         return indexes

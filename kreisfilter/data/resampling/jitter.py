@@ -57,9 +57,13 @@ def _ticks(elapsed: np.ndarray, step: float) -> np.ndarray:
 
 
 def _outputs_follow(scatter: np.ndarray, ticks: np.ndarray, y: np.ndarray) -> bool:
-    """A reading that was really late is off by its slope times the lateness. The regression on that gives 1, or 0."""
-    even = np.rint(ticks[2:] - ticks[:-2]) == 2
-    slopes, bends = ((y[2:] - y[:-2]) / 2)[even], np.diff(y, 2, axis=0)[even]
+    """Whether the readings were really taken at the scattered times of their stamps.
+
+    A reading that was taken late differs by its slope times the delay. The regression of the readings on that product
+    gives 1 if the stamps are true, and 0 if the clock was steady.
+    """
+    no_tick_lost = np.rint(ticks[2:] - ticks[:-2]) == 2
+    slopes, bends = ((y[2:] - y[:-2]) / 2)[no_tick_lost], np.diff(y, 2, axis=0)[no_tick_lost]
     sizes = np.linalg.norm(bends, axis=0) + 1e-300
-    expected = slopes * np.diff(scatter, 2)[even, None] / sizes
+    expected = slopes * np.diff(scatter, 2)[no_tick_lost, None] / sizes
     return bool((expected * bends / sizes).sum() > (expected**2).sum() / 2)

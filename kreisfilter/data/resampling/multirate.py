@@ -106,7 +106,7 @@ def _with_free_ticks(t: np.ndarray, step: float, signals: Sequence[Readings]) ->
 
 
 def _snapped(signal: Readings, t: np.ndarray, step: float) -> Readings:
-    """With each reading that all but falls on a row moved onto it."""
+    """The signal with each reading that nearly coincides with a row moved onto that row."""
     nearest = _nearest(signal.t, t)
     mutual = _nearest(t, signal.t[nearest]) == np.arange(len(t))
     close = mutual & (abs(signal.t[nearest] - t) <= SAME_INSTANT * step)
@@ -124,7 +124,7 @@ def _sampled_spans(signal: Readings, longest: float) -> _Spans:
 
 
 def _held_spans(signal: Readings, longest: float) -> _Spans:
-    """An input that is logged when it changes is known until it is marked as bad. A periodic one must keep coming."""
+    """When a held input is known: until it is marked as bad if it is logged on change, and else between its holes."""
     steps = np.diff(signal.t)
     usual = np.median(steps) if len(signal.t) >= PERIODIC_READINGS else None
     if usual and (abs(steps - usual) < usual / 2).mean() >= PERIODIC_SHARE:

@@ -48,7 +48,10 @@ class Stretches:
 
 
 def really_stands_still(signal: Stretches) -> bool:
-    """Whether it often rests and then moves on as usual, as a simulated integrator does. A stale reading catches up."""
+    """Whether the signal itself often rests, as a simulated integrator does.
+
+    It then moves on by a step of the usual size, whereas a stale reading catches up with a jump.
+    """
     changes, lengths = abs(np.diff(signal.values)), signal.lengths[:-1]
     usual, after_rests = changes[lengths == 1], changes[lengths >= LONG_REST]
     return bool(

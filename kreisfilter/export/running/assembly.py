@@ -41,7 +41,7 @@ def assemble_law(design: Design, loop: Loop, settings: Settings) -> Assembled:
     """`loop` is the design's digital one."""
     model, task = design.model, _task(design, loop, settings)
     chosen, observer = choose(task), Observer.of(task)
-    plant = model.units.user_plant(model.prompt)
+    plant = model.units.user_plant(model.delay_free)
     law = Law(
         servo=servo_for(task, chosen, settings, integrates=bool(_integrated(design))),
         observer=observer,
@@ -65,14 +65,12 @@ def _task(design: Design, loop: Loop, settings: Settings) -> Task:
     regulator = design.regulator and design.regulator.controller
     pid = regulator if isinstance(regulator, PidLoops) else None
     room = np.minimum(limits.high - model.operating_input, model.operating_input - limits.low)
-    omega = loop.frequencies
-    noise_gains = loop.sensitivity(omega) @ loop.controller.response(loop.points(omega))
     task = Task(
         model=model,
         period=period,
         feedback=loop.controller,
         bandwidth=units.per_sample(design.report.bandwidth) or geometric_mean(np.sort(abs(loop.poles))[: model.order]),
-        noise_gain=float(abs(noise_gains * design.sizes).max()),
+        noise_gain=float(abs(loop.noise_gains * design.sizes).max()),
         followers=followers(design),
         movers=sorted(pid.inputs.tolist()) if pid else list(range(len(room))),
         sizes=design.sizes,

@@ -102,7 +102,7 @@ def _is_state(cell: str) -> bool:
 
 
 def _bad_rows(quality: Signal) -> np.ndarray:
-    """Words that say so. Of codes, those below OPC's good ones if any is good, and otherwise all but the commonest."""
+    """Rows of bad quality: by a word, by a code below OPC's good ones, or else by any but the commonest code."""
     if isinstance(quality, Column):
         words, numbers = np.unique(quality.cells, return_inverse=True)
         if not all(word.isdecimal() for word in words):

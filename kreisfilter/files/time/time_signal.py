@@ -98,7 +98,7 @@ def _check_looks_like_seconds(signal: Signal, times: np.ndarray, rows: np.ndarra
 
 
 def _is_usual_in_seconds(step: float) -> bool:
-    """Whether people log at this many seconds. They choose 30, 300 or 3600 of those, and 50, 100 or 4000 ticks."""
+    """Whether people choose this step in seconds, as they do 30 or 300. In milliseconds they choose 50 or 100."""
     if step <= SHORT_STEP or step in ROUND_STEPS:
         return True
     nearest = 30 * float(np.rint(step / 30))

@@ -15,10 +15,30 @@ import scipy.fft
 import scipy.linalg as sl
 
 from kreisfilter.data.record import Record, Run
-from kreisfilter.identification import tuning
-from kreisfilter.identification.subspace_poles import affordable_filter_order, band_poles
+from kreisfilter.identification.constants import TINY_ROOT, USEFUL_DELAY
+from kreisfilter.identification.subspace import FilterBand, affordable_filter_order, band_poles
 from kreisfilter.numerics.filter_bank.cascade import cascade, midpoint
 from kreisfilter.numerics.lti.recursion import Recursion
+
+DELAY_BAND = FilterBand(slowest=20, fastest=1.0, order=6)  # of the filter; a longer one could itself mimic a delay
+DELAY_STATES = 64  # the most states of that filter over all signals, since a trial costs their number squared
+DELAY_SAMPLES = 1 << 17  # the most that are scanned of a run
+DELAY_RUNS = 8  # only the longest runs are scanned
+DELAY_SKIPPED = 0.05  # the share of a run that is left out at its start, where it answers earlier inputs
+DELAY_ROOM = 1.1  # a second scan leaves out this many times the delay that the first one found
+DELAY_RIDGE = 1e-12  # of a column's energy: keeps the normal equations positive definite
+MAX_INPUT_DELAY = 0.4  # of a run
+MAX_OUTPUT_DELAY = 0.1  # of a run, beyond the delay of the earliest output
+DELAY_RATIO = 1.5  # between neighbouring delays in the first, coarse trials
+DELAY_SWEEPS = 4  # the most passes over all signals; one wrong delay blurs the others
+DELAY_CHANCE = 4.0  # times the root of an output's shift: two standard errors of the cost, as other rows come in
+DELAY_TOLERANCE = 10.0  # a delay whose cost is within this of the best fits about as well
+HIDDEN_RESPONSE = 0.2  # a delay that raises the cost per sample by this much has passed the start of the response
+# Delays are evident if they lower the cost by both of these. For long delays, `USEFUL_DELAY` replaces the second.
+EVIDENT_DELAY = 40.0
+EVIDENT_DELAY_SHARE = 0.1  # per sample
+SHORT_DELAY = 20  # samples. Up to this, a model without the delay is always tried too
+PREDICTABLE_PHASE = 6.0  # radians at a smooth input's highest frequency: the filter predicts it that far ahead
 
 
 class DelayGuess(NamedTuple):
@@ -27,31 +47,31 @@ class DelayGuess(NamedTuple):
 
 
 def guess_delays(record: Record) -> DelayGuess:
-    """The first rows answer inputs from before the log. A delay that is longer than those is scanned for again."""
-    skipped = 0 if record.at_rest else int(tuning.DELAY_SKIPPED * min(record.longest, tuning.DELAY_SAMPLES))
+    """Scan without the first rows, which answer inputs from before the log. A longer delay is scanned for again."""
+    skipped = 0 if record.at_rest else int(DELAY_SKIPPED * min(record.longest, DELAY_SAMPLES))
     guess = _guess(record, skipped, (0,) * (record.inputs + record.outputs))
     longest = guess.delays[: record.inputs].max()
     if record.at_rest or longest <= skipped or not guess.evident:
         return guess
-    again = _guess(record, int(tuning.DELAY_ROOM * longest), tuple(guess.delays.astype(int).tolist()))
+    again = _guess(record, int(DELAY_ROOM * longest), tuple(guess.delays.astype(int).tolist()))
     return again if again.evident else guess
 
 
 def _guess(record: Record, skipped: int, delays: tuple[int, ...]) -> DelayGuess:
-    """One signal at a time from these delays, the inputs first."""
+    """Coordinate descent from these delays: one signal at a time, the inputs first."""
     scan = _Scan(record, skipped)
     without = scan.cost((0,) * len(delays))
-    for _ in range(tuning.DELAY_SWEEPS if len(scan.channels) > 1 else 1):
+    for _ in range(DELAY_SWEEPS if len(scan.channels) > 1 else 1):
         before = delays
         for channel in scan.channels:
             delays = scan.onset(delays, channel)
-        share = tuning.USEFUL_DELAY if max(delays) > tuning.SHORT_DELAY else tuning.EVIDENT_DELAY_SHARE
-        evident = without - scan.cost(delays) > max(tuning.EVIDENT_DELAY, share * scan.count)
+        share = USEFUL_DELAY if max(delays) > SHORT_DELAY else EVIDENT_DELAY_SHARE
+        evident = without - scan.cost(delays) > max(EVIDENT_DELAY, share * scan.count)
         if delays == before or not evident:
             break
-    # A smooth input tells its own near future, so within that a better fit may only be a better filter.
-    foreseeable = record.hold == "smooth" and max(delays) * record.band < tuning.FORESEEN_PHASE
-    return DelayGuess(np.array(delays, float), evident and not foreseeable)
+    # A smooth input can be predicted a little ahead, so a short delay may fit better without being real.
+    predictable = record.hold == "smooth" and max(delays) * record.band < PREDICTABLE_PHASE
+    return DelayGuess(np.array(delays, float), evident and not predictable)
 
 
 class _Filtered(NamedTuple):
@@ -67,13 +87,13 @@ class _Scan:
     def __init__(self, record: Record, skipped: int) -> None:
         self._m, self._p = record.inputs, record.outputs
         self.channels = range(self._m + (self._p if record.outputs_can_lag else 0))
-        band = tuning.DELAY_BAND
-        order = max(min(band.order, tuning.DELAY_STATES // (self._m + self._p)), 1)
+        band = DELAY_BAND
+        order = max(min(band.order, DELAY_STATES // (self._m + self._p)), 1)
         poles = band_poles(record, affordable_filter_order(record, order), band)
         self._F, self._g = midpoint(*cascade(poles))
-        runs = sorted(record.runs, key=lambda run: -run.samples)[: tuning.DELAY_RUNS]
-        self._longest = min(runs[0].samples, tuning.DELAY_SAMPLES)
-        self._room = int(tuning.MAX_OUTPUT_DELAY * self._longest) if record.outputs_can_lag else 0
+        runs = sorted(record.runs, key=lambda run: -run.samples)[:DELAY_RUNS]
+        self._longest = min(runs[0].samples, DELAY_SAMPLES)
+        self._room = int(MAX_OUTPUT_DELAY * self._longest) if record.outputs_can_lag else 0
         runs = [run for run in runs if 2 * run.samples > self._longest]
         self._runs = [self._filtered(run, skipped, record.at_rest) for run in runs]
         self.count = sum(len(each.rows) for each in self._runs)
@@ -81,7 +101,7 @@ class _Scan:
 
     def onset(self, delays: tuple[int, ...], channel: int) -> tuple[int, ...]:
         """The delays with the best one for this channel."""
-        limit = int(tuning.MAX_INPUT_DELAY * self._longest) if channel < self._m else self._room
+        limit = int(MAX_INPUT_DELAY * self._longest) if channel < self._m else self._room
         costs: dict[int, float] = {}
 
         def moved(delay: int) -> tuple[int, ...]:
@@ -92,8 +112,8 @@ class _Scan:
             return costs[delay] - min(costs.values())
 
         trial = 0
-        while trial <= limit and rise(trial) < tuning.HIDDEN_RESPONSE * self.count + tuning.EVIDENT_DELAY:
-            trial = max(trial + 1, int(tuning.DELAY_RATIO * trial))
+        while trial <= limit and rise(trial) < HIDDEN_RESPONSE * self.count + EVIDENT_DELAY:
+            trial = max(trial + 1, int(DELAY_RATIO * trial))
         if trial > limit:  # the response has not shown, and may be too brief for those trials
             rise(min(self._strongest_lag(channel), limit))
         rise(delays[channel])
@@ -105,13 +125,13 @@ class _Scan:
             rise(min(best + step, limit))
             nearby = min(costs, key=lambda delay: costs[delay])
             best, step = nearby, step if nearby != best else step // 2
-        worse = [delay for delay in costs if delay > best and rise(delay) > tuning.DELAY_TOLERANCE]
+        worse = [delay for delay in costs if delay > best and rise(delay) > DELAY_TOLERANCE]
         if not worse:  # nothing shows when this signal acts
             return moved(0)
         too_long = min(worse)
         while too_long - best > 1:
             middle = (best + too_long) // 2
-            best, too_long = (best, middle) if rise(middle) > tuning.DELAY_TOLERANCE else (middle, too_long)
+            best, too_long = (best, middle) if rise(middle) > DELAY_TOLERANCE else (middle, too_long)
         return moved(best)
 
     def _filtered(self, run: Run, skipped: int, at_rest: bool) -> _Filtered:
@@ -137,11 +157,11 @@ class _Scan:
             rest = _root(table @ table.T)[len(each.own) :, len(each.own) :]
             gram = gram + rest.T @ rest
         # An output that is moved brings other readings into the rows, whose noise differs by chance.
-        chance = tuning.DELAY_CHANCE * np.sqrt(len(self._runs) * np.array(delays[self._m :])).sum()
+        chance = DELAY_CHANCE * np.sqrt(len(self._runs) * np.array(delays[self._m :])).sum()
         return float(2 * self.count * np.log(np.diag(_root(gram))[-self._p :]).sum() + chance)
 
     def _strongest_lag(self, channel: int) -> int:
-        """Just before the lag at which this signal's changes correlate most with those on the other side."""
+        """One sample less than the lag of the largest cross-correlation between the changes of inputs and outputs."""
         run = self._runs[0].run
         size = scipy.fft.next_fast_len(2 * self._longest, real=True)
         U, Y = (scipy.fft.rfft(np.diff(signals[:, : self._longest]), size) for signals in (run.u, run.y))
@@ -158,5 +178,5 @@ def _window(signals: np.ndarray, rows: range, shift: int) -> np.ndarray:
 
 
 def _root(gram: np.ndarray) -> np.ndarray:
-    ridge = tuning.DELAY_RIDGE * np.diag(gram) + tuning.TINY_ROOT
+    ridge = DELAY_RIDGE * np.diag(gram) + TINY_ROOT
     return sl.cholesky(gram + np.diag(ridge), check_finite=False)

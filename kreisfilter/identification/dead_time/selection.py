@@ -8,15 +8,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kreisfilter.data.record import Record
-from kreisfilter.identification import tuning
-from kreisfilter.identification.dead_time.scan import guess_delays
+from kreisfilter.identification.constants import USEFUL_DELAY
+from kreisfilter.identification.dead_time.scan import SHORT_DELAY, guess_delays
 from kreisfilter.identification.diagnostics.feedback import feedback_is_possible
 from kreisfilter.identification.prediction_error.delayed_log import aligned, aligned_like, realigned
 from kreisfilter.identification.prediction_error.modes import pole_rates
 from kreisfilter.identification.prediction_error.predictor import Predictor
-from kreisfilter.identification.prediction_error.refinement import refine
+from kreisfilter.identification.prediction_error.refinement import POLISH_STEPS, refine
 from kreisfilter.identification.prediction_error.variable_projection import fit_if_stable
+from kreisfilter.identification.structure.candidates import ORDERS_ABOVE
+from kreisfilter.identification.structure.descent import MIN_IMPROVEMENT
 from kreisfilter.identification.structure.order_selection import FirstModel, OrderSelection
+
+STAND_IN = 0.7  # a mode may be mimicking a dead time if rate × dead time exceeds this; Padé's first pole has 2
+DELAY_MARGIN = 2  # samples by which a dead time may grow before the rows have to be chosen again
+MAX_REALIGNMENTS = 5  # times that the rows are chosen again
 
 
 @dataclass(frozen=True)
@@ -27,8 +33,8 @@ class Choice:
     search: OrderSelection
 
 
-def choose(records: Sequence[Record], max_order: int, stated: bool, first: FirstModel) -> Choice:
-    """Records that have their dead times already are searched as they are."""
+def select_with_dead_times(records: Sequence[Record], max_order: int, stated: bool, first: FirstModel) -> Choice:
+    """The best model, with or without dead times. Records that already have theirs are searched as they are."""
 
     def searched(records: Sequence[Record], limit: int = max_order) -> Choice:
         search = OrderSelection(records, limit, stated)
@@ -39,11 +45,11 @@ def choose(records: Sequence[Record], max_order: int, stated: bool, first: First
     guess = guess_delays(records[0])
     starts = _starts(records[0], guess.delays)
     if guess.evident:
-        # Steps that are joined by lines act as held ones half a sample earlier, which the dead time covers.
+        # A linear hold acts like a zero-order hold half a sample earlier, so with a dead time one hold is enough.
         delayed = searched(_with_delays(records[:1] if records[0].held else records, starts[0]))
-        if delayed.model.record.delays.max() > tuning.SHORT_DELAY:
+        if delayed.model.record.delays.max() > SHORT_DELAY:
             return _on_rows_that_fit(delayed)
-        plain = searched(records, max_order if stated else min(delayed.model.order + tuning.ORDERS_ABOVE, max_order))
+        plain = searched(records, max_order if stated else min(delayed.model.order + ORDERS_ABOVE, max_order))
         return _on_rows_that_fit(delayed) if _is_better(delayed, plain.model) else plain
 
     plain = searched(records)
@@ -51,14 +57,17 @@ def choose(records: Sequence[Record], max_order: int, stated: bool, first: First
         return plain
     for delays in starts if _may_hide_a_delay(plain, 1) else starts[:1]:
         search = OrderSelection(_with_delays(records, delays), max_order, stated)
-        rival = search.challenge(plain.model)
+        rival = search.best_with_dead_time(plain.model)
         if rival is not None and _is_better(Choice(rival, search), plain.model):
             return _on_rows_that_fit(Choice(rival, search))
     return plain
 
 
 def _is_better(delayed: Choice, plain: Predictor) -> bool:
-    """On the same rows. A dead time is also one more way to fit a misfit, so it must save a state or gain much."""
+    """Whether the model with dead times beats the one without, compared on the same rows.
+
+    A dead time can also absorb other model errors, so it must either save a state or lower the cost clearly.
+    """
     model = delayed.model
     if not model.record.delays.any():
         return False
@@ -66,53 +75,54 @@ def _is_better(delayed: Choice, plain: Predictor) -> bool:
     rival = fit_if_stable(rows, plain.dynamics, plain.noise)
     if rival is None:
         return True
-    # A controller's own lag makes old inputs look alike, so there a long dead time can pass for a slow mode.
-    doubtful = model.record.delays.max() > tuning.SHORT_DELAY and feedback_is_possible(plain.record)
+    # Under feedback the inputs are strongly autocorrelated, and a long dead time can then mimic a slow mode.
+    doubtful = model.record.delays.max() > SHORT_DELAY and feedback_is_possible(plain.record)
     saves_a_state = model.modal_order < plain.modal_order and not doubtful
-    margin = tuning.MIN_GAIN if saves_a_state else tuning.USEFUL_DELAY * rows.samples
+    margin = MIN_IMPROVEMENT if saves_a_state else USEFUL_DELAY * rows.samples
     criterion = delayed.search.descent.criterion_for(model)
-    return criterion(model) < criterion(refine(rival, max_steps=tuning.POLISH_STEPS)) - margin
+    return criterion(model) < criterion(refine(rival, max_steps=POLISH_STEPS)) - margin
 
 
 def _starts(record: Record, whole: np.ndarray) -> list[np.ndarray]:
-    """Dead times with half a sample more on each input and each late output, and then on the outputs alone.
+    """Starting values: the whole samples that the scan found, plus half a sample on some signals.
 
-    Only a dead time above zero is estimated, and the promptest output has none by definition.
+    Only a dead time above zero is estimated, so the half sample sets it free. The earliest output has none by
+    definition.
     """
     m = record.inputs
     inputs, outputs = whole[:m] + whole[m:].min(), whole[m:] - whole[m:].min()
     starts = [np.append(inputs + 0.5, outputs + 0.5 * (outputs > 0))]
     if record.outputs_can_lag:
-        promptest = np.arange(len(outputs)) == outputs.argmin()
-        starts.append(np.append(inputs, outputs + 0.5 * ~promptest))
+        earliest = np.arange(len(outputs)) == outputs.argmin()
+        starts.append(np.append(inputs, outputs + 0.5 * ~earliest))
         if not outputs.any():
-            starts.append(np.append(inputs, 0.5 * promptest))
+            starts.append(np.append(inputs, 0.5 * earliest))
     return starts
 
 
 def _with_delays(records: Sequence[Record], delays: np.ndarray) -> list[Record]:
-    first = aligned(records[0], delays, margin=tuning.DELAY_MARGIN)
+    first = aligned(records[0], delays, margin=DELAY_MARGIN)
     return [first, *(aligned_like(other, first) for other in records[1:])]
 
 
 def _may_hide_a_delay(choice: Choice, longest: float) -> bool:
-    """A dead time shows as a mode that is over within about as long, or is left in the errors."""
+    """Whether a dead time of this many samples may be hidden in a fast mode of the model, or left in its errors."""
     model = choice.model
-    if pole_rates(model.modal_A).max() * longest > tuning.STAND_IN:
+    if pole_rates(model.modal_A).max() * longest > STAND_IN:
         return True
     return not model.exact and choice.search.descent.tests_of(model).dynamics.significant
 
 
 def _on_rows_that_fit(choice: Choice) -> Choice:
-    """Refined again on other rows while its dead times have outgrown those that were left out."""
+    """If refinement has made the dead times longer than the rows left out for them, cut the log again and refit."""
     model = choice.model
-    for _ in range(tuning.MAX_REALIGNMENTS):
+    for _ in range(MAX_REALIGNMENTS):
         record, alignment = model.record, model.record.alignment
         inputs, outputs = np.split(record.delays, [record.inputs])
         assert alignment is not None
         if (record.at_rest or inputs.max() <= alignment.skipped) and outputs.max() < max(alignment.room, 1):
             break
-        start = fit_if_stable(aligned(record, record.delays, margin=tuning.DELAY_MARGIN), model.dynamics, model.noise)
+        start = fit_if_stable(aligned(record, record.delays, margin=DELAY_MARGIN), model.dynamics, model.noise)
         if start is None:
             break
         model = refine(start)

@@ -1,4 +1,4 @@
-"""Gather the facts about a fit that bear on trust into a `Diagnosis`, in the user's units."""
+"""Gather all that a fit shows about trust into a `Diagnosis`, in the user's units."""
 
 from __future__ import annotations
 
@@ -10,10 +10,17 @@ import scipy.fft
 from kreisfilter.data.facts import Facts
 from kreisfilter.data.record import Record
 from kreisfilter.data.screening.screen import set_aside
-from kreisfilter.identification import tuning
+from kreisfilter.identification.constants import DRIFT_CYCLES, DRIFT_GROWTH, TINY, UNDAMPED_DECAY
 from kreisfilter.identification.diagnostics.error_regression import whitened_errors
-from kreisfilter.identification.diagnostics.fault_tests import Outliers, input_tests, outliers, spectral_line
+from kreisfilter.identification.diagnostics.fault_tests import (
+    SPECTRUM_SAMPLES,
+    Outliers,
+    input_tests,
+    outliers,
+    spectral_line,
+)
 from kreisfilter.identification.diagnostics.feedback import (
+    NOISE_DRIVEN,
     feedback_is_possible,
     outside_inputs,
     past_outputs_move_inputs,
@@ -27,6 +34,10 @@ from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.model.diagnosis import Diagnosis
 from kreisfilter.numerics.lti.recursion import respond_each
 
+BAND_TAIL = 0.05  # the share of an input's power that lies below its band, and the share above it
+NEAR_NYQUIST = (2.0, 2.5, 3.0)  # frequencies at which a plant without feedthrough has rolled off
+ZERO_SPREAD = 1e-12  # keeps the errors of a constant output from being divided by zero
+
 
 def diagnose(
     part: PlantPart, tests: ResidualTests, needed_order: int, stated_order: int | None, facts: Facts
@@ -38,7 +49,7 @@ def diagnose(
     errors = whitened_errors(model)
     of_inputs = input_tests(record, errors)
     found_outliers = outliers(errors)
-    possible, noise_driven = feedback_is_possible(record), of_inputs.feedback > tuning.NOISE_DRIVEN
+    possible, noise_driven = feedback_is_possible(record), of_inputs.feedback > NOISE_DRIVEN
     # In open loop the errors would still explain a little of a slow input, by chance.
     outside = outside_inputs(record, errors) if possible or noise_driven else [run.u for run in record.runs]
     input_energies = _input_energies(model, outside)
@@ -98,7 +109,7 @@ def _rms_errors(model: Predictor) -> np.ndarray:
 
 
 def _energy_below_floor(model: Predictor, above_floor: list[np.ndarray]) -> float:
-    """Errors below the floor are systematic, so the whole of them may have gone into the model as bias."""
+    """The errors' energy below the noise floor. Those errors are systematic, so all of it may have biased the model."""
     whiten = np.linalg.inv(model.noise)
     pairs = zip(model.residuals, above_floor, strict=True)
     return float(sum(((whiten @ errors - above) ** 2).sum() for errors, above in pairs))
@@ -124,31 +135,31 @@ def _input_energies(model: Predictor, inputs: list[np.ndarray]) -> np.ndarray:
 
 def _input_bands(record: Record, inputs: list[np.ndarray]) -> np.ndarray:
     """(input, 2): the frequencies between which most of each input's power lies."""
-    size = scipy.fft.next_fast_len(min(record.longest, tuning.SPECTRUM_SAMPLES), real=True)
+    size = scipy.fft.next_fast_len(min(record.longest, SPECTRUM_SAMPLES), real=True)
     if record.at_rest:  # a step then shows as a pulse, of the run's length
         size *= 2
     spectra = [abs(scipy.fft.rfft(record.departures(u), size)) ** 2 for u in inputs]
     cumulative = np.cumsum(np.sum(spectra, axis=0)[:, 1:], axis=1)  # from the first frequency above zero
-    shares = np.array([tuning.BAND_TAIL, 1 - tuning.BAND_TAIL])
+    shares = np.array([BAND_TAIL, 1 - BAND_TAIL])
     edges = np.array([np.searchsorted(power, power[-1] * shares) for power in cumulative])
     return 2 * np.pi * (edges + 1) / size
 
 
 def _is_high_pass(model: Predictor) -> bool:
     """Whether the gain near the Nyquist frequency exceeds the log's mean gain, as a controller's inverse's does."""
-    gains = model.system.response(np.exp(1j * np.array(tuning.NEAR_NYQUIST)))
+    gains = model.system.response(np.exp(1j * np.array(NEAR_NYQUIST)))
     return bool(np.linalg.norm(model.record.sensors @ gains, axis=2).max() > 1)  # the signals are normalised
 
 
 def _ringing(part: PlantPart, errors: list[np.ndarray], stated_order: int | None) -> np.ndarray:
     """The frequencies of sustained motions, which may be modes of the plant that the inputs do not reach."""
     longest = part.model.record.longest
-    growth, frequencies = np.log(abs(part.noise_poles) + tuning.TINY) * longest, np.angle(part.noise_poles)
+    growth, frequencies = np.log(abs(part.noise_poles) + TINY) * longest, np.angle(part.noise_poles)
     # With a noise model, a random walk is as likely to be fitted as growing.
-    settles = (growth < tuning.DRIFT_GROWTH) | part.model.coloured
-    drifting = part.shows_its_gain & settles & (frequencies * longest < 2 * np.pi * tuning.DRIFT_CYCLES)
-    frequencies = frequencies[(growth > -tuning.UNDAMPED_DECAY) & ~drifting]
-    if part.model.drifts and not part.shows_its_gain:
+    settles = (growth < DRIFT_GROWTH) | part.model.coloured
+    drifting = part.shows_steady_gain & settles & (frequencies * longest < 2 * np.pi * DRIFT_CYCLES)
+    frequencies = frequencies[(growth > -UNDAMPED_DECAY) & ~drifting]
+    if part.model.drifts and not part.shows_steady_gain:
         frequencies = np.append(frequencies, 0.0)
     if stated_order is not None and part.order < stated_order:  # a line in the errors may be the missing mode
         line = spectral_line(errors)
@@ -161,7 +172,7 @@ def _place_of_worst(model: Predictor, found: Outliers) -> str:
     record = model.record
     run = record.runs[found.run]
     errors = record.sensors @ model.residuals[found.run]
-    sizes = abs(errors[:, found.sample]) / (errors.std(axis=1) + tuning.ZERO_SPREAD)
+    sizes = abs(errors[:, found.sample]) / (errors.std(axis=1) + ZERO_SPREAD)
     name = record.units.outputs.names[int(sizes.argmax())]
     place = f"output {name!r} at t = {record.time_at(run, found.sample):.12g}"
     several_experiments = record.runs[-1].experiment > 0

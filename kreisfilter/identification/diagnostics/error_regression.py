@@ -8,11 +8,17 @@ import numpy as np
 from scipy.special import chdtri
 
 from kreisfilter.data.record import Record
-from kreisfilter.identification import tuning
+from kreisfilter.identification.constants import AT_FLOOR, TEST_FASTEST
 from kreisfilter.identification.prediction_error.predictor import Predictor
-from kreisfilter.identification.subspace_poles import crowding
+from kreisfilter.identification.subspace import channel_factor
 from kreisfilter.numerics.filter_bank.cascade import spread
 from kreisfilter.numerics.linalg.regression import regress
+
+FALSE_ALARM = 1e-3  # the nominal rate of each chi-square test, when the model is right
+MAX_TEST_STATES = 8  # of the filter that the errors are regressed on; more would dilute the tests' power
+TEST_SAMPLES_PER_COEFFICIENT = 8  # in a run, so that the statistics are still near chi-square
+TEST_SLOWEST = 20  # that filter's slowest pole, in units of 1/N
+TEST_SLOWEST_CAP = 0.3  # and its upper bound, so that the filter spans a band in a short log too
 
 
 @dataclass(frozen=True)
@@ -24,7 +30,7 @@ class ChiSquareTest:
 
     @property
     def threshold(self) -> float:
-        return float(chdtri(self.freedom, tuning.FALSE_ALARM))
+        return float(chdtri(self.freedom, FALSE_ALARM))
 
     @property
     def significant(self) -> bool:
@@ -39,18 +45,18 @@ class ChiSquareTest:
 def whitened_errors(model: Predictor) -> list[np.ndarray]:
     """Each run's errors in units of their standard deviation, without the directions that are down at the floor."""
     _, sizes, directions = np.linalg.svd(model.noise / model.record.floor[:, None])
-    above_floor = directions[sizes > tuning.AT_FLOOR]
+    above_floor = directions[sizes > AT_FLOOR]
     whiten = above_floor.T @ above_floor @ np.linalg.inv(model.noise)
     return [whiten @ errors for errors in model.residuals]
 
 
 def poles_for_tests(record: Record) -> np.ndarray:
     """A short filter that spans the log's band, fastest pole first."""
-    samples_per_state = tuning.TEST_SAMPLES_PER_COEFFICIENT * crowding(record) * (record.inputs + record.outputs)
+    samples_per_state = TEST_SAMPLES_PER_COEFFICIENT * channel_factor(record) * (record.inputs + record.outputs)
     mean_run = record.samples // len(record.runs)
-    count = int(np.clip(mean_run // samples_per_state, 1, tuning.MAX_TEST_STATES))
-    slowest = min(tuning.TEST_SLOWEST * crowding(record) / record.longest, tuning.TEST_SLOWEST_CAP)
-    return np.sort(spread(slowest, tuning.TEST_FASTEST, count))
+    count = int(np.clip(mean_run // samples_per_state, 1, MAX_TEST_STATES))
+    slowest = min(TEST_SLOWEST * channel_factor(record) / record.longest, TEST_SLOWEST_CAP)
+    return np.sort(spread(slowest, TEST_FASTEST, count))
 
 
 def factor_left(targets: np.ndarray, regressors: list[np.ndarray]) -> np.ndarray:

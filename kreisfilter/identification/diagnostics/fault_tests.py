@@ -8,7 +8,6 @@ import numpy as np
 import scipy.fft
 
 from kreisfilter.data.record import Record
-from kreisfilter.identification import tuning
 from kreisfilter.identification.diagnostics.error_regression import (
     ChiSquareTest,
     energy_left,
@@ -16,6 +15,11 @@ from kreisfilter.identification.diagnostics.error_regression import (
     poles_for_tests,
 )
 from kreisfilter.numerics.filter_bank.filter_pass import Signals, filter_pass
+
+FEEDBACK_FLOOR = 1e-6  # of an input's standard deviation: a smaller part of it is rounding, whatever explains it
+OUTLIER_SIZE = 6.5  # standard deviations: Gaussian noise gets there once in ten thousand million samples
+LINE_MARGIN = 10.0  # a periodogram of white noise passes ln(its length) by this once in 20 000 logs
+SPECTRUM_SAMPLES = 1 << 17  # the most that are used of a run, which bounds the time of a periodogram
 
 
 @dataclass(frozen=True)
@@ -62,9 +66,9 @@ def spectral_line(errors: list[np.ndarray]) -> float | None:
     Each ordinate is exponential with mean 1 for such errors, so the largest of M lies near ln M.
     """
     for run_errors in errors:
-        e = run_errors[:, : tuning.SPECTRUM_SAMPLES]
+        e = run_errors[:, :SPECTRUM_SAMPLES]
         periodogram = abs(scipy.fft.rfft(e)) ** 2 / e.shape[1]  # (output, frequency)
-        if periodogram.max() > np.log(periodogram.size) + tuning.LINE_MARGIN:
+        if periodogram.max() > np.log(periodogram.size) + LINE_MARGIN:
             peak = periodogram.max(axis=0).argmax()
             return float(np.pi * peak / (periodogram.shape[1] - 1))
     return None
@@ -72,7 +76,7 @@ def spectral_line(errors: list[np.ndarray]) -> float | None:
 
 def outliers(errors: list[np.ndarray]) -> Outliers | None:
     """The whitened errors that Gaussian noise would not reach, or None."""
-    energy = float(sum((e[abs(e) > tuning.OUTLIER_SIZE] ** 2).sum() for e in errors))
+    energy = float(sum((e[abs(e) > OUTLIER_SIZE] ** 2).sum() for e in errors))
     if not energy:
         return None
     run = int(np.argmax([abs(e).max() for e in errors]))
@@ -81,7 +85,7 @@ def outliers(errors: list[np.ndarray]) -> Outliers | None:
 
 def _share_explained(u: np.ndarray, known: list[np.ndarray], further: list[np.ndarray], samples: int) -> float:
     """The largest share of some mix of inputs that the `further` regressors explain, of what the `known` leave."""
-    floor = tuning.FEEDBACK_FLOOR * np.sqrt(samples) * np.eye(u.shape[1])
+    floor = FEEDBACK_FLOOR * np.sqrt(samples) * np.eye(u.shape[1])
     before = np.vstack([factor_left(u, known), floor])
     after = np.vstack([factor_left(u, known + further), floor])
     least_left = np.linalg.svd(after @ np.linalg.pinv(before), compute_uv=False)[u.shape[1] - 1]

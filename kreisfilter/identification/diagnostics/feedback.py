@@ -8,13 +8,14 @@ possible, the model predicts from the past alone, and the log counts only for wh
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 from scipy.signal import lfilter
 
 from kreisfilter.data.record import Record, once_a_record
-from kreisfilter.identification import tuning
+from kreisfilter.identification.constants import SAME_LEVEL, TEST_FASTEST, TINY
 from kreisfilter.identification.diagnostics.error_regression import whitened_errors
 from kreisfilter.identification.diagnostics.fault_tests import input_tests
 from kreisfilter.identification.prediction_error.modes import Modes
@@ -25,6 +26,30 @@ from kreisfilter.numerics.filter_bank.cascade import spread
 from kreisfilter.numerics.filter_bank.filter_pass import Signals, filter_pass
 from kreisfilter.numerics.linalg.regression import regress
 from kreisfilter.numerics.lti.recursion import respond_each
+
+# An input that steps between a few levels
+STEP_LEVELS = 16  # a sum of a few binary signals has no more levels, and a controller's output has far more
+CONSECUTIVE_STEPS = 0.25  # the share of changes that may directly follow another; noise gives a half
+
+# An input of random values
+RANDOM_LAGS = 2  # of each signal, from which an input's new value is predicted. A PID needs no more
+RANDOM_MEMORY = 0.95  # the pole of the running means that are subtracted, which span about twenty samples
+RANDOM_MARGIN = 4  # the values are not random if the past explains this many times what chance would
+RANDOM_SAMPLES = 20_000  # the most that are used of a run
+MIN_RANDOM_VALUES = 10  # for each regressor
+PREDICTABLE = 0.5  # if the past explains this share of the outputs, a controller's output would be predictable too
+
+CLOSED_LOOP_SHARE = 0.05  # if past outputs explain this share of an input's prediction error, there is feedback
+NOISE_DRIVEN = 0.1  # the most of an input's power that the errors explain by chance, even in a short log
+RESOLVED_RATE = 0.5  # a faster mode is over within a sample or two, and so can mimic a feedthrough
+# Feedback puts the present noise into the present input, which mimics a linear hold or a feedthrough. So under
+# feedback these must halve an error variance, which lowers the cost per sample by this.
+HALVED_VARIANCE = math.log(2)
+
+# The filter that takes the noise's part out of the inputs
+OUTSIDE_STATES = 12  # enough to resolve the loop's modes
+OUTSIDE_SLOWEST = 50  # its slowest pole, in units of 1/N. With slower ones, chance would explain the slow excitation
+OUTSIDE_SAMPLES_PER_COEFFICIENT = 100  # so that chance explains only a hundredth of a white input
 
 
 @once_a_record
@@ -39,7 +64,7 @@ def feedback_is_possible(record: Record) -> bool:
 
 def carries_the_noise(model: Predictor) -> bool:
     """Whether the errors of a model that predicts from the past alone explain more of an input than chance does."""
-    return input_tests(model.record, whitened_errors(model)).feedback > tuning.NOISE_DRIVEN
+    return input_tests(model.record, whitened_errors(model)).feedback > NOISE_DRIVEN
 
 
 def as_if_held(linear: Record) -> Record:
@@ -52,38 +77,38 @@ def as_if_held(linear: Record) -> Record:
 
 def past_outputs_move_inputs(record: Record) -> bool:
     """Granger's test. It misses much feedback, since past inputs tell nearly all that past outputs do."""
-    return first_pass(record).feedback_share() > tuning.CLOSED_LOOP_SHARE
+    return first_pass(record).feedback_share() > CLOSED_LOOP_SHARE
 
 
 def _is_stepped(record: Record, channel: int) -> bool:
     """Whether an input moves between a few levels and rests on each. Noise would move it at every sample."""
     runs = [run.u[channel] for run in record.runs]
-    changes = np.hstack([abs(np.diff(u)) > tuning.SAME_LEVEL for u in runs])
+    changes = np.hstack([abs(np.diff(u)) > SAME_LEVEL for u in runs])
     consecutive = (changes[1:] & changes[:-1]).sum()
-    levels = max(np.count_nonzero(np.diff(np.sort(u)) > tuning.SAME_LEVEL) + 1 for u in runs)
-    return bool(levels <= tuning.STEP_LEVELS and consecutive <= tuning.CONSECUTIVE_STEPS * changes.sum())
+    levels = max(np.count_nonzero(np.diff(np.sort(u)) > SAME_LEVEL) + 1 for u in runs)
+    return bool(levels <= STEP_LEVELS and consecutive <= CONSECUTIVE_STEPS * changes.sum())
 
 
 def _is_random(record: Record, channel: int) -> bool:
-    """Whether the last samples tell nothing of an input's new values, though they tell most of the outputs.
+    """Whether an input's new values are unpredictable from the last samples, although the outputs are predictable.
 
-    A controller that passed on the outputs' noise would pass on their predictable part too. Both are taken about the
-    signals' recent means, since an experiment may move its operating point.
+    A controller that passed on the outputs' noise would pass on their predictable part too, so such an input is
+    open-loop. Running means are subtracted first, since an experiment may move its operating point.
     """
-    lags, memory = tuning.RANDOM_LAGS, tuning.RANDOM_MEMORY
-    runs = [np.vstack([run.u[channel], run.y])[:, : tuning.RANDOM_SAMPLES].T for run in record.runs]
+    lags, memory = RANDOM_LAGS, RANDOM_MEMORY
+    runs = [np.vstack([run.u[channel], run.y])[:, :RANDOM_SAMPLES].T for run in record.runs]
     present = np.vstack([run[lags:] for run in runs])
     past = np.vstack([np.hstack([run[lags - lag : -lag] for lag in range(1, lags + 1)]) for run in runs])
     means = np.vstack([lfilter([0, 1 - memory], [1, -memory], run, axis=0)[lags:] for run in runs])
-    changed = abs(present[:, 0] - past[:, 0]) > tuning.SAME_LEVEL
-    if changed.sum() < tuning.MIN_RANDOM_VALUES * past.shape[1]:
+    changed = abs(present[:, 0] - past[:, 0]) > SAME_LEVEL
+    if changed.sum() < MIN_RANDOM_VALUES * past.shape[1]:
         return False
 
     def by_chance(rows: np.ndarray) -> bool:
         share = _explained(present[rows, :1], past[rows], beyond=means[rows])[0]
-        return bool(share < tuning.RANDOM_MARGIN * past.shape[1] / rows.sum())
+        return bool(share < RANDOM_MARGIN * past.shape[1] / rows.sum())
 
-    outputs_predictable = _explained(present[:, 1:], past, beyond=means).min() > tuning.PREDICTABLE
+    outputs_predictable = _explained(present[:, 1:], past, beyond=means).min() > PREDICTABLE
     # A held level is new only where it changes, and a binary one is new also where it happens to repeat.
     return bool(outputs_predictable) and (by_chance(changed) or by_chance(np.ones_like(changed)))
 
@@ -93,7 +118,7 @@ def _explained(targets: np.ndarray, regressors: np.ndarray, beyond: np.ndarray) 
     known = np.column_stack([beyond, np.ones(len(beyond))])
     before = (regress(known, targets).residual ** 2).sum(axis=0)
     after = (regress(np.hstack([known, regressors]), targets).residual ** 2).sum(axis=0)
-    return 1 - after / np.maximum(before, tuning.TINY)
+    return 1 - after / np.maximum(before, TINY)
 
 
 def under_linear_hold(model: Predictor, linear: Record) -> Predictor | None:
@@ -103,21 +128,21 @@ def under_linear_hold(model: Predictor, linear: Record) -> Predictor | None:
     the errors only if the plant really answers that way, and not if the controller does.
     """
     modes = Modes(model.modal_A)
-    unresolved = [mode for mode in modes.indices if abs(modes.poles[mode] - 1) > tuning.RESOLVED_RATE]
+    unresolved = [mode for mode in modes.indices if abs(modes.poles[mode] - 1) > RESOLVED_RATE]
     if len(unresolved) == len(modes.indices):
         return None
     kept = modes.without(unresolved)
     A, C = kept.state_matrix(model.modal_A), model.C[:, model.modal] @ kept.right
     dynamics = replace(model.dynamics, A=A, C=C, K=None, drifts=0)
     candidate = fit_if_stable(linear, dynamics, model.noise)
-    if candidate is None or candidate.cost > model.cost - tuning.HALVED_VARIANCE * linear.samples:
+    if candidate is None or candidate.cost > model.cost - HALVED_VARIANCE * linear.samples:
         return None
     return candidate
 
 
 def outside_inputs(record: Record, errors: list[np.ndarray]) -> list[np.ndarray]:
-    """Each run's inputs, less what the present and past errors explain of them."""
-    poles = spread(tuning.OUTSIDE_SLOWEST / record.longest, tuning.TEST_FASTEST, _outside_order(record))
+    """The outside excitation in each run: the inputs, less what the present and past errors explain of them."""
+    poles = spread(OUTSIDE_SLOWEST / record.longest, TEST_FASTEST, _outside_order(record))
     pairs = list(zip(record.runs, errors, strict=True))
     data = filter_pass(poles, (Signals(filtered=[e], plain=[e, run.u]) for run, e in pairs))
     R = data.stacked()
@@ -132,5 +157,5 @@ def outside_inputs(record: Record, errors: list[np.ndarray]) -> list[np.ndarray]
 
 
 def _outside_order(record: Record) -> int:
-    affordable = record.samples // (tuning.OUTSIDE_SAMPLES_PER_COEFFICIENT * record.outputs)
-    return int(np.clip(affordable, 1, tuning.OUTSIDE_STATES))
+    affordable = record.samples // (OUTSIDE_SAMPLES_PER_COEFFICIENT * record.outputs)
+    return int(np.clip(affordable, 1, OUTSIDE_STATES))

@@ -14,8 +14,9 @@ import numpy as np
 from scipy.special import chdtri
 
 from kreisfilter.data.record import Run
-from kreisfilter.identification import tuning
+from kreisfilter.identification.constants import NEARLY_EXACT, TINY
 from kreisfilter.identification.diagnostics.error_regression import (
+    FALSE_ALARM,
     ChiSquareTest,
     energy_left,
     poles_for_tests,
@@ -23,9 +24,15 @@ from kreisfilter.identification.diagnostics.error_regression import (
 )
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.prediction_error.variable_projection import run_basis
-from kreisfilter.identification.subspace_poles import crowding
+from kreisfilter.identification.subspace import channel_factor
 from kreisfilter.numerics.filter_bank.filter_pass import Signals, filter_pass
 from kreisfilter.numerics.lti.recursion import free_responses
+
+WHITE_ABOVE = 150  # in units of 1/N: the fit absorbs slower noise, so the errors are white only above this frequency
+RESTORED_SAMPLES = 4096  # a longer run loses too small a share of its noise to its initial state to matter
+GUESS_MEMORY = 30  # samples, within which a predictor has mostly recovered from a wrong value
+VARIANCE_BLOCKS = 16  # parts of the log, between which the errors' variance is compared
+MODEL_ERROR_RIDGE = 1e-6  # of the filtered inputs' largest singular value, for directions that they do not excite
 
 
 @dataclass(frozen=True)
@@ -42,9 +49,9 @@ class ResidualTests:
 
     dynamics: ChiSquareTest  # the errors regressed on past inputs
     colour: ChiSquareTest  # and on their own past, beyond that
-    drift: float  # how many times more power than white noise the errors have in some band, beyond chance; at least 1
+    power_ratio: float  # of the errors in their worst band, to the most that white noise has there; at least 1
     model_error: ModelError
-    even: bool  # the errors are of one size throughout, with no more large ones than Gaussian noise has
+    homoscedastic: bool  # the errors are of one size throughout, with no more large ones than Gaussian noise has
 
     @property
     def significant(self) -> bool:
@@ -52,18 +59,18 @@ class ResidualTests:
 
 
 def _with_fitted_noise_restored(model: Predictor, errors: list[np.ndarray]) -> list[np.ndarray]:
-    """Each run's initial state and offset take some noise out of its errors, and leave them slightly coloured.
+    """Add back random noise where each run's fitted initial state and offset have absorbed some.
 
-    Over many runs that adds up to more than chance. Fresh noise in its place makes white errors white again.
+    That absorption leaves the errors slightly coloured, and over many runs the colour test would take it for real.
     """
     record, p = model.record, model.record.outputs
     basis = run_basis(record, model.F, model.K, model.C)
     own = basis[:, : basis.shape[1] - p * model.one_offset]
     taken = (len(errors) - 1) * own.shape[1]
-    if taken**2 < record.samples or model.noise_over(record.floor) < tuning.NEARLY_EXACT:
+    if taken**2 < record.samples or model.noise_over(record.floor) < NEARLY_EXACT:
         return errors
     rng, whiten = np.random.default_rng(0), np.linalg.inv(model.noise)
-    count = min(record.longest, tuning.RESTORED_SAMPLES)
+    count = min(record.longest, RESTORED_SAMPLES)
     effects = np.concatenate([free_responses(model.F, whiten @ model.C, count), whiten.T[..., None].repeat(count, 2)])
     effects = np.tensordot(effects, own, (0, 0))  # (output, sample, unknown)
     directions = cache(lambda length: np.linalg.qr(effects[:, :length].reshape(p * length, -1))[0])
@@ -78,7 +85,7 @@ def _with_fitted_noise_restored(model: Predictor, errors: list[np.ndarray]) -> l
 
 
 def residual_tests(model: Predictor) -> ResidualTests:
-    """Test for missing dynamics, colour and drift, with one pass over inputs and errors."""
+    """Test for missing dynamics, colour and heteroscedasticity, with one pass over inputs and errors."""
     record = model.record
     m, p = record.inputs, record.outputs
     poles = poles_for_tests(record)
@@ -90,24 +97,26 @@ def residual_tests(model: Predictor) -> ResidualTests:
     errors = data.plain(R)
 
     # Fitting takes the slowest noise out of the errors. Slow filter states would report that hole as colour.
-    fast_states = max(int((-poles.real * record.longest > tuning.WHITE_ABOVE * crowding(record)).sum()), 1)
+    fast_states = max(int((-poles.real * record.longest > WHITE_ABOVE * channel_factor(record)).sum()), 1)
     after_inputs = energy_left(errors, [past_u])
     after_both = energy_left(errors, [past_u, past_errors[..., :fast_states]])
     return ResidualTests(
         dynamics=ChiSquareTest(float((errors**2).sum()) - after_inputs, freedom=p * m * len(poles)),
         colour=ChiSquareTest(after_inputs - after_both, freedom=p * p * fast_states),
-        drift=_drift(past_errors, poles, record.samples),
+        power_ratio=_power_ratio(past_errors, poles, record.samples),
         model_error=ModelError(poles, _shrunk_coefficients(past_u, errors)),
-        even=_is_even(np.hstack(whitened)[:, ~np.hstack([_after_guesses(run) for run in record.runs])]),
+        homoscedastic=_is_homoscedastic(
+            np.hstack(whitened)[:, ~np.hstack([_after_guesses(run) for run in record.runs])]
+        ),
     )
 
 
-def _drift(past_errors: np.ndarray, poles: np.ndarray, samples: int) -> float:
+def _power_ratio(past_errors: np.ndarray, poles: np.ndarray, samples: int) -> float:
     """The largest power of the filtered errors, over the most that white errors would give that state by chance."""
     power = (past_errors**2).sum(axis=0) / samples  # (output, state); 1 for white errors
     # A state's mean square is about chi-square, with a degree of freedom for each time constant in the log.
     freedom = np.maximum(-poles.real * samples / (1 + abs(poles) ** 2 / 4), 1)
-    over_chance = power * freedom / chdtri(freedom, tuning.FALSE_ALARM / power.size)
+    over_chance = power * freedom / chdtri(freedom, FALSE_ALARM / power.size)
     return float(max(over_chance.max(), 1))
 
 
@@ -115,16 +124,19 @@ def _after_guesses(run: Run) -> np.ndarray:
     """For each row, whether its errors may still show a wrong guess of a missing value."""
     if not run.missing.any():
         return np.zeros(run.samples, bool)
-    return np.convolve(run.missing.any(axis=0), np.ones(tuning.GUESS_MEMORY, bool))[: run.samples]
+    return np.convolve(run.missing.any(axis=0), np.ones(GUESS_MEMORY, bool))[: run.samples]
 
 
-def _is_even(errors: np.ndarray) -> bool:
-    """The square of a standard Gaussian has the variance 2, and its fourth power the mean 3 and, given the size, 24."""
+def _is_homoscedastic(errors: np.ndarray) -> bool:
+    """Test for a constant variance over the log, and for tails no heavier than a Gaussian's.
+
+    For a standard Gaussian e, e² has the variance 2. The sample kurtosis has the mean 3 and the variance 24 / samples.
+    """
     p, samples = errors.shape
     if not samples:
         return True
-    squares = errors**2 / np.maximum((errors**2).mean(axis=1, keepdims=True), tuning.TINY)
-    blocks = np.array_split(squares - squares.mean(axis=1, keepdims=True), min(tuning.EVEN_BLOCKS, samples), axis=1)
+    squares = errors**2 / np.maximum((errors**2).mean(axis=1, keepdims=True), TINY)
+    blocks = np.array_split(squares - squares.mean(axis=1, keepdims=True), min(VARIANCE_BLOCKS, samples), axis=1)
     changes = sum((block.sum(axis=1) ** 2).sum() / (2 * block.shape[1]) for block in blocks)
     tails = samples * (np.maximum((squares**2).mean(axis=1) - 3, 0) ** 2).sum() / 24
     return not ChiSquareTest(float(changes + tails), freedom=p * len(blocks)).significant
@@ -137,6 +149,6 @@ def _shrunk_coefficients(past_u: np.ndarray, errors: np.ndarray) -> np.ndarray:
     U, sizes, Vt = np.linalg.svd(past_u.reshape(rows, -1), full_matrices=False)
     components = U.T @ errors  # (direction, output)
     energies = (components**2).sum(axis=1, keepdims=True)
-    shrunk = components * np.maximum(1 - chdtri(p, tuning.FALSE_ALARM) / (energies + tuning.TINY), 0)
-    coefficients = Vt.T @ (shrunk / (sizes[:, None] + tuning.MODEL_ERROR_RIDGE * sizes[0]))
+    shrunk = components * np.maximum(1 - chdtri(p, FALSE_ALARM) / (energies + TINY), 0)
+    coefficients = Vt.T @ (shrunk / (sizes[:, None] + MODEL_ERROR_RIDGE * sizes[0]))
     return coefficients.T.reshape(p, m, states)

@@ -11,16 +11,20 @@ from kreisfilter.data.experiment import Experiment
 from kreisfilter.data.preparation import record_like
 from kreisfilter.data.record import ROUNDING, Record
 from kreisfilter.errors import DataError
-from kreisfilter.identification import tuning
 from kreisfilter.identification.missing_data.missing_readings import filled_towards
 from kreisfilter.identification.missing_data.whitening import Whitening
-from kreisfilter.identification.prediction_error.delayed_log import aligned, as_logged, by_sensor
+from kreisfilter.identification.prediction_error.delayed_log import aligned, as_logged
 from kreisfilter.identification.prediction_error.plant_part import PlantPart
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.model.free_run import answers_the_log, fit_percent, free_run
 from kreisfilter.numerics.linalg.matrices import geometric_mean
 from kreisfilter.numerics.linalg.regression import regress
 from kreisfilter.numerics.lti.recursion import free_responses
+
+FIT_SAMPLES = 1 << 17  # the most that the free run uses of a run, to bound its time and memory
+FIT_RUNS = 16  # and it uses only the longest runs
+VALIDATION_VALUES_PER_UNKNOWN = 2  # with fewer, fitting the initial states and offsets would decide the score
+BEST_RELATIVE_ERROR = 1e-16  # double precision; keeps the score of an exact prediction finite
 
 
 @dataclass(frozen=True)
@@ -39,16 +43,16 @@ class OneStepPrediction:
             raise DataError("Every output is constant, so there is nothing to predict. Score on another experiment.")
         sizes = self.measured.std(axis=0, where=self.sound)[moves]
         errors = np.sqrt(((self.measured - self.predicted) ** 2).mean(axis=0, where=self.sound))[moves]
-        return float(np.log10(sizes / np.maximum(errors, tuning.BEST_RELATIVE_ERROR * sizes)).mean())
+        return float(np.log10(sizes / np.maximum(errors, BEST_RELATIVE_ERROR * sizes)).mean())
 
 
 def free_run_fit(part: PlantPart) -> np.ndarray:
     """Of each sensor over the model's own log, in per cent."""
     logged = as_logged(part.model.record)
-    plant, delays = part.plant(), by_sensor(logged, part.model.record.delays)
+    plant, delays = part.plant(), part.delays
     measured, simulated = [], []
-    for run in sorted(logged.runs, key=lambda run: -run.samples)[: tuning.FIT_RUNS]:
-        u, y = run.u[:, : tuning.FIT_SAMPLES].T, (logged.sensors @ run.y[:, : tuning.FIT_SAMPLES]).T
+    for run in sorted(logged.runs, key=lambda run: -run.samples)[:FIT_RUNS]:
+        u, y = run.u[:, :FIT_SAMPLES].T, (logged.sensors @ run.y[:, :FIT_SAMPLES]).T
         t = np.arange(len(y), dtype=float)
         counted = answers_the_log(t, delays[: logged.inputs].max() + delays[logged.inputs :].max())
         measured.append(y[counted])
@@ -68,7 +72,7 @@ def predict_one_step(model: Predictor, experiments: Sequence[Experiment]) -> One
     if model.record.delays.any():
         record = aligned(record, model.record.delays)
     n, p, runs = model.order, model.record.outputs, len(record.runs)
-    if record.samples * p <= tuning.VALIDATION_VALUES_PER_UNKNOWN * (n + p) * runs:
+    if record.samples * p <= VALIDATION_VALUES_PER_UNKNOWN * (n + p) * runs:
         raise DataError(f"Too few samples: {record.samples} would only fix the initial state. Pass a longer log.")
     if any(run.missing.any() for run in record.runs):
         record = _with_drawn_readings(model, record)

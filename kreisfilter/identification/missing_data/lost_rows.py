@@ -19,9 +19,10 @@ class InputGuess(NamedTuple):
 
 
 def with_lost_rows_marked(record: Record) -> Record:
-    """Their outputs count as missing. So does a held input, unless the outputs show that it kept its last value.
+    """Mark the outputs of lost rows as missing, and held inputs too unless they evidently kept their last values.
 
-    It does if the controller itself skipped those ticks. Otherwise it may have changed before or after each.
+    They did if the controller itself skipped those periods. That is decided by which assumption predicts the outputs
+    better.
     """
     if not record.has_lost_rows:
         return record

@@ -14,20 +14,32 @@ from scipy.ndimage import maximum_filter1d, median_filter
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from kreisfilter.data.record import Record, Run
-from kreisfilter.identification import tuning
+from kreisfilter.identification.constants import SAME_LEVEL
 from kreisfilter.identification.missing_data.lost_rows import guess_inputs
 from kreisfilter.identification.missing_data.whitening import Whitening
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.prediction_error.refinement import refine
 from kreisfilter.identification.prediction_error.variable_projection import fit_if_stable
 
+MAX_FILL_ROUNDS = 30  # each closes the gap by the share of the readings that is there, a fifth for a slow sensor
+FILL_STEPS = 1  # of refinement in a round; the next round moves the optimum anyway
+FILL_SETTLED = 1.0  # a smaller change of the cost moves the estimate by less than a standard error
+FILL_SHARE = 0.01  # the same tolerance for each lost input, which the log determines only weakly
+FILL_TOLERANCE = 1e-4  # of the least squares for the missing readings; the next round takes up what is left
+FILL_ITERATIONS = 50
+
+SPIKE_SIZE = 6.0  # standard deviations: Gaussian noise gets there once in five hundred million readings
+SPIKE_WINDOW = 21  # readings around a spike, whose errors must be ordinary
+SPIKE_ISOLATION = 5.0  # a spike is this many times as large as those errors
+SPIKE_ACCOUNTS = 0.85  # of the largest error nearby, which one reading must explain: 1 for a spike, √½ for a jump
+MAX_SPIKE_SHARE = 0.03  # of the readings. More are the noise's own heavy tail, or the model's fault
 MEDIAN_SIZE = 0.6745  # of a standard Gaussian
 
 
 def completed(model: Predictor) -> Predictor | None:
     """The model on its log with the missing readings and any spikes filled in. None if there are neither."""
     result, lost = None, sum(run.lost.sum() for run in model.record.runs)
-    for _ in range(tuning.MAX_FILL_ROUNDS):
+    for _ in range(MAX_FILL_ROUNDS):
         whitening, rng = Whitening(model), np.random.default_rng(0)
         runs, found, whitened = [], 0, [whitening.whitened(residuals) for residuals in model.residuals]
         for run, errors, spikes in zip(model.record.runs, whitened, _spikes(model, whitening, whitened), strict=True):
@@ -39,8 +51,8 @@ def completed(model: Predictor) -> Predictor | None:
         start = fit_if_stable(replace(model.record, runs=runs), model.dynamics, model.noise)
         if start is None:
             break
-        result = refine(start, max_steps=tuning.FILL_STEPS)
-        settled = not found and abs(model.cost - result.cost) < max(tuning.FILL_SETTLED, tuning.FILL_SHARE * lost)
+        result = refine(start, max_steps=FILL_STEPS)
+        settled = not found and abs(model.cost - result.cost) < max(FILL_SETTLED, FILL_SHARE * lost)
         model = result
         if settled:
             break
@@ -89,22 +101,22 @@ def _spikes(model: Predictor, whitening: Whitening, errors: list[np.ndarray]) ->
 def _spikes_in(
     run: Run, whitening: Whitening, errors: np.ndarray, components: np.ndarray, sizes: np.ndarray, overall: np.ndarray
 ) -> np.ndarray:
-    """A misfit or a disturbance raises the errors over a stretch, and must stay for the verdict to see it."""
-    if (sizes <= tuning.SPIKE_SIZE * overall).all():
+    """The isolated outliers of one run. Errors that are large over a stretch stay, so that the verdict sees them."""
+    if (sizes <= SPIKE_SIZE * overall).all():
         return np.zeros_like(run.missing)
     # One run may be noisier than the others, but a short one's own median can be low by chance.
     usual = np.maximum(np.median(sizes, axis=1, keepdims=True) / MEDIAN_SIZE, overall)
     peaks = sizes.max(axis=0)
-    suspects = (sizes > tuning.SPIKE_SIZE * usual) & (sizes == maximum_filter1d(peaks, 3)) & ~run.missing
+    suspects = (sizes > SPIKE_SIZE * usual) & (sizes == maximum_filter1d(peaks, 3)) & ~run.missing
     # Where sensors share their noise, a far smaller error than that noise would show, and is no spike.
     suspects &= sizes / whitening.lengths[: len(errors)] > whitening.noise_rms
-    if not suspects.any() or (run.spikes | suspects).mean() > tuning.MAX_SPIKE_SHARE:
+    if not suspects.any() or (run.spikes | suspects).mean() > MAX_SPIKE_SHARE:
         return np.zeros_like(suspects)
-    nearby = np.array([median_filter(row, tuning.SPIKE_WINDOW, mode="mirror") for row in sizes]) / MEDIAN_SIZE
+    nearby = np.array([median_filter(row, SPIKE_WINDOW, mode="mirror") for row in sizes]) / MEDIAN_SIZE
     # A jump that stays is no spike. It also leaves one large error, but no single reading accounts for that.
     largest_error = maximum_filter1d(np.linalg.norm(errors, axis=0), 2, origin=-1)  # here or at the next sample
-    accounts = whitening.joint_sizes(components) > tuning.SPIKE_ACCOUNTS * largest_error
-    return suspects & accounts & (sizes > tuning.SPIKE_ISOLATION * nearby)
+    accounts = whitening.joint_sizes(components) > SPIKE_ACCOUNTS * largest_error
+    return suspects & accounts & (sizes > SPIKE_ISOLATION * nearby)
 
 
 def filled_towards(target: np.ndarray, run: Run, whitening: Whitening, errors: np.ndarray) -> Run:
@@ -116,7 +128,7 @@ def filled_towards(target: np.ndarray, run: Run, whitening: Whitening, errors: n
     if not run.missing.any():
         return run
     guess = guess_inputs(run)
-    doubtful = guess.spread > tuning.SAME_LEVEL
+    doubtful = guess.spread > SAME_LEVEL
     unknown, spreads = np.vstack([run.missing, doubtful]), guess.spread[doubtful]
     of_inputs = slice(run.missing.sum(), None)
     lengths = np.broadcast_to(whitening.lengths, unknown.shape)[unknown]  # by which the unknowns are scaled
@@ -137,7 +149,7 @@ def filled_towards(target: np.ndarray, run: Run, whitening: Whitening, errors: n
 
     operator = LinearOperator((errors.size + len(spreads), len(lengths)), forwards, backwards, dtype=float)
     to_draw = (guess.mean - run.u)[doubtful] / spreads + np.random.default_rng(1).standard_normal(len(spreads))
-    wanted, tolerance = np.append(target - errors, to_draw), tuning.FILL_TOLERANCE
-    unknowns = lsqr(operator, wanted, atol=tolerance, btol=tolerance, iter_lim=tuning.FILL_ITERATIONS)[0]
+    wanted, tolerance = np.append(target - errors, to_draw), FILL_TOLERANCE
+    unknowns = lsqr(operator, wanted, atol=tolerance, btol=tolerance, iter_lim=FILL_ITERATIONS)[0]
     of_y, of_u = np.split(change(unknowns), [len(errors)])
     return replace(run, u=run.u + of_u, y=run.y + of_y)

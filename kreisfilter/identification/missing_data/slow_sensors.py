@@ -1,8 +1,8 @@
-"""Logs in which the search can see the plant, though most of a sensor's readings are missing.
+"""Search for the structure when most of a sensor's readings are missing.
 
-Readings that are drawn from a model agree with it. Where they are most of the log, they drown what the real readings
-hold against that model, and a search on the completed log only confirms it. Straight lines between the real readings
-keep the slow part of that evidence whole, so the structure is sought on those.
+Filled-in readings agree with the model that they were drawn from. If they are most of the log, they outweigh the real
+readings, and a new search only confirms that model. Linear interpolation between the real readings keeps their
+low-frequency content independent of any model, so the structure is searched for on that.
 """
 
 from __future__ import annotations
@@ -13,10 +13,14 @@ import numpy as np
 from scipy.special import chdtri
 
 from kreisfilter.data.record import Record
-from kreisfilter.identification import tuning
+from kreisfilter.identification.constants import TINY
 from kreisfilter.identification.missing_data.missing_readings import filled_towards, missing_shares
 from kreisfilter.identification.missing_data.whitening import Whitening
 from kreisfilter.identification.prediction_error.predictor import Predictor
+
+SLOW_SENSOR_SHARE = 0.1  # with more of an output missing, its first guesses would shape the first model
+MISFIT_LAGS = 5  # of a slow sensor's readings, over which the errors are tested for correlation
+MISFIT_LEVEL = 1e-3  # that test's false-alarm rate; an alarm costs one more search
 
 
 def with_rough_guesses(record: Record) -> Record:
@@ -49,11 +53,11 @@ def with_misfit_shown(model: Predictor) -> Record | None:
 
 
 def _slow_channels(record: Record) -> list[int]:
-    return [int(channel) for channel in np.flatnonzero(missing_shares(record) > tuning.SLOW_SENSOR_SHARE)]
+    return [int(channel) for channel in np.flatnonzero(missing_shares(record) > SLOW_SENSOR_SHARE)]
 
 
 def _rough_lines(values: np.ndarray, missing: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """With white noise as large as the lines may be wrong, lest the search spend states on their errors."""
+    """Linear interpolation, plus white noise as large as its error, so that no states are spent on that error."""
     known, rows = values[~missing], np.arange(len(values))
     if len(known) < 3:
         return values
@@ -65,6 +69,6 @@ def _correlated(model: Predictor, channel: int) -> bool:
     """Box and Pierce's test of the errors at the real readings."""
     pairs = zip(model.record.runs, model.residuals, strict=True)
     errors = np.hstack([residuals[channel, ~run.missing[channel]] for run, residuals in pairs])
-    products = np.array([errors[lag:] @ errors[:-lag] for lag in range(1, tuning.MISFIT_LAGS + 1)])
-    statistic = len(errors) * ((products / (errors @ errors + tuning.TINY)) ** 2).sum()
-    return bool(statistic > chdtri(tuning.MISFIT_LAGS, tuning.MISFIT_LEVEL))
+    products = np.array([errors[lag:] @ errors[:-lag] for lag in range(1, MISFIT_LAGS + 1)])
+    statistic = len(errors) * ((products / (errors @ errors + TINY)) ** 2).sum()
+    return bool(statistic > chdtri(MISFIT_LAGS, MISFIT_LEVEL))

@@ -1,8 +1,9 @@
 """The log with its dead times taken out, so that a model needs no states for them.
 
-A dead time τ moves its signal by the next whole number of samples, ⌈τ⌉. That is too far by the lead ⌈τ⌉ − τ, which
-the model makes up for exactly: see `early_inputs`. An input that is not held is interpolated instead, and has no lead.
-Where an input's and an output's leads add up to more than a sample, the response's first sample is slightly off.
+A dead time τ shifts its signal by the next whole number of samples, ⌈τ⌉. That is too far by the lead ⌈τ⌉ − τ, which the
+model accounts for exactly with a feedthrough term: see `early_inputs`. An input that is not held is interpolated
+instead, and has no lead. If an input's and an output's leads add up to more than a sample, the first sample of the
+response is slightly wrong.
 """
 
 from __future__ import annotations
@@ -10,10 +11,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from kreisfilter.data.record import Alignment, Record, Run
 from kreisfilter.data.resampling.holes import MIN_STRETCH
+from kreisfilter.numerics.dead_time import delayed
 from kreisfilter.numerics.lti.early_inputs import lead_weights, ramp_weights
 
 
@@ -91,13 +92,14 @@ def feedthrough_weights(record: Record) -> np.ndarray | None:
 
 
 def _moved(logged: Record, alignment: Alignment) -> Record:
+    exact = alignment.delays[: logged.inputs]
+    whole = np.ceil(exact)
+    shifts, hold = (whole, "zoh") if logged.held else (exact, "smooth")
     runs = []
     for run in alignment.logged:
         rows = slice(alignment.skipped, run.samples - alignment.room)
-        u = np.array([_late(u, delay, logged.held)[rows] for u, delay in zip(run.u, alignment.delays, strict=False)])
-        lost = np.array(
-            [_late(each, delay, held=True)[rows] for each, delay in zip(run.lost, alignment.delays, strict=False)]
-        )
+        u = np.array([delayed(each, shift, hold)[rows] for each, shift in zip(run.u, shifts, strict=True)])
+        lost = np.array([delayed(each, shift, "zoh")[rows] for each, shift in zip(run.lost, whole, strict=True)])
         y, missing, spikes = (
             np.array([values[own] for values, own in zip(table, _output_rows(run, alignment), strict=True)])
             for table in (run.y, run.missing, run.spikes)
@@ -111,10 +113,3 @@ def _moved(logged: Record, alignment: Alignment) -> Record:
 def _output_rows(run: Run, alignment: Alignment) -> list[slice]:
     shifts = np.ceil(alignment.delays[len(run.u) :]).astype(int)
     return [slice(alignment.skipped + shift, run.samples - alignment.room + shift) for shift in shifts]
-
-
-def _late(u: np.ndarray, delay: float, held: bool) -> np.ndarray:
-    """Before the log, the input is taken to have had its first value."""
-    if held or not delay:
-        return np.append(np.full(int(np.ceil(delay)), u[0]), u)[: len(u)]
-    return ndimage.shift(u, delay, mode="nearest")

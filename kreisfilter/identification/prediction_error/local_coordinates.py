@@ -16,13 +16,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.linalg as sl
 
-from kreisfilter.identification import tuning
+from kreisfilter.identification.constants import TINY_ROOT
 from kreisfilter.identification.prediction_error.delayed_log import feedthrough_weights, leads
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.numerics.linalg.matrices import block_diagonal
 from kreisfilter.numerics.linalg.regression import triangle
 from kreisfilter.numerics.lti.early_inputs import feedthrough, feedthrough_changes, lead_weights
 from kreisfilter.numerics.lti.systems import System
+
+METRIC_RIDGE = 1e-12  # of a column's norm: keeps the metric finite for a state that is uncontrollable or unobservable
+DELAY_STEP = 0.03  # samples: the unit of a dead time in the trust region, about what a good log resolves
 
 
 @dataclass(frozen=True)
@@ -138,12 +141,12 @@ def _directions_of_delays(model: Predictor) -> Change:
         return directions
     inputs, outputs = leads(record)
     by_lead = feedthrough(model.system, lead_weights(outputs[:, None] + inputs, derivative=1))
-    directions.delays[:] = tuning.DELAY_STEP * np.eye(len(record.delays))[record.estimated_delays]
+    directions.delays[:] = DELAY_STEP * np.eye(len(record.delays))[record.estimated_delays]
     directions.D[:] = -by_lead * (directions.delays[:, None, :m] + directions.delays[:, m:, None])
     return directions
 
 
 def _invertible_root(rows: np.ndarray) -> np.ndarray:
     """An invertible triangular factor of the rows' Gram matrix."""
-    ridge = tuning.METRIC_RIDGE * np.linalg.norm(rows, axis=0) + tuning.TINY_ROOT
+    ridge = METRIC_RIDGE * np.linalg.norm(rows, axis=0) + TINY_ROOT
     return triangle(np.vstack([rows, np.diag(ridge)]))

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg as sl
 
 
-class Projection(NamedTuple):
+class Reduction(NamedTuple):
     """New coordinates x̃ = left x, with x ≈ right x̃ and left right = I. There may be fewer of them."""
 
     left: np.ndarray
@@ -47,14 +47,14 @@ class Modes:
                 rows.append(self.left[mode].imag)
         return np.array(rows)
 
-    def without(self, modes: Sequence[int]) -> Projection:
+    def without(self, modes: Sequence[int]) -> Reduction:
         """Modal truncation: the projection along these modes onto the others."""
         eye = np.eye(len(self.poles))
         if not modes:
-            return Projection(eye, eye)
+            return Reduction(eye, eye)
         others = sl.null_space(self.rows(modes))
         onto_modes = sum(self.states(mode) * np.outer(self.right[:, mode], self.left[mode]).real for mode in modes)
-        return Projection(others.T @ (eye - onto_modes), others)
+        return Reduction(others.T @ (eye - onto_modes), others)
 
 
 def pole_rates(A: np.ndarray) -> np.ndarray:

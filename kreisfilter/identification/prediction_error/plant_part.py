@@ -12,15 +12,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kreisfilter.identification import tuning
-from kreisfilter.identification.prediction_error.delayed_log import leads
-from kreisfilter.identification.prediction_error.modes import Modes, Projection, pole_rates
+from kreisfilter.identification.constants import DRIFT_CYCLES, LONG_LOG, TINY, UNDAMPED_DECAY
+from kreisfilter.identification.prediction_error.delayed_log import by_sensor, leads
+from kreisfilter.identification.prediction_error.modes import Modes, Reduction, pole_rates
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.numerics.linalg.gramians import balancing, gramian_root
 from kreisfilter.numerics.linalg.matrices import block_diagonal, geometric_mean
 from kreisfilter.numerics.lti.early_inputs import without_leads
 from kreisfilter.numerics.lti.inverse_holds import to_continuous
 from kreisfilter.numerics.lti.systems import System
+
+# The inputs reach a mode if setting its rows of B to zero raises the cost by this much for each entry.
+REACHED_EVIDENCE = 25.0  # five standard errors, since A is held fixed and the errors are not ideal
+REACHED_SHARE = 2e-3  # per sample, if that is more
+WHITE_REACHED_EVIDENCE = 6.0  # with white noise: less would not even tell the sign of the input's effect
+PLANT_GROWTH = 2.0  # in units of 1/N: a mode that grows faster is the plant's, however weakly the inputs reach it
+INFORMATION_RCOND = 1e-15  # directions of B with less than this share of the information are rounding
+SETTLED = 2.0  # time constants of the slowest mode: a run this long shows the steady gain
+# The plant is balanced for its typical rate, with its poles clipped to the range that the log resolves.
+BALANCING_SLOWEST = 10  # in units of 1/N
+BALANCING_FASTEST = 0.5
 
 
 @dataclass(frozen=True)
@@ -38,11 +49,16 @@ class PlantPart:
         return len(self.left)
 
     @property
-    def shows_its_gain(self) -> bool:
-        """Not in a brief log of a plant that has not settled. There any slow motion may be the plant's own."""
+    def delays(self) -> np.ndarray:
+        """In samples: of each input, then of each sensor."""
+        return by_sensor(self.model.record, self.model.record.delays)
+
+    @property
+    def shows_steady_gain(self) -> bool:
+        """Whether the log is long enough to show the steady gain. If not, any slow motion may be the plant's."""
         A, samples = self.sampled_plant().A, self.model.record.longest
-        settled = (1 - abs(np.linalg.eigvals(A)).max()) * samples > tuning.SETTLED
-        return bool(settled or pole_rates(A).max() * samples > tuning.LONG_LOG)
+        settled = (1 - abs(np.linalg.eigvals(A)).max()) * samples > SETTLED
+        return bool(settled or pole_rates(A).max() * samples > LONG_LOG)
 
     def sampled_plant(self) -> System:
         """The discrete-time plant, with the record's independent outputs."""
@@ -62,7 +78,7 @@ class PlantPart:
     def strip(self, system: System) -> System:
         """A system or a stack in the predictor's coordinates, without the noise's modes. Further states stay."""
         further = np.eye(system.order - self.model.order)
-        projection = Projection(block_diagonal(self.left, further), block_diagonal(self.right, further))
+        projection = Reduction(block_diagonal(self.left, further), block_diagonal(self.right, further))
         A = projection.state_matrix(system.A)
         return System(A, projection.left @ system.B, system.C @ projection.right, system.D)
 
@@ -79,7 +95,7 @@ def plant_part(model: Predictor) -> PlantPart:
     """
     if model.coloured:
         return _balanced(_reached_part(model, _strong_evidence(model), max_decay=np.inf))
-    return _balanced(_reached_part(model, tuning.WHITE_REACHED_EVIDENCE, max_decay=tuning.UNDAMPED_DECAY))
+    return _balanced(_reached_part(model, WHITE_REACHED_EVIDENCE, max_decay=UNDAMPED_DECAY))
 
 
 def clearly_reached_order(model: Predictor) -> int:
@@ -88,17 +104,17 @@ def clearly_reached_order(model: Predictor) -> int:
 
 
 def _strong_evidence(model: Predictor) -> float:
-    return max(tuning.REACHED_EVIDENCE, tuning.REACHED_SHARE * model.record.samples)
+    return max(REACHED_EVIDENCE, REACHED_SHARE * model.record.samples)
 
 
 def _reached_part(model: Predictor, evidence: float, max_decay: float) -> PlantPart:
-    """Cut modes off from the inputs, the least evident first, while each entry of B costs less than `evidence`.
+    """Give modes to the noise model, the least controllable first, while that costs under `evidence` an entry of B.
 
-    Modes that decay faster than `max_decay` per run stay, and so does the last mode.
+    Modes that decay faster than `max_decay`, in units of 1/N, stay with the plant. So does the last mode.
     """
     modes = Modes(model.modal_A)
-    growth = np.log(abs(modes.poles) + tuning.TINY) * model.record.longest
-    doubtful = [mode for mode in modes.indices if -max_decay < growth[mode] < tuning.PLANT_GROWTH]
+    growth = np.log(abs(modes.poles) + TINY) * model.record.longest
+    doubtful = [mode for mode in modes.indices if -max_decay < growth[mode] < PLANT_GROWTH]
     unreached: list[int] = []
     accepted = _ConstrainedFit(0.0, model.B)
     while doubtful:
@@ -106,7 +122,7 @@ def _reached_part(model: Predictor, evidence: float, max_decay: float) -> PlantP
         weakest = min(fits, key=lambda mode: fits[mode].cost_rise)
         # A swing of a few cycles is far more often a disturbance than a resonance, and needs strong evidence.
         cycles = np.angle(modes.poles[weakest]) * model.record.longest / (2 * np.pi)
-        price = max(evidence, tuning.REACHED_EVIDENCE) if 0.5 < cycles < tuning.DRIFT_CYCLES else evidence
+        price = max(evidence, REACHED_EVIDENCE) if 0.5 < cycles < DRIFT_CYCLES else evidence
         is_reached = fits[weakest].cost_rise - accepted.cost_rise > price * model.record.inputs * modes.states(weakest)
         is_last = len(modes.rows([*unreached, weakest])) == model.modal_order
         if is_reached or is_last:
@@ -121,7 +137,7 @@ def _reached_part(model: Predictor, evidence: float, max_decay: float) -> PlantP
 def _fit_unreached(model: Predictor, rows: np.ndarray) -> _ConstrainedFit:
     """The best B with rows B = 0. Moving B by (a root of its covariance) w raises the cost by |w|²."""
     B, entries = model.B.copy(), model.B[model.modal].ravel()
-    covariance_root = np.linalg.pinv(model.information, rcond=tuning.INFORMATION_RCOND)[: len(entries)]
+    covariance_root = np.linalg.pinv(model.information, rcond=INFORMATION_RCOND)[: len(entries)]
     constraint = np.kron(rows, np.eye(model.record.inputs))  # on the entries of B, row by row
     w = np.linalg.lstsq(constraint @ covariance_root, constraint @ entries)[0]
     B[model.modal] -= (covariance_root @ w).reshape(model.modal_order, -1)
@@ -132,8 +148,8 @@ def _balanced(part: PlantPart) -> PlantPart:
     """The same plant in balanced coordinates, which keep the design's equations well conditioned."""
     plant = part.sampled_plant()
     poles = np.linalg.eigvals(plant.A)
-    slowest = tuning.BALANCING_SLOWEST / part.model.record.longest
-    typical_rate = geometric_mean(np.clip(abs(poles - 1), slowest, tuning.BALANCING_FASTEST))
+    slowest = BALANCING_SLOWEST / part.model.record.longest
+    typical_rate = geometric_mean(np.clip(abs(poles - 1), slowest, BALANCING_FASTEST))
     # Shrinking A gives an unstable plant Gramians too, and weights them towards the band that matters.
     A = plant.A / (max(abs(poles).max(), 1) ** 2 + typical_rate)
     left, right = balancing(gramian_root(A.T, plant.B.T), gramian_root(A, plant.C))

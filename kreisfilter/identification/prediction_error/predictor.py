@@ -20,11 +20,13 @@ import numpy as np
 import scipy.linalg as sl
 
 from kreisfilter.data.record import Record
-from kreisfilter.identification import tuning
+from kreisfilter.identification.constants import AT_FLOOR
 from kreisfilter.numerics.filter_bank.cascade import sections, with_conjugates
 from kreisfilter.numerics.linalg.gramians import gramian_root
 from kreisfilter.numerics.lti.recursion import respond_each
 from kreisfilter.numerics.lti.systems import System
+
+FEEDTHROUGH_ROUNDING = 1e-6  # of the largest one-sample response: a smaller entry of D is zero
 
 
 @dataclass(frozen=True)
@@ -141,7 +143,7 @@ class Predictor:
     @property
     def exact(self) -> bool:
         """Whether the errors are down at the record's floor, so that no model could do better."""
-        return self.noise_over(self.record.floor) < tuning.AT_FLOOR
+        return self.noise_over(self.record.floor) < AT_FLOOR
 
     @cached_property
     def plant_has_feedthrough(self) -> bool:
@@ -150,7 +152,7 @@ class Predictor:
             return False
         half_step = np.linalg.norm(self.C @ self.B, axis=1) / 2
         D = self.D if self.record.held else self.D - self.C @ self.B / 2
-        return bool((np.linalg.norm(D, axis=1) > half_step + tuning.FEEDTHROUGH_ROUNDING * half_step.max()).any())
+        return bool((np.linalg.norm(D, axis=1) > half_step + FEEDTHROUGH_ROUNDING * half_step.max()).any())
 
     def states(self, count: int | None = None) -> list[np.ndarray]:
         """x over each run, or over its first `count` samples, as (n, N)."""
@@ -170,8 +172,8 @@ class Predictor:
 def slowest_pole(record: Record) -> float:
     """The largest radius of a predictor's pole, which keeps it off the unit circle.
 
-    Moving a pole inside it costs every sample a little. All runs count, or in many short ones that would add up to
-    colour in the errors.
+    Moving a pole inside the circle biases every error a little. The radius depends on the samples of all runs together,
+    since over many short runs that bias would add up to significant colour.
     """
     return float(np.exp(-1 / record.samples))
 

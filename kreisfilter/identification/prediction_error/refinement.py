@@ -2,7 +2,7 @@
 
 The linear parameters are solved for again after each step, and are projected out of the Jacobian, as in Kaufman,
 BIT 15, 1975. A step is the Levenberg–Marquardt one whose length fits the region, and the region follows the ratio of
-the achieved gain to the predicted one, as in Moré, The Levenberg–Marquardt algorithm: implementation and theory,
+the achieved decrease to the predicted one, as in Moré, The Levenberg–Marquardt algorithm: implementation and theory,
 Lecture Notes in Mathematics 630. Here the damping is picked from a grid.
 """
 
@@ -13,13 +13,36 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kreisfilter.data.record import ROUNDING
-from kreisfilter.identification import tuning
+from kreisfilter.identification.constants import TINY
 from kreisfilter.identification.prediction_error.delayed_log import realigned
 from kreisfilter.identification.prediction_error.jacobian import jacobian
 from kreisfilter.identification.prediction_error.predictor import Dynamics, Predictor
 from kreisfilter.identification.prediction_error.variable_projection import fit_if_stable
 
-DAMPINGS = np.geomspace(tuning.MIN_DAMPING, tuning.MAX_DAMPING, tuning.DAMPING_COUNT)
+CONVERGED_DECREASE = 1.0  # a smaller fall in cost moves the estimate by less than a standard error
+MAX_STEPS = 25  # bounds the time spent on a model whose order is wrong, which converges slowly
+REFINEMENT_REACH = 100.0  # a start is worth refining only if its cost is within this many times the amount at stake
+OPTIMISM = 2  # a model is given up if even this many times the predicted decrease misses the target
+STEPS_BEFORE_EXTRAPOLATING = 3  # the first steps say little about later ones, while the trust region finds its size
+# The search ends after an undamped step whose decrease is small, and as the quadratic model predicted.
+QUADRATIC_DECREASE = 30.0
+QUADRATIC_AGREEMENT = 0.1  # the relative difference that counts as predicted
+
+# The trust region
+MAX_TRIALS = 6  # shorter and shorter steps from one Jacobian
+MIN_DAMPING = 1e-15  # of the Jacobian's largest singular value: the plain Gauss–Newton step, up to rounding
+MAX_DAMPING = 1e2  # a very short step down the gradient
+DAMPING_COUNT = 171  # ten a decade, so that some step nearly fills any trust region
+GOOD_AGREEMENT = 0.6  # if a step achieves this share of the predicted decrease, the region grows
+POOR_AGREEMENT = 0.2  # and below this share it shrinks
+REGION_GROWTH = 3  # times the length of the last step
+REGION_SHRINKAGE = 0.25
+
+# Refinement below the noise floor
+POLISH_FLOOR = 2  # times rounding: a higher floor comes from interpolation, and hides some accuracy
+POLISHED = 1e-3  # of that floor: errors this small leave nothing to refine
+POLISH_STEPS = 2  # enough near the optimum, where convergence is quadratic
+DAMPINGS = np.geomspace(MIN_DAMPING, MAX_DAMPING, DAMPING_COUNT)
 
 
 class _DampedSteps:
@@ -32,10 +55,10 @@ class _DampedSteps:
         nonlinear = slice(self._coordinates.linear, -1)  # this corner of R has B and D projected out
         U, sizes, Vt = np.linalg.svd(linearised.R[nonlinear, nonlinear])
         errors = U.T @ linearised.R[nonlinear, -1]
-        inverses = sizes / (sizes**2 + (sizes[0] * DAMPINGS[:, None]) ** 2 + tuning.TINY)  # (damping, direction)
+        inverses = sizes / (sizes**2 + (sizes[0] * DAMPINGS[:, None]) ** 2 + TINY)  # (damping, direction)
         self._steps = (inverses * errors) @ Vt
         self.lengths = np.linalg.norm(self._steps, axis=1)
-        self.predicted_gains = (errors**2 * (1 - (1 - inverses * sizes) ** 2)).sum(axis=1)
+        self.predicted_decreases = (errors**2 * (1 - (1 - inverses * sizes) ** 2)).sum(axis=1)
 
     def longest_within(self, radius: float) -> int:
         return min(int(np.searchsorted(-self.lengths, -radius)), len(self.lengths) - 1)
@@ -66,27 +89,27 @@ class _Step:
     """A step that lowered the cost."""
 
     model: Predictor
-    gain: float
-    agreement: float  # the gain over the predicted gain
+    decrease: float
+    agreement: float  # the decrease over the predicted decrease
     undamped: bool
     next_radius: float
 
     @property
     def converged(self) -> bool:
-        if self.gain < tuning.CONVERGED_GAIN:
+        if self.decrease < CONVERGED_DECREASE:
             return True
-        as_predicted = abs(self.agreement - 1) < tuning.QUADRATIC_AGREEMENT
-        return self.undamped and as_predicted and self.gain < tuning.QUADRATIC_GAIN
+        as_predicted = abs(self.agreement - 1) < QUADRATIC_AGREEMENT
+        return self.undamped and as_predicted and self.decrease < QUADRATIC_DECREASE
 
 
-def refine(model: Predictor, target: float = np.inf, max_steps: int = tuning.MAX_STEPS) -> Predictor:
+def refine(model: Predictor, target: float = np.inf, max_steps: int = MAX_STEPS) -> Predictor:
     """The model after steps that lower its cost. Gives up early when the cost will not get below `target`."""
     radius = np.inf
     for done in range(max_steps):
         if model.exact:
             break
         steps = _DampedSteps(model)
-        if not _worth_a_step(model, steps.predicted_gains[0], target):
+        if not _worth_a_step(model, steps.predicted_decreases[0], target):
             break
         step = _step_within(steps, radius)
         if step is None:
@@ -95,43 +118,43 @@ def refine(model: Predictor, target: float = np.inf, max_steps: int = tuning.MAX
         radius = step.next_radius
         if step.converged:
             break
-        extrapolated_cost = model.cost - step.gain * (max_steps - done)
-        if done + 1 >= tuning.STEPS_BEFORE_EXTRAPOLATING and extrapolated_cost > target:
+        extrapolated_cost = model.cost - step.decrease * (max_steps - done)
+        if done + 1 >= STEPS_BEFORE_EXTRAPOLATING and extrapolated_cost > target:
             break
     return model
 
 
-def _worth_a_step(model: Predictor, predicted_gain: float, target: float) -> bool:
-    if predicted_gain < tuning.CONVERGED_GAIN:
+def _worth_a_step(model: Predictor, predicted_decrease: float, target: float) -> bool:
+    if predicted_decrease < CONVERGED_DECREASE:
         return False
     # The prediction is of the sum of squares, and the cost goes with its logarithm.
     samples = model.record.samples
-    gain_in_cost = -samples * np.log(max(1 - predicted_gain / samples, tuning.TINY))
-    return bool(model.cost - tuning.GAIN_OPTIMISM * gain_in_cost <= target)
+    decrease_in_cost = -samples * np.log(max(1 - predicted_decrease / samples, TINY))
+    return bool(model.cost - OPTIMISM * decrease_in_cost <= target)
 
 
 def _step_within(steps: _DampedSteps, radius: float) -> _Step | None:
     """Shrink the trust region until a step lowers the cost. None if no step that matters does."""
-    for _ in range(tuning.MAX_TRIALS):
+    for _ in range(MAX_TRIALS):
         index = steps.longest_within(radius)
-        predicted_gain = steps.predicted_gains[index]
+        predicted_decrease = steps.predicted_decreases[index]
         trial = steps.take(index)
         if trial is not None and trial.cost < steps.model.cost:
-            gain = steps.model.cost - trial.cost
-            agreement = gain / predicted_gain
-            return _Step(trial, gain, agreement, index == 0, _next_radius(steps.lengths[index], agreement))
-        if predicted_gain < tuning.CONVERGED_GAIN:
+            decrease = steps.model.cost - trial.cost
+            agreement = decrease / predicted_decrease
+            return _Step(trial, decrease, agreement, index == 0, _next_radius(steps.lengths[index], agreement))
+        if predicted_decrease < CONVERGED_DECREASE:
             break
-        radius = tuning.REGION_SHRINKAGE * steps.lengths[index]
+        radius = REGION_SHRINKAGE * steps.lengths[index]
     return None
 
 
 def _next_radius(length: float, agreement: float) -> float:
-    if agreement > tuning.GOOD_AGREEMENT:
-        return tuning.REGION_GROWTH * length
-    if agreement > tuning.POOR_AGREEMENT:
+    if agreement > GOOD_AGREEMENT:
+        return REGION_GROWTH * length
+    if agreement > POOR_AGREEMENT:
         return length
-    return tuning.REGION_SHRINKAGE * length
+    return REGION_SHRINKAGE * length
 
 
 def refine_below_floor(model: Predictor) -> Predictor:
@@ -140,11 +163,11 @@ def refine_below_floor(model: Predictor) -> Predictor:
     The floor keeps the search from spending states on those errors, but it also stops the refinement early.
     """
     record = model.record
-    if not model.exact or record.floor.max() < tuning.POLISH_FLOOR * ROUNDING:
+    if not model.exact or record.floor.max() < POLISH_FLOOR * ROUNDING:
         return model
     without_floor = replace(record, floor=np.full_like(record.floor, ROUNDING))
     start = fit_if_stable(without_floor, model.dynamics, model.noise)
-    if start is None or start.exact or start.noise_over(record.floor) < tuning.POLISHED:
+    if start is None or start.exact or start.noise_over(record.floor) < POLISHED:
         return model
-    refined = fit_if_stable(record, refine(start, max_steps=tuning.POLISH_STEPS).dynamics, model.noise)
+    refined = fit_if_stable(record, refine(start, max_steps=POLISH_STEPS).dynamics, model.noise)
     return refined if refined is not None and refined.exact else model

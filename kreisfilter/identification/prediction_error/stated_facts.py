@@ -6,17 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from kreisfilter.identification import tuning
+from kreisfilter.identification.constants import TINY
 from kreisfilter.identification.prediction_error.delayed_log import aligned
 from kreisfilter.identification.prediction_error.plant_part import plant_part
 from kreisfilter.identification.prediction_error.predictor import Predictor
-from kreisfilter.identification.prediction_error.refinement import refine
+from kreisfilter.identification.prediction_error.refinement import REFINEMENT_REACH, refine
 from kreisfilter.identification.prediction_error.variable_projection import fit_if_stable
+
+STABLE_PREFERENCE = 2.0  # an unstable pole that lowers the cost by no more than this is within chance of a stable one
+# The log contradicts a stated fact if that raises the cost by both of these.
+CONTRADICTION = 40.0
+CONTRADICTION_SHARE = 0.1  # per sample, since no model of a real plant is exact
 
 
 def growth(model: Predictor) -> float:
     """The e-foldings of its fastest-growing mode over a run."""
-    return float(np.log(abs(np.linalg.eigvals(model.modal_A)).max() + tuning.TINY) * model.record.longest)
+    return float(np.log(abs(np.linalg.eigvals(model.modal_A)).max() + TINY) * model.record.longest)
 
 
 def grows(model: Predictor) -> bool:
@@ -27,10 +32,13 @@ def grows(model: Predictor) -> bool:
 
 
 def made_stable(model: Predictor, stated: bool) -> Predictor | None:
-    """The nearest stable model. None if it fits worse, or if the user has `stated` it, far worse."""
-    allowed = _far_worse(model) if stated else tuning.STABLE_PREFERENCE
+    """The best stable model nearby, or None if it fits worse.
+
+    If the user has `stated` stability, it is None only if the log contradicts that.
+    """
+    allowed = _far_worse(model) if stated else STABLE_PREFERENCE
     start = fit_if_stable(replace(model.record, stable=True), model.dynamics, model.noise)
-    if start is None or start.cost - model.cost > tuning.REFINEMENT_REACH * allowed:
+    if start is None or start.cost - model.cost > REFINEMENT_REACH * allowed:
         return None
     stable = refine(start, target=model.cost + allowed)
     if stable.cost > model.cost + allowed:
@@ -51,4 +59,4 @@ def starts_elsewhere(model: Predictor) -> bool:
 
 
 def _far_worse(model: Predictor) -> float:
-    return max(tuning.CONTRADICTION, tuning.CONTRADICTION_SHARE * model.record.samples)
+    return max(CONTRADICTION, CONTRADICTION_SHARE * model.record.samples)

@@ -17,7 +17,6 @@ from typing import NamedTuple
 import numpy as np
 
 from kreisfilter.data.record import Record
-from kreisfilter.identification import tuning
 from kreisfilter.identification.prediction_error.delayed_log import feedthrough_weights
 from kreisfilter.identification.prediction_error.predictor import (
     Dynamics,
@@ -32,6 +31,10 @@ from kreisfilter.numerics.linalg.matrices import geometric_mean
 from kreisfilter.numerics.linalg.regression import covariance_root, regress, regress_each, triangle
 from kreisfilter.numerics.lti.early_inputs import feedthrough_per_B
 from kreisfilter.numerics.lti.recursion import respond_each
+
+MAX_REWEIGHTS = 3  # of the regression, each with the noise covariance that the last one found
+WEIGHTS_SETTLED = 1.2  # if the ratios of the outputs' noises change by less than this factor, the weights are final
+STABLE_DECAY = 0.1  # in units of 1/N: the least decay rate of a plant that is stated to be stable
 
 
 class _Solution(NamedTuple):
@@ -48,9 +51,7 @@ def fit_predictor(record: Record, dynamics: Dynamics, noise: np.ndarray) -> Pred
     if record.stable:
         mirror = np.zeros((n, p))
         modal = slice(dynamics.drifts, None)
-        mirror[modal] = mirroring_gain(
-            A[modal, modal], C[:, modal], noise, np.exp(-tuning.STABLE_DECAY / record.longest)
-        )
+        mirror[modal] = mirroring_gain(A[modal, modal], C[:, modal], noise, np.exp(-STABLE_DECAY / record.longest))
         A, K = A - mirror @ C, K if dynamics.K is None else K - mirror
     K = K + mirroring_gain(A - K @ C, C, noise, slowest_pole(record))
     weights = None if dynamics.feedthrough else feedthrough_weights(record)
@@ -161,10 +162,10 @@ def _reweighted_regression(
     data: FilterPass, table: np.ndarray, per_run: int, noise: np.ndarray, record: Record
 ) -> _Solution:
     """Alternate between the parameters and the noise covariance that weighs the outputs."""
-    for _ in range(tuning.MAX_REWEIGHTS):
+    for _ in range(MAX_REWEIGHTS):
         solution = _weighted_regression(data, table, per_run, noise, record)
         change = np.linalg.solve(noise, solution.noise)
-        if len(noise) == 1 or np.linalg.cond(change) < tuning.WEIGHTS_SETTLED:
+        if len(noise) == 1 or np.linalg.cond(change) < WEIGHTS_SETTLED:
             break
         noise = solution.noise
     # The parameters depend only on the ratios of the weights, but their information on the noise's size too.

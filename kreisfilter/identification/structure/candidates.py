@@ -12,20 +12,32 @@ from itertools import chain
 import numpy as np
 
 from kreisfilter.data.record import Record
-from kreisfilter.identification import tuning
 from kreisfilter.identification.diagnostics.error_regression import whitened_errors
 from kreisfilter.identification.diagnostics.residual_tests import ResidualTests
 from kreisfilter.identification.prediction_error.delayed_log import aligned_like
 from kreisfilter.identification.prediction_error.plant_part import clearly_reached_order
 from kreisfilter.identification.prediction_error.predictor import Dynamics, Predictor
-from kreisfilter.identification.prediction_error.refinement import refine, with_other_delays
+from kreisfilter.identification.prediction_error.refinement import REFINEMENT_REACH, refine, with_other_delays
 from kreisfilter.identification.prediction_error.variable_projection import fit_each, fit_if_stable
 from kreisfilter.identification.structure.criterion import Criterion
 from kreisfilter.identification.structure.drifts import with_drifts, without_a_drift
 from kreisfilter.identification.structure.missing_mode import MissingMode
 from kreisfilter.identification.structure.order_changes import extensions, growing_extensions, reductions, with_mode
-from kreisfilter.identification.subspace import SubspaceEstimate
-from kreisfilter.identification.subspace_starts import SubspaceStarts
+from kreisfilter.identification.subspace import SubspaceEstimate, SubspaceStarts
+
+SIMPLER_CANDIDATES = 2  # of the reduced models, and of the other holds, only the best are refined
+SUBSPACE_CANDIDATES = 3  # likewise of the subspace starts
+NEW_DRIFTS = 6  # the most that a first noise model has room for; later changes can add more
+ORDERS_ABOVE = 2  # subspace starts are tried up to one complex pair above the present order
+POLE_PARAMETERS = 2  # the parameters of a new mode, besides its row of B and its column of C
+SHORT_RUN = 3000  # samples. In a run this short the fitted modes can hide a missing one, so further modes are tried
+CHEAP_LOG = 20_000  # unless all runs together have more samples than this
+
+# Signs of a direct feedthrough
+FEEDTHROUGH_MARGIN = 4  # a free D is refined if it pays for this many parameters beyond its own
+GROSS_MODEL_ERROR = 0.3  # a missing feedthrough leaves this share of the errors' energy for past inputs to explain
+DELAY_LIKE_RADIUS = 0.5  # a discrete-time pole within this radius may be mimicking a feedthrough
+WHITE_INPUT_CORRELATION = 0.45  # of the errors with the present input, which is the only sign if the input is white
 
 
 class Candidates:
@@ -46,16 +58,16 @@ class Candidates:
         starts = [*reductions(model), *with_drifts(model), *without_a_drift(model)]
         if model.coloured:
             starts.append(replace(model.dynamics, K=None))
-        best = sorted(self._fitted(model, starts), key=criterion)[: tuning.SIMPLER_CANDIDATES]
+        best = sorted(self._fitted(model, starts), key=criterion)[:SIMPLER_CANDIDATES]
         for candidate in chain(best, _without_a_delay(model, criterion)):
             saving = criterion.penalty(model) - criterion.penalty(candidate)
-            if candidate.cost - model.cost < tuning.REFINEMENT_REACH * saving:
+            if candidate.cost - model.cost < REFINEMENT_REACH * saving:
                 yield candidate
 
         if model.exact and not model.feedthrough:
             return
-        for candidate in sorted(self.other_holds(model, criterion), key=criterion)[: tuning.SIMPLER_CANDIDATES]:
-            within_reach = criterion(candidate) - criterion(model) < tuning.REFINEMENT_REACH * criterion.price
+        for candidate in sorted(self.other_holds(model, criterion), key=criterion)[:SIMPLER_CANDIDATES]:
+            within_reach = criterion(candidate) - criterion(model) < REFINEMENT_REACH * criterion.price
             if within_reach or model.feedthrough:
                 yield candidate
 
@@ -64,15 +76,15 @@ class Candidates:
         orders = range(1, model.order + 1)
         starts = self._subspace_starts(model, self._subspace.estimates_so_far(), orders, model.coloured)
         ranked = self._best_of(model, [model.dynamics, *reductions(model), *starts], criterion)
-        return ranked[: tuning.SIMPLER_CANDIDATES]
+        return ranked[:SIMPLER_CANDIDATES]
 
     def with_noise_model(self, model: Predictor, criterion: Criterion) -> list[Predictor]:
         """The best start with coloured noise, with room for a drift on each output, and then those of lower orders."""
-        orders = range(1, model.order + min(model.record.outputs, tuning.NEW_DRIFTS) + 1)
+        orders = range(1, model.order + min(model.record.outputs, NEW_DRIFTS) + 1)
         starts = self._subspace_starts(model, self._subspace.estimates_so_far(), orders, coloured=True)
-        ranked = self._best_of(model, starts, criterion.for_errors(coloured=True, even=True))
+        ranked = self._best_of(model, starts, criterion.for_errors(coloured=True, homoscedastic=True))
         lower = [start for start in ranked[1:] if start.order < ranked[0].order]
-        return ranked[:1] + lower[: tuning.SUBSPACE_CANDIDATES]
+        return ranked[:1] + lower[:SUBSPACE_CANDIDATES]
 
     def richer(
         self, model: Predictor, tests: ResidualTests, mode: MissingMode, criterion: Criterion, allow_colour: bool
@@ -91,18 +103,18 @@ class Candidates:
         ):
             yield rival
 
-        # The errors have colour enough to pay for K, or modes that the inputs hardly reach were spent on it.
+        # Try a noise model if the errors are coloured enough to pay for K, or if some modes only model the noise.
         pays = tests.colour.significant and tests.colour.energy > criterion.price * model.K.size
         if allow_colour and not model.coloured and (pays or clearly_reached_order(model) < model.modal_order):
             yield from self.with_noise_model(model, criterion)
 
-        mode_price = criterion.price * (record.inputs + record.outputs + tuning.POLE_PARAMETERS)
+        mode_price = criterion.price * (record.inputs + record.outputs + POLE_PARAMETERS)
         if tests.dynamics.significant or mode.energy > mode_price:
             yield from self._fitted(model, [with_mode(model, mode.pole, mode.direction)])
         hidden_growth = self.under_feedback and model.coloured  # no test of the errors shows such a mode
         if tests.significant or hidden_growth:
             yield from self._restarted(model, criterion, add_colour=allow_colour and tests.colour.significant)
-        if record.longest <= tuning.SHORT_RUN and record.samples <= tuning.CHEAP_LOG:
+        if record.longest <= SHORT_RUN and record.samples <= CHEAP_LOG:
             yield from self._fitted(model, extensions(model))
         if hidden_growth:
             yield from self._fitted(model, growing_extensions(model))
@@ -126,7 +138,7 @@ class Candidates:
         if self.under_feedback or model.record.delays.any():
             return None
         free = fit_if_stable(model.record, replace(model.dynamics, feedthrough=True), model.noise)
-        if free is None or free.cost >= model.cost - criterion.price * (model.D.size + tuning.FEEDTHROUGH_MARGIN):
+        if free is None or free.cost >= model.cost - criterion.price * (model.D.size + FEEDTHROUGH_MARGIN):
             return None
         free = refine(free)
         if self._best_with_feedthrough is None or criterion(free) <= criterion(self._best_with_feedthrough):
@@ -136,16 +148,16 @@ class Candidates:
     def _restarted(self, model: Predictor, criterion: Criterion, add_colour: bool) -> list[Predictor]:
         """The best starts from every subspace filter, at the model's order and a little above it."""
         estimates = [*self._subspace.all_estimates(), self._subspace.adapted_estimate(model)]
-        orders = range(model.order, model.order + tuning.ORDERS_ABOVE + 1)
+        orders = range(model.order, model.order + ORDERS_ABOVE + 1)
         starts = self._subspace_starts(model, estimates, orders, model.coloured)
         if add_colour and not model.coloured:
             starts += self._subspace_starts(model, estimates, orders, coloured=True)
-        return self._best_of(model, starts, criterion)[: tuning.SUBSPACE_CANDIDATES]
+        return self._best_of(model, starts, criterion)[:SUBSPACE_CANDIDATES]
 
     def _best_of(self, model: Predictor, starts: list[Dynamics], criterion: Criterion) -> list[Predictor]:
         """Of each structure, the best first, with any drifts that suit them."""
         fitted = _best_of_each_structure(fit_each(model.record, starts, model.noise), criterion)
-        drifting = [start for each in fitted[: tuning.SUBSPACE_CANDIDATES] for start in with_drifts(each)]
+        drifting = [start for each in fitted[:SUBSPACE_CANDIDATES] for start in with_drifts(each)]
         fitted += self._fitted(model, drifting)
         limit = max(self.max_order, model.modal_order)
         return _best_of_each_structure([each for each in fitted if each.modal_order <= limit], criterion)
@@ -172,7 +184,7 @@ class Candidates:
 
 
 def _without_a_delay(model: Predictor, criterion: Criterion) -> Iterator[Predictor]:
-    """For each of its estimated dead times, the least missed first."""
+    """The model without each of its estimated dead times in turn, the best first."""
     candidates = []
     for channel in model.record.estimated_delays:
         delays = model.record.delays.copy()
@@ -192,13 +204,14 @@ def _best_of_each_structure(models: list[Predictor], criterion: Criterion) -> li
 def _suggests_feedthrough(model: Predictor, tests: ResidualTests) -> bool:
     """Whether the model shows more signs of a missing feedthrough than feedback alone would give.
 
-    Under a running controller the present input carries the present noise, and a feedthrough would fit the
-    controller's inverse. A true one also leaves gross errors or a pole near a plain delay, unless the input is white.
+    Under a running controller the present input carries the present noise, and a feedthrough would fit the controller's
+    inverse. A true feedthrough also leaves large errors, a pole near z = 0, or errors that correlate with a white
+    input.
     """
     samples = model.record.samples
-    if tests.dynamics.excess > tuning.GROSS_MODEL_ERROR * samples:
+    if tests.dynamics.excess > GROSS_MODEL_ERROR * samples:
         return True
-    if abs(np.linalg.eigvals(model.A)).min() < tuning.DELAY_LIKE_RADIUS:
+    if abs(np.linalg.eigvals(model.A)).min() < DELAY_LIKE_RADIUS:
         return True
     correlation = sum(e @ run.u.T for run, e in zip(model.record.runs, whitened_errors(model), strict=True))
-    return bool(np.linalg.norm(correlation, 2) > tuning.WHITE_INPUT_CORRELATION * samples)
+    return bool(np.linalg.norm(correlation, 2) > WHITE_INPUT_CORRELATION * samples)

@@ -7,8 +7,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kreisfilter.data.record import Record
-from kreisfilter.identification import tuning
 from kreisfilter.identification.prediction_error.predictor import Predictor
+
+PARAMETER_PRICE = 5.0  # fitting noise lowers the cost by 1 on average, and by about 3 at a mode's best poles
+PARAMETER_SHARE = 2e-4  # a parameter must also lower the error variance by this share, or long logs would fit anything
+HOLD_PRICE = 12.0  # the penalty on any hold but the likeliest
+OUTPUT_DELAY_PRICE = 15.0  # the further penalty on an output's own dead time
+FEEDTHROUGH_SHARE = 0.1  # of the error variance, which a feedthrough must remove; correcting the timing removes less
+# A free pole fits a random walk better than chance usually does (Dickey and Fuller), and a false mode harms the
+# controller more than a false drift does. So a drift's penalty is lowered by this, and by half of a state's price.
+DRIFT_CREDIT = 15.0
+DRIFT_SHARE = 0.02  # the most credit per sample; or in a short log a drift would replace the plant's slowest mode
+STATE_SHARE = 0.05  # of the error variance, which each state must remove where no linear model is exact
+HOMOSCEDASTIC_SAMPLES = 1000  # for homoscedastic errors, that share counts over no more samples than these
+HIDDEN_GROWTH = 30  # in units of 1/N: no load grows this fast, so under feedback such a mode need not remove that share
 
 
 @dataclass(frozen=True)
@@ -17,7 +29,7 @@ class Criterion:
 
     likeliest: Record  # the log under its likeliest hold
     under_feedback: bool = False
-    growth_is_free: bool = False  # of the state's price
+    growth_is_free: bool = False  # an unstable mode does not pay `state_price`
     state_price: float = 0.0  # beyond that of a state's parameters
 
     def __call__(self, model: Predictor) -> float:
@@ -26,25 +38,26 @@ class Criterion:
     @property
     def price(self) -> float:
         """Of one parameter."""
-        return max(tuning.PARAMETER_PRICE, tuning.PARAMETER_SHARE * self.likeliest.samples)
+        return max(PARAMETER_PRICE, PARAMETER_SHARE * self.likeliest.samples)
 
-    def for_errors(self, coloured: bool, even: bool) -> Criterion:
-        """Errors that are coloured, or of uneven size, hold what no linear model can express.
+    def for_errors(self, coloured: bool, homoscedastic: bool) -> Criterion:
+        """The criterion for a model whose errors are of this kind.
 
-        Further states go on fitting that, so each must lower the error variance by a share. In a long log even
-        errors are Gaussian to a fine degree, and there a smaller share is enough. Under feedback none is then asked of
-        a mode that grows, which shows little and matters most.
+        Coloured or heteroscedastic errors contain effects that no linear model can express. More states would keep
+        fitting those, so each state must then remove a fixed share of the error variance. The share is smaller in a
+        long log whose errors are homoscedastic. Under feedback it is then waived for an unstable mode, which is hard to
+        see and dangerous to miss.
         """
         samples = self.likeliest.samples
-        if even:
-            samples = min(samples, tuning.EVEN_SAMPLES) if coloured else 0
-        return replace(self, state_price=tuning.STATE_SHARE * samples, growth_is_free=even and self.under_feedback)
+        if homoscedastic:
+            samples = min(samples, HOMOSCEDASTIC_SAMPLES) if coloured else 0
+        return replace(self, state_price=STATE_SHARE * samples, growth_is_free=homoscedastic and self.under_feedback)
 
     def delay_price(self, record: Record) -> float:
-        """A dead time counts twice as a pole does. An output's own is rare, and pays more once it spans samples."""
+        """Two parameters for each dead time, as for a pole. An output's own dead time is rare, and costs more."""
         estimated = record.estimated_delays
         of_outputs = (record.delays[estimated] > 1) & (estimated >= record.inputs)
-        return float(2 * self.price * len(estimated) + tuning.OUTPUT_DELAY_PRICE * of_outputs.sum())
+        return float(2 * self.price * len(estimated) + OUTPUT_DELAY_PRICE * of_outputs.sum())
 
     def penalty(self, model: Predictor) -> float:
         samples = self.likeliest.samples
@@ -52,15 +65,15 @@ class Criterion:
         penalty = self.price * (model.parameter_count + model.modal_order)
         penalty += self.delay_price(model.record)
         if model.coloured:
-            penalty -= min(tuning.DRIFT_CREDIT + self.state_price / 2, tuning.DRIFT_SHARE * samples) * model.drifts
+            penalty -= min(DRIFT_CREDIT + self.state_price / 2, DRIFT_SHARE * samples) * model.drifts
         if model.feedthrough:
-            penalty += tuning.FEEDTHROUGH_SHARE * samples
+            penalty += FEEDTHROUGH_SHARE * samples
         if model.record.hold != self.likeliest.hold:
-            penalty += tuning.HOLD_PRICE
+            penalty += HOLD_PRICE
         penalty += self.state_price * (model.order - (_growing_states(model) if self.growth_is_free else 0))
         return float(penalty)
 
 
 def _growing_states(model: Predictor) -> int:
     radii = abs(np.linalg.eigvals(model.modal_A))
-    return int((radii > np.exp(tuning.HIDDEN_GROWTH / model.record.longest)).sum())
+    return int((radii > np.exp(HIDDEN_GROWTH / model.record.longest)).sum())

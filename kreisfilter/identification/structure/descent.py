@@ -1,7 +1,6 @@
 """A local search over structures.
 
-From a start, try one change at a time, refine it, and keep it when the likelihood gains more than the extra parameters
-cost.
+From a start, try one change at a time, refine it, and keep it if it lowers the information criterion.
 """
 
 from __future__ import annotations
@@ -11,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
 
-from kreisfilter.identification import tuning
+from kreisfilter.identification.constants import DRIFT_GROWTH
 from kreisfilter.identification.diagnostics.residual_tests import residual_tests
 from kreisfilter.identification.prediction_error.plant_part import plant_part
 from kreisfilter.identification.prediction_error.predictor import Predictor
@@ -20,6 +19,21 @@ from kreisfilter.identification.prediction_error.stated_facts import growth
 from kreisfilter.identification.structure.candidates import Candidates
 from kreisfilter.identification.structure.criterion import Criterion
 from kreisfilter.identification.structure.missing_mode import strongest_missing_mode
+
+MAX_ROUNDS = 40  # changes of structure in one descent: enough to reach the highest order a state at a time
+MIN_IMPROVEMENT = 3.0  # of the criterion, for a change to count; it exceeds the refinement's own tolerance
+COLOUR_SHARE = 0.5  # if the errors' own past explains this share of them, a noise model is tried first
+
+# States are added to a white-noise model for as long as it is catching up with a coloured one.
+CATCH_UP_CHANGES = 2  # over this many changes
+CATCH_UP_SHARE = 0.92  # its gap in the criterion must shrink to this share
+CATCH_UP_STATES = 4  # with more extra states than these, it only mimics the disturbance
+CLOSED_GAP_SHARE = 0.05  # if a wide gap closes to this share, the noise model was mimicking the plant's modes
+
+# Models that were not chosen, but that the verdict must allow for
+RIVAL_PRICE = 0.7  # a larger model counts if it would win with this share of the usual penalty per parameter
+CLEAR_GROWTH = 10  # in units of 1/N: a model that grows this much faster than the chosen one needs less evidence,
+GROWTH_PRICE = 2.0  # which is Akaike's penalty per parameter
 
 
 class Descent:
@@ -32,7 +46,7 @@ class Descent:
         self.tests_of = cache(residual_tests)
         self._missing_mode = cache(strongest_missing_mode)
         self._coloured: list[Predictor] = []  # those that have been refined
-        self._white_growing: list[Predictor] = []  # those that were refused a further mode, which grows
+        self._white_growing: list[Predictor] = []  # white-noise models with a further unstable mode, which lost
 
     def allow_for_feedback(self) -> None:
         self.candidates.under_feedback = True
@@ -49,7 +63,7 @@ class Descent:
 
     def improvements(self, model: Predictor, allow_colour: bool) -> Iterator[Predictor]:
         """Each model that improves on the last. `allow_colour` lets one with white noise take on a noise model."""
-        for _ in range(tuning.MAX_ROUNDS):
+        for _ in range(MAX_ROUNDS):
             logging.getLogger(__name__).info("Fitting: order %d so far", model.order)
             better = self._first_improvement(model, allow_colour)
             if better is None:
@@ -58,7 +72,9 @@ class Descent:
             yield model
 
     def criterion_for(self, model: Predictor) -> Criterion:
-        return self.criterion.for_errors(model.coloured, even=model.exact or self.tests_of(model).even)
+        return self.criterion.for_errors(
+            model.coloured, homoscedastic=model.exact or self.tests_of(model).homoscedastic
+        )
 
     def mostly_coloured(self, model: Predictor) -> bool:
         """Whether a model with white noise has errors that their own past explains better than the inputs do."""
@@ -67,14 +83,14 @@ class Descent:
         tests = self.tests_of(model)
         # In closed loop the inputs answer a load, and so explain much of it. What they leave still shows its colour.
         left_by_inputs = model.record.samples * model.record.outputs - tests.dynamics.energy
-        if tests.colour.excess > tuning.COLOUR_SHARE * left_by_inputs:
+        if tests.colour.excess > COLOUR_SHARE * left_by_inputs:
             return True
         return tests.colour.excess > tests.dynamics.excess and tests.colour.excess > self._missing_mode(model).energy
 
     def passed_over(self, chosen: Predictor) -> list[Predictor]:
-        """Models that the search has seen and that are too likely to ignore: larger ones, and one that grows faster.
+        """Models that were not chosen, but fit too well for the verdict to ignore: larger ones, and less stable ones.
 
-        Under feedback a noise model can hide an unstable mode almost whole, so little evidence is asked of that.
+        Under feedback a noise model can hide an unstable mode almost completely, so such a model needs little evidence.
         """
         alike = [model for model in self._coloured if _same_rows(model, chosen)]
 
@@ -82,10 +98,10 @@ class Descent:
             return chosen.cost - model.cost - price * max(model.parameter_count - chosen.parameter_count, 1)
 
         larger = [model for model in alike if model.modal_order > chosen.modal_order]
-        growing = [model for model in alike if growth(model) > max(growth(chosen), 0) + tuning.CLEAR_GROWTH]
+        growing = [model for model in alike if growth(model) > max(growth(chosen), 0) + CLEAR_GROWTH]
         white = [model for model in self._white_growing if _same_rows(model, chosen) and _adds_growth(model, chosen)]
-        rivals, rival_price = [], tuning.RIVAL_PRICE * self.criterion.price
-        for models, price in (larger, rival_price), (white, rival_price), (growing, tuning.GROWTH_PRICE):
+        rivals, rival_price = [], RIVAL_PRICE * self.criterion.price
+        for models, price in (larger, rival_price), (white, rival_price), (growing, GROWTH_PRICE):
             best = max(models, key=partial(evidence, price=price), default=None)
             if best is not None and evidence(best, price) > 0:
                 rivals.append(best)
@@ -97,7 +113,7 @@ class Descent:
             break_even = criterion(model) - criterion.penalty(candidate)
             refined = refine(candidate, target=break_even)
             self._coloured += [each for each in (model, refined) if each.coloured]
-            if criterion(refined) < criterion(model) - tuning.MIN_GAIN:
+            if criterion(refined) < criterion(model) - MIN_IMPROVEMENT:
                 return refined
             if not refined.coloured and _adds_growth(refined, model):
                 self._white_growing.append(refined)
@@ -112,7 +128,10 @@ class Descent:
             yield from self.candidates.richer(model, tests, mode, criterion, allow_colour)
 
     def _may_hide_modes(self, coloured: Predictor) -> bool:
-        """Whether the user vouches for more states, the errors show structure, or some modes seem to be noise."""
+        """Whether the noise model may have absorbed modes of the plant.
+
+        The signs are a given order that is not used up, structure in the errors, and modes that no input reaches.
+        """
         if self.stated:
             return coloured.modal_order < self.candidates.max_order or not coloured.drifts
         has_a_cause = coloured.drifts or coloured.record.has_lost_rows
@@ -120,10 +139,10 @@ class Descent:
         return doubtful or plant_part(coloured).order < coloured.modal_order
 
     def _white_if_it_catches_up(self, white: Predictor, coloured: Predictor) -> Predictor:
-        """The coloured model, unless further modes do as well without a noise model.
+        """The coloured model, unless a white-noise model with more modes fits as well.
 
-        A noise model also absorbs missing modes, and then hides them. So the search goes back to the last model with
-        white noise, and follows it up to a stated order, and for as long as its gap in the criterion keeps closing.
+        A noise model also absorbs missing modes, and then hides them. So the search goes back to the last white-noise
+        model and adds states: up to the stated order, or else for as long as its gap in the criterion keeps closing.
         """
         best = coloured
         gaps = [self.criterion(white) - self.criterion(coloured)]
@@ -133,19 +152,19 @@ class Descent:
                 best = model
             if best is not coloured or (self.stated and model.order < self.candidates.max_order):
                 continue
-            if not self.stated and model.order > coloured.order + tuning.CATCH_UP_STATES:
+            if not self.stated and model.order > coloured.order + CATCH_UP_STATES:
                 break
-            if len(gaps) > tuning.CATCH_UP_CHANGES:
-                earlier_gap = gaps[-1 - tuning.CATCH_UP_CHANGES]
-                if gaps[-1] > tuning.CATCH_UP_SHARE * earlier_gap:
+            if len(gaps) > CATCH_UP_CHANGES:
+                earlier_gap = gaps[-1 - CATCH_UP_CHANGES]
+                if gaps[-1] > CATCH_UP_SHARE * earlier_gap:
                     break
         return best
 
     def _white_wins(self, model: Predictor, gap: float, first_gap: float) -> bool:
         if self.stated:
-            # The user vouches for this many states, so nearly closing a wide gap is enough. A gap is wide by what it
-            # has beyond 1 a sample, which is a factor e in the error variance.
-            return gap < max(tuning.CLOSED_GAP_SHARE * (first_gap - model.record.samples), 0)
+            # The user has stated this many states, so it is enough to nearly close a wide gap. Only the part of
+            # the gap beyond 1 per sample, which is a factor e in the error variance, counts as wide.
+            return gap < max(CLOSED_GAP_SHARE * (first_gap - model.record.samples), 0)
         # Enough modes that no input reaches can mimic any smooth disturbance, so all must be the plant's.
         return gap < 0 and not self.tests_of(model).colour.significant and plant_part(model).order == model.modal_order
 
@@ -155,4 +174,4 @@ def _same_rows(one: Predictor, other: Predictor) -> bool:
 
 
 def _adds_growth(larger: Predictor, model: Predictor) -> bool:
-    return larger.modal_order > model.modal_order and growth(larger) > max(growth(model), 0) + tuning.DRIFT_GROWTH
+    return larger.modal_order > model.modal_order and growth(larger) > max(growth(model), 0) + DRIFT_GROWTH

@@ -11,32 +11,34 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg as sl
 
-from kreisfilter.identification import tuning
 from kreisfilter.identification.prediction_error.predictor import Dynamics, Predictor
-from kreisfilter.identification.structure.order_changes import centred_states
+from kreisfilter.identification.structure.order_changes import RANKING_SAMPLES, centred_states
 from kreisfilter.numerics.linalg.regression import triangle
+
+PREDICTABLE_SHARE = 0.1  # of the variance of its random steps: the most that a drift's predictable steps have
+PREDICTABLE_RIDGE = 1e-2  # of one random step: keeps that ratio finite for states that are drifts already
 
 
 def with_drifts(model: Predictor) -> list[Dynamics]:
     """The model with more of its states as drifts, in every number that is plausible: at most one for each output.
 
     A mix W x of the states is a random walk if W (A − I) = 0 and W B = 0. So the candidates are the mixes whose
-    foreseen steps W ((A − I) x + B u) are least, beside their random steps W K e. That is a reduced-rank regression,
+    predictable steps W ((A − I) x + B u) are least, beside their random steps W K e. That is a reduced-rank regression,
     as in Johansen's test for cointegration.
     """
     most = min(model.record.outputs, model.order - 1)
     if model.drifts >= most:
         return []
     x = centred_states(model)
-    u = np.hstack([run.u[:, : tuning.RANKING_SAMPLES] for run in model.record.runs])
+    u = np.hstack([run.u[:, :RANKING_SAMPLES] for run in model.record.runs])
     samples = x.shape[1]
     spread = triangle(x.T.copy()).T / np.sqrt(samples)
-    foreseen = (model.A - np.eye(model.order)) @ x + model.B @ (u - u.mean(axis=1, keepdims=True))
+    predictable = (model.A - np.eye(model.order)) @ x + model.B @ (u - u.mean(axis=1, keepdims=True))
     # With white noise nothing is random, and the steps of a random walk of the states' size stand in.
     random = model.K @ model.noise if model.coloured else spread / np.sqrt(samples)
-    whiten = np.linalg.pinv(triangle(np.hstack([foreseen, tuning.FORESEEN_RIDGE * random]).T)).T
+    whiten = np.linalg.pinv(triangle(np.hstack([predictable, PREDICTABLE_RIDGE * random]).T)).T
     mixes, ratios, sources = np.linalg.svd(whiten @ random, full_matrices=False)
-    plausible = int((ratios**2 * samples * tuning.FORESEEN_SHARE > 1).sum())
+    plausible = int((ratios**2 * samples * PREDICTABLE_SHARE > 1).sum())
     reads = (mixes.T @ whiten)[:plausible] / ratios[:plausible, None]
     moves = random @ sources.T  # reads @ moves = I
     counts = range(model.drifts + 1, min(plausible, most) + 1)
@@ -54,7 +56,7 @@ def without_a_drift(model: Predictor) -> list[Dynamics]:
 
 
 def _as_drifts(model: Predictor, reads: np.ndarray, moves: np.ndarray, spread: np.ndarray) -> Dynamics:
-    """The foreseen steps are taken away along the random ones, where the predictor makes up for them best."""
+    """The predictable steps are taken away along the random ones, where the predictor makes up for them best."""
     right = np.hstack([moves, spread @ sl.null_space(reads @ spread)])
     right /= np.linalg.norm(np.linalg.pinv(spread) @ right, axis=0)
     left = np.linalg.pinv(right)

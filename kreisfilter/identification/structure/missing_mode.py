@@ -12,9 +12,16 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from kreisfilter.identification import tuning
 from kreisfilter.identification.diagnostics.error_regression import whitened_errors
 from kreisfilter.identification.prediction_error.predictor import Predictor
+
+SCAN_SAMPLES = 1 << 16  # the most that are scanned of a run, which bounds the time of the transforms
+SCAN_SLOWEST_DECAY = 4  # e-foldings over those samples: a slower window would not have died out within them
+SCAN_DECAY_RATIO = 3  # between the windows' decay rates; the match is broad in the decay rate
+SCAN_TIME_CONSTANTS = 8  # after which a window is cut off
+SCAN_MIN_POINTS = 32  # around the unit circle, for the shortest windows
+SCAN_POWER_FLOOR = 1e-6  # of an input's peak power: keeps frequencies that it does not excite from winning
+SCAN_MAX_ANGLE = 3  # a pole nearer to the Nyquist frequency has no usable continuous-time counterpart
 
 
 class MissingMode(NamedTuple):
@@ -32,12 +39,12 @@ class _Correlations(NamedTuple):
 
 def strongest_missing_mode(model: Predictor) -> MissingMode:
     """The best of the modes at all frequencies and a few decay rates."""
-    samples = min(model.record.longest, tuning.SCAN_SAMPLES)
+    samples = min(model.record.longest, SCAN_SAMPLES)
     correlations = _correlations(model, samples)
-    count = int(np.log(samples / tuning.SCAN_SLOWEST_DECAY) / np.log(tuning.SCAN_DECAY_RATIO))
+    count = int(np.log(samples / SCAN_SLOWEST_DECAY) / np.log(SCAN_DECAY_RATIO))
     best = MissingMode(0.0, 0j, np.zeros(model.record.outputs))
-    for decay in np.geomspace(tuning.SCAN_SLOWEST_DECAY / samples, 1.0, max(count, 2)):
-        lags = min(int(tuning.SCAN_TIME_CONSTANTS / decay), samples // 2)
+    for decay in np.geomspace(SCAN_SLOWEST_DECAY / samples, 1.0, max(count, 2)):
+        lags = min(int(SCAN_TIME_CONSTANTS / decay), samples // 2)
         mode = _strongest_at(decay, lags, correlations, model.noise)
         if mode.energy > best.energy:
             best = mode
@@ -60,17 +67,17 @@ def _correlations(model: Predictor, samples: int) -> _Correlations:
 
 def _strongest_at(decay: float, lags: int, correlations: _Correlations, noise: np.ndarray) -> MissingMode:
     window = np.exp(-decay * np.arange(lags))
-    points = scipy.fft.next_fast_len(max(2 * lags, tuning.SCAN_MIN_POINTS), real=True)
+    points = scipy.fft.next_fast_len(max(2 * lags, SCAN_MIN_POINTS), real=True)
     # The energy of each filtered input, as (input, frequency).
     power = 2 * scipy.fft.rfft(correlations.inputs[:, :lags] * window, points).real - correlations.inputs[:, :1]
-    power = np.maximum(power, tuning.SCAN_POWER_FLOOR * power.max(axis=1, keepdims=True)) / -np.expm1(-2 * decay)
+    power = np.maximum(power, SCAN_POWER_FLOOR * power.max(axis=1, keepdims=True)) / -np.expm1(-2 * decay)
     # The errors along each of them, as (output, input, frequency).
     match = scipy.fft.rfft(correlations.errors_with_inputs[..., :lags] * window, points) / np.sqrt(power)
     peak = int((abs(match) ** 2).sum(axis=(0, 1)).argmax())
     angle = 2 * np.pi * peak / points
 
     # One mode has one output direction, so it explains the best part of rank one.
-    if decay / 2 < angle < tuning.SCAN_MAX_ANGLE:
+    if decay / 2 < angle < SCAN_MAX_ANGLE:
         U, sizes, _ = np.linalg.svd(match[..., peak])
         energy_of_pair = 2 * float(sizes[0] ** 2)
         return MissingMode(energy_of_pair, np.exp(complex(-decay, angle)), noise @ U[:, 0])

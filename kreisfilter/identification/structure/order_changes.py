@@ -7,12 +7,21 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import lfilter
 
-from kreisfilter.identification import tuning
-from kreisfilter.identification.prediction_error.modes import Modes, Projection, pole_rates
+from kreisfilter.identification.prediction_error.modes import Modes, Reduction, pole_rates
 from kreisfilter.identification.prediction_error.predictor import Dynamics, Predictor
 from kreisfilter.numerics.linalg.gramians import balancing, gramian_root
 from kreisfilter.numerics.linalg.matrices import block_diagonal, geometric_mean
 from kreisfilter.numerics.linalg.regression import triangle
+
+# A new real mode is tried between the model's typical rate and its slowest or fastest one.
+NEW_MODE_SLOWEST = 3  # in units of 1/N: the log does not resolve slower rates
+NEW_MODE_FASTEST = 0.3  # and the samples do not resolve faster ones
+SLOW_MODE_SHIFT = 0.7  # these factors keep it off the model's own pole when all rates are equal
+FAST_MODE_SHIFT = 1.5
+
+WEAKEST_MODES = 2  # whose removal is tried
+RANKING_SAMPLES = 1 << 14  # of a run's states, enough to rank the modes
+RANKING_HORIZON = 50  # a state counts by its effect on the outputs over N divided by this
 
 
 def with_states(model: Predictor, A: np.ndarray, C: np.ndarray) -> Dynamics:
@@ -39,15 +48,15 @@ def extensions(model: Predictor) -> list[Dynamics]:
 
 
 def growing_extensions(model: Predictor) -> list[Dynamics]:
-    """The same with a mode that grows. A running controller keeps it in check, and a noise model hides the rest."""
+    """The model with one more unstable mode. A running controller and a noise model can together hide such a mode."""
     return [_with_real_modes(model, [-rate]) for rate in _new_rates(model)]
 
 
 def _new_rates(model: Predictor) -> tuple[float, float]:
-    rates = np.clip(pole_rates(model.modal_A), tuning.NEW_MODE_SLOWEST / model.record.longest, tuning.NEW_MODE_FASTEST)
+    rates = np.clip(pole_rates(model.modal_A), NEW_MODE_SLOWEST / model.record.longest, NEW_MODE_FASTEST)
     typical = geometric_mean(rates)
-    slow = tuning.SLOW_MODE_SHIFT * np.sqrt(typical * rates.min())
-    return slow, tuning.FAST_MODE_SHIFT * np.sqrt(typical * rates.max())
+    slow = SLOW_MODE_SHIFT * np.sqrt(typical * rates.min())
+    return slow, FAST_MODE_SHIFT * np.sqrt(typical * rates.max())
 
 
 def _with_real_modes(model: Predictor, rates: list[float]) -> Dynamics:
@@ -85,30 +94,30 @@ def reductions(model: Predictor) -> list[Dynamics]:
 
 def centred_states(model: Predictor) -> np.ndarray:
     """(n, sample): the first part of each run, less its mean."""
-    return np.hstack([x - x.mean(axis=1, keepdims=True) for x in model.states(tuning.RANKING_SAMPLES)])
+    return np.hstack([x - x.mean(axis=1, keepdims=True) for x in model.states(RANKING_SAMPLES)])
 
 
-def _balanced_truncation(model: Predictor, covariance_root: np.ndarray, whitened_C: np.ndarray) -> Projection:
+def _balanced_truncation(model: Predictor, covariance_root: np.ndarray, whitened_C: np.ndarray) -> Reduction:
     # The Gramian sums 2^doublings samples, and needs more than n of them to see every state.
-    doublings = max(int(np.log2(model.record.longest / tuning.RANKING_HORIZON)), int(np.log2(model.order)) + 1)
+    doublings = max(int(np.log2(model.record.longest / RANKING_HORIZON)), int(np.log2(model.order)) + 1)
     observability_root = gramian_root(model.F, whitened_C, doublings)
     left, right = balancing(
         triangle(covariance_root[:, model.modal].copy()), triangle(observability_root[:, model.modal])
     )
-    return Projection(left[:-1], right[:, :-1])
+    return Reduction(left[:-1], right[:, :-1])
 
 
-def _modal_truncations(model: Predictor, covariance_root: np.ndarray, whitened_C: np.ndarray) -> list[Projection]:
+def _modal_truncations(model: Predictor, covariance_root: np.ndarray, whitened_C: np.ndarray) -> list[Reduction]:
     modes = Modes(model.modal_A)
     visibility = np.linalg.norm(whitened_C[:, model.modal] @ modes.right, axis=0)
     motion = np.linalg.norm(modes.left @ covariance_root[:, model.modal].T, axis=1)
     strength = visibility * motion
-    weakest = sorted(modes.indices, key=lambda mode: strength[mode])[: tuning.WEAKEST_MODES]
+    weakest = sorted(modes.indices, key=lambda mode: strength[mode])[:WEAKEST_MODES]
     projections = [modes.without([mode]) for mode in weakest]
     return [projection for projection in projections if projection.order > 0]
 
 
-def _projected(model: Predictor, of_modes: Projection) -> Dynamics:
-    projection = Projection(*(block_diagonal(np.eye(model.drifts), matrix) for matrix in of_modes))
+def _projected(model: Predictor, of_modes: Reduction) -> Dynamics:
+    projection = Reduction(*(block_diagonal(np.eye(model.drifts), matrix) for matrix in of_modes))
     K = projection.left @ model.K if model.coloured else None
     return replace(model.dynamics, A=projection.state_matrix(model.A), C=model.C @ projection.right, K=K)

@@ -1,6 +1,6 @@
 """Choose the order, and with it the hold, the noise model and the feedthrough.
 
-This finds the starts, and says what a `Descent` from them may try.
+This module finds the starting models. `Descent` then changes their structure one step at a time.
 """
 
 from __future__ import annotations
@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kreisfilter.data.record import Record
-from kreisfilter.identification import tuning
-from kreisfilter.identification.diagnostics.feedback import feedback_is_possible, under_linear_hold
+from kreisfilter.identification.constants import AT_FLOOR, MOSTLY_EXPLAINED, NEARLY_EXACT, USEFUL_DELAY
+from kreisfilter.identification.diagnostics.feedback import HALVED_VARIANCE, feedback_is_possible, under_linear_hold
 from kreisfilter.identification.diagnostics.validation import free_run_share
 from kreisfilter.identification.prediction_error.delayed_log import aligned_like, realigned
 from kreisfilter.identification.prediction_error.plant_part import plant_part
@@ -22,7 +22,9 @@ from kreisfilter.identification.prediction_error.variable_projection import fit_
 from kreisfilter.identification.structure.candidates import Candidates
 from kreisfilter.identification.structure.criterion import Criterion
 from kreisfilter.identification.structure.descent import Descent
-from kreisfilter.identification.subspace_starts import SubspaceStarts
+from kreisfilter.identification.subspace import SubspaceStarts
+
+START_ORDER_GAP = 2  # starts whose orders differ by more are each refined; pruning one mode bridges a smaller gap
 
 
 @dataclass(frozen=True)
@@ -49,15 +51,15 @@ class OrderSelection:
         self.descent = Descent(self._candidates, Criterion(self._likeliest), stated)
 
     def select(self, first: FirstModel) -> Predictor:
-        """The best model, from the first one and from the subspace starts.
+        """The best model that a descent reaches from `first` or from a subspace start.
 
-        Those are not needed if `first` leads to an exact fit, and no pruning either if all its modes are evident.
+        If `first` already leads to an exact fit, no subspace start is needed.
         """
         record = next((record for record in self._candidates.records if record.hold == first.hold), self._likeliest)
         dynamics = Dynamics(first.A, first.C)
         models = fit_each(record, [dynamics], first.noise)
         # Lost rows raise the floor, and their guesses keep any model from reaching it.
-        nearly_exact = tuning.AT_FLOOR if self._likeliest.has_lost_rows else tuning.NEARLY_EXACT
+        nearly_exact = AT_FLOOR if self._likeliest.has_lost_rows else NEARLY_EXACT
         if models and models[0].noise_over(record.floor) < nearly_exact:
             refined = refine(self._under_best_hold(models[0]))
             if refined.exact:
@@ -70,8 +72,8 @@ class OrderSelection:
             return self._select_under_feedback(models)
         return self.descent.descend(self._best_start(models))
 
-    def challenge(self, plain: Predictor) -> Predictor | None:
-        """The best model with the records' dead times, if one can rival this one without and keeps any."""
+    def best_with_dead_time(self, plain: Predictor) -> Predictor | None:
+        """The best model with the records' dead times, or None if none can compete with `plain`, which has none."""
         record = next(record for record in self._candidates.records if record.hold == plain.record.hold)
         self._candidates.records = [record]
         if feedback_is_possible(self._likeliest):
@@ -80,12 +82,12 @@ class OrderSelection:
         if same_rows is None:
             return None
         criterion = self.descent.criterion_for(plain)
-        unpaid = criterion.delay_price(record)  # since some may still go
+        unpaid = criterion.delay_price(record)  # not charged yet, since the descent may drop some dead times
         template = replace(same_rows, record=record, feedthrough=False)
         for start in self._candidates.with_fewer_states(template, criterion):
             break_even = criterion(same_rows) - criterion.penalty(start) + unpaid
             if start.modal_order >= plain.modal_order:
-                break_even -= tuning.USEFUL_DELAY * record.samples
+                break_even -= USEFUL_DELAY * record.samples
             model = refine(start, target=break_even)
             if model.cost < break_even:
                 improvements = self.descent.improvements(model, allow_colour=True)
@@ -103,7 +105,7 @@ class OrderSelection:
         return self.descent.descend(model)
 
     def _select_under_feedback(self, starts: list[Predictor]) -> Predictor:
-        """The search without the present input. A linear hold is taken only if the model so found bears it out."""
+        """Search among models that do not use the present input. Only then try a linear hold or a feedthrough."""
         others = self._candidates.records[1:]
         self._candidates.records = [self._likeliest]
         self.descent.allow_for_feedback()
@@ -115,22 +117,23 @@ class OrderSelection:
         return self._with_feedthrough(held) or held
 
     def _with_feedthrough(self, held: Predictor) -> Predictor | None:
-        """The search with a free D, if a model without one is clearly amiss and a free run bears D out.
+        """The best model with a free D, or None unless it halves the error variance of a free run.
 
-        A controller's inverse cannot both keep the response to the outside inputs and follow the disturbances.
+        Under feedback a free D can fit the controller's inverse. Such a model predicts well one step ahead, but it does
+        not simulate the response to the outside excitation.
         """
-        if held.exact or self.descent.tests_of(held).even or held.record.delays.any():
+        if held.exact or self.descent.tests_of(held).homoscedastic or held.record.delays.any():
             return None
         unexplained = free_run_share(plant_part(held))
         start = fit_if_stable(held.record, replace(held.dynamics, feedthrough=True), held.noise)
         if (
-            unexplained > tuning.MOSTLY_EXPLAINED
+            unexplained > MOSTLY_EXPLAINED
             or start is None
             or self.descent.criterion(start) > self.descent.criterion(held)
         ):
             return None
         free = self.descent.descend(refine(start))
-        return free if np.log(unexplained / free_run_share(plant_part(free))) > tuning.HALVED_VARIANCE else None
+        return free if np.log(unexplained / free_run_share(plant_part(free))) > HALVED_VARIANCE else None
 
     def _subspace_models(self, must_find_one: bool) -> list[Predictor]:
         """Each first estimate at its own order. If none has a stable predictor, every order with a noise model."""
@@ -159,7 +162,7 @@ class OrderSelection:
         starts = []
         while models:
             starts.append(min(models, key=criterion))
-            models = [model for model in models if model.order < starts[-1].order - tuning.START_ORDER_GAP]
+            models = [model for model in models if model.order < starts[-1].order - START_ORDER_GAP]
         best = refine(self._under_best_hold(starts.pop()))
         for start in reversed(starts):
             if best.exact or self.descent.mostly_coloured(best):

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg as sl
 
-from kreisfilter.identification import tuning
 from kreisfilter.identification.prediction_error.delayed_log import by_sensor, leads
 from kreisfilter.identification.prediction_error.jacobian import jacobian
 from kreisfilter.identification.prediction_error.local_coordinates import Change
@@ -25,22 +24,31 @@ from kreisfilter.numerics.lti.inverse_holds import to_bilinear
 from kreisfilter.numerics.lti.recursion import respond_each
 from kreisfilter.numerics.lti.systems import System
 
+DRAWS = 64  # Monte Carlo samples, in opposite pairs so that their mean is the estimate
+DRAW_RIDGE = 1e-15  # keeps the draws finite along a direction without any information
+CLEAR_DECAY = 10  # in units of 1/N: a mode that decays faster is known to be stable
+POLE_SPREAD = 0.2  # the prior's standard deviation for such a pole, as a share of its decay rate
+DELAY_SPREAD = 0.3  # the same for a dead time, as a share of itself or of the fastest lag, whichever is less
+LEAST_DELAY_SPREAD = 0.5  # samples
+DELAY_MISFIT = 2.5  # the second-order error that a change of dead time may cause, in noise deviations per unit of width
+SHORTEST_DRAWN_DELAY = 0.1  # of the estimate
 
-def draw_width(drift: float, excess: float) -> float:
+
+def draw_width(power_ratio: float, excess: float) -> float:
     """How many standard errors the draws spread.
 
-    Errors with `drift` times the power of white noise in some band have that much more variance. A regression
+    Errors with `power_ratio` times the power of white noise in some band have that much more variance. A regression
     cannot see bias, but errors that hold `excess` energy of structure can have moved the estimate by about its
     square root, in standard errors, so that much is added.
     """
-    return float(np.sqrt(DRAW_WIDTH**2 * drift + excess))
+    return float(np.sqrt(DRAW_WIDTH**2 * power_ratio + excess))
 
 
 def gaussian_draws(R: np.ndarray, width: float, rng: np.random.Generator) -> np.ndarray:
     """(draw, parameter), with zero mean and the covariance width² (R'R)⁻¹ for an upper triangular R."""
-    white = width * rng.standard_normal((len(R), tuning.DRAWS // 2))
+    white = width * rng.standard_normal((len(R), DRAWS // 2))
     # The signs of R's rows are left to rounding, and must not decide the draws.
-    invertible = np.copysign(1, np.diag(R))[:, None] * R + tuning.DRAW_RIDGE * np.eye(len(R))
+    invertible = np.copysign(1, np.diag(R))[:, None] * R + DRAW_RIDGE * np.eye(len(R))
     return sl.solve_triangular(invertible, np.hstack([white, -white])).T
 
 
@@ -75,7 +83,7 @@ def _changed(part: PlantPart, change: Change) -> Draws:
     D = nominal.D + record.sensors @ change.D * model.feedthrough
 
     # The model's B and C hold the leads, so with the same ones a longer dead time goes with a later state.
-    delays = np.maximum(record.delays + change.delays, tuning.SHORTEST_DRAWN_DELAY * record.delays)
+    delays = np.maximum(record.delays + change.delays, SHORTEST_DRAWN_DELAY * record.delays)
     of_inputs, of_sensors = np.split(by_sensor(record, delays - record.delays), [record.inputs], axis=1)
     later = System(A, B + A @ B * of_inputs[:, None], C + of_sensors[..., None] * C @ A, D)
     return Draws(_mirrored(later) if record.stable else later, by_sensor(record, delays))
@@ -89,19 +97,20 @@ def _mirrored(plants: System) -> System:
 
 
 def _delay_prior(part: PlantPart, changes: np.ndarray, width: float) -> np.ndarray:
-    """Rows to add to the Jacobian. To first order a zero can stand in for any change of a dead time, but no further.
+    """A prior on the dead times, as rows to add to the Jacobian.
 
-    What is left is half the response's second difference over that change. The spread keeps it near the noise.
+    To first order, a zero of the plant can cancel any change of a dead time, so the Jacobian alone allows far too much.
+    The second-order error is half the response's second difference over that change. The prior keeps it near the noise.
     """
     record = part.model.record
     channels = record.estimated_delays
     shortest_lag = 1 / max(pole_rates(part.sampled_plant().A).max(), 1 / record.longest)
-    spreads = tuning.DELAY_SPREAD * np.minimum(record.delays[channels], shortest_lag)
+    spreads = DELAY_SPREAD * np.minimum(record.delays[channels], shortest_lag)
     for index in np.flatnonzero(spreads > 1):
         shift = int(spreads[index])
-        misfit = _second_difference(part.model, channels[index], shift) / (tuning.DELAY_MISFIT * width)
+        misfit = _second_difference(part.model, channels[index], shift) / (DELAY_MISFIT * width)
         spreads[index] = min(spreads[index], shift / np.sqrt(misfit))
-    return changes.T[channels] / np.maximum(spreads, tuning.LEAST_DELAY_SPREAD)[:, None]
+    return changes.T[channels] / np.maximum(spreads, LEAST_DELAY_SPREAD)[:, None]
 
 
 def _second_difference(model: Predictor, channel: int, shift: int) -> float:
@@ -128,11 +137,11 @@ def _stable_pole_prior(model: Predictor, dA: np.ndarray) -> np.ndarray:
     """
     modes = Modes(model.modal_A)
     decay = 1 - abs(modes.poles)
-    stable = decay * model.record.longest > tuning.CLEAR_DECAY
+    stable = decay * model.record.longest > CLEAR_DECAY
     # To first order a pole moves by (its left eigenvector) dA (its right one). k: pole, d: parameter, i: state.
     own_shifts = np.einsum("ki,dik->kd", modes.left, dA[:, model.modal, model.modal] @ modes.right)
-    nearness = np.exp(-abs(modes.poles[stable, None] - modes.poles) / (tuning.POLE_SPREAD * decay[stable, None]))
+    nearness = np.exp(-abs(modes.poles[stable, None] - modes.poles) / (POLE_SPREAD * decay[stable, None]))
     shifts = nearness @ own_shifts / nearness.sum(axis=1, keepdims=True)
     relative_real = shifts.real / decay[stable, None]
     relative_imaginary = shifts.imag / abs(1 - modes.poles[stable, None])
-    return np.vstack([relative_real, relative_imaginary]) / tuning.POLE_SPREAD
+    return np.vstack([relative_real, relative_imaginary]) / POLE_SPREAD

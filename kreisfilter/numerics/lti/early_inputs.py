@@ -1,9 +1,13 @@
-"""The feedthrough that a sampled model has when its input starts to act before the sample, with X = A − I.
+"""The feedthrough that a sampled model has when its input starts to act before the sample.
 
-An input that is joined by straight lines does so, and gives D = C φ B with φ = ∫ t (I + t X)⁻¹ dt over [0, 1]. So does
-a held one that leads by g samples, which is how a dead time that is no whole number of them is modelled: with A^g B
-in the place of B, it has φ = (I − A^−g) / X exactly, for g up to 1. Either φ is a weighted sum of the resolvents
-(I + t X)⁻¹ at Gauss's nodes, which unlike a matrix power exist for poles of any sign.
+Let X = A − I. Such an input gives the sampled model a feedthrough D = C φ B, in two cases:
+
+- Under a linear (first-order) hold, φ = ∫ t (I + t X)⁻¹ dt over [0, 1].
+- A held input may lead by g ≤ 1 samples, which is how a fractional dead time is modelled. With A^g B in the place of
+  B, φ = (I − A^−g) / X exactly.
+
+Either φ is computed as a weighted sum of the resolvents (I + t X)⁻¹ at the Gauss–Legendre nodes. Unlike a fractional
+matrix power, these exist for poles of any sign.
 """
 
 from __future__ import annotations

@@ -8,10 +8,16 @@ from __future__ import annotations
 import numpy as np
 
 from kreisfilter.numerics.linalg.matrices import largest_singular_values
+from kreisfilter.numerics.lti.holds import zero_order_hold
 from kreisfilter.numerics.lti.systems import System
 
 UNSEEN_BAND = 2.0 * np.geomspace(1, 30, 12)  # radians a sample: there the samples say little about a continuous plant
 AROUND_RESONANCE = np.array([-4, -2, -1, -0.5, -0.2, 0, 0.2, 0.5, 1, 2, 4])  # in units of the pole's decay rate
+
+
+def sampled_if_digital(plants: System, period: float | None) -> System:
+    """A plant or a stack as the controller sees it."""
+    return plants if period is None else zero_order_hold(plants, period)
 
 
 def input_sensitivity(plant: System, controller: System) -> System:

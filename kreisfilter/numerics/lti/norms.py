@@ -35,8 +35,8 @@ def _largest_gain(system: System, omega: np.ndarray) -> float:
 
 def _frequencies_at(system: System, level: float) -> np.ndarray:
     A, B, C, D = system.A, system.B, system.C / level, system.D / level
-    even = np.sqrt(np.linalg.norm(C) / np.linalg.norm(B))
-    B, C = B * even, C / even
+    balance = np.sqrt(np.linalg.norm(C) / np.linalg.norm(B))
+    B, C = B * balance, C / balance
     inverse = np.linalg.inv(np.eye(system.inputs) - D.T @ D)
     closed = A + B @ inverse @ D.T @ C
     weight = C.T @ (np.eye(system.outputs) + D @ inverse @ D.T) @ C

@@ -44,14 +44,14 @@ class Aim:
     @classmethod
     def of(cls, model: PlantModel, spec: Specification) -> Aim:
         """A stated noise gain is in the data's units, and so then is any side that has no weight."""
-        units, facts = model.units, model.diagnosis
+        units, diagnosis = model.units, model.diagnosis
         if spec.max_noise_gain is None:
-            sizes, steps = model.output_sizes, np.ones(model.prompt.inputs)
-            noise = np.maximum(units.outputs.normalised_size(np.array(facts.noise)), LEAST_NOISE * sizes)
-            travel = units.inputs.normalised_size(np.array(facts.amplitudes))
+            sizes, steps = model.output_sizes, np.ones(model.delay_free.inputs)
+            noise = np.maximum(units.outputs.normalised_size(np.array(diagnosis.noise)), LEAST_NOISE * sizes)
+            travel = units.inputs.normalised_size(np.array(diagnosis.amplitudes))
         else:
-            sizes = noise = units.outputs.normalised_size(np.ones(model.prompt.outputs))
-            steps = travel = units.inputs.normalised_size(np.ones(model.prompt.inputs))
+            sizes = noise = units.outputs.normalised_size(np.ones(model.delay_free.outputs))
+            steps = travel = units.inputs.normalised_size(np.ones(model.delay_free.inputs))
         if spec.output_weight is not None:
             sizes = np.diag(spec.output_weight) ** -0.5
         if spec.disturbance_intensity is not None:

@@ -10,8 +10,13 @@ import numpy as np
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.dead_time import pade_errors
 from kreisfilter.numerics.linalg.matrices import largest_singular_values
-from kreisfilter.numerics.lti.holds import zero_order_hold
-from kreisfilter.numerics.lti.loops import UNSEEN_BAND, frequency_points, loop_poles, resonant_frequencies
+from kreisfilter.numerics.lti.loops import (
+    UNSEEN_BAND,
+    frequency_points,
+    loop_poles,
+    resonant_frequencies,
+    sampled_if_digital,
+)
 from kreisfilter.numerics.lti.systems import System
 
 PER_DECADE = 24
@@ -46,7 +51,7 @@ class Sweep:
         highest = UNSEEN_BAND[-1] if self.period is None else np.pi / self.period
         lowest = min(model.slowest_rate, highest) / BELOW_THE_LOG
         grid = np.geomspace(lowest, highest, int(PER_DECADE * np.log10(highest / lowest)))
-        further = [resonant_frequencies(np.linalg.eigvals(model.prompt.A))]
+        further = [resonant_frequencies(np.linalg.eigvals(model.delay_free.A))]
         further.append(np.outer(self.tones, 1 + np.append(BESIDE_TONE, -BESIDE_TONE)).ravel())
         if model.delays.any():
             further.append(DELAY_PHASES / model.longest_delay)
@@ -60,7 +65,7 @@ class Sweep:
 
     @cached_property
     def fitted(self) -> System:
-        return self._seen(self.model.nominal)
+        return sampled_if_digital(self.model.nominal, self.period)
 
     @cached_property
     def draws(self) -> System:
@@ -71,7 +76,7 @@ class Sweep:
         ratios = (distances / typical)[self.omega > model.slowest_rate].max(axis=0)
         count = max(min(np.count_nonzero(ratios < OUTLYING), round(self.coverage * len(ratios))), len(ratios) // 4)
         nearest = model.design_draws.chosen(np.sort(np.argsort(ratios)[:count]))
-        return self._seen(model.spread_by(max(self.coverage, 1) if self.coverage else 0, nearest))
+        return sampled_if_digital(model.spread_by(max(self.coverage, 1) if self.coverage else 0, nearest), self.period)
 
     @cached_property
     def plants(self) -> np.ndarray:
@@ -124,10 +129,7 @@ class Sweep:
         finite = all(np.isfinite(matrix).all() for matrix in controller)
         return finite and bool(loop_poles(plants, controller, self.period).real.max() < 0)
 
-    def _seen(self, plants: System) -> System:
-        return plants if self.period is None else zero_order_hold(plants, self.period)
-
     def _paths(self, factors: np.ndarray) -> np.ndarray:
         """From a factor for each input and then each output, to their products as (..., output, input)."""
-        of_inputs, of_outputs = np.split(factors, [self.model.prompt.inputs], axis=-1)
+        of_inputs, of_outputs = np.split(factors, [self.model.delay_free.inputs], axis=-1)
         return of_outputs[..., :, None] * of_inputs[..., None, :]

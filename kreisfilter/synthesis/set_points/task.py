@@ -40,7 +40,7 @@ class Task:
     @cached_property
     def growth(self) -> float:
         """The rate of the plant's least stable mode."""
-        return float(np.linalg.eigvals(self.model.prompt.A).real.max())
+        return float(np.linalg.eigvals(self.model.delay_free.A).real.max())
 
     @property
     def grows(self) -> bool:
@@ -54,7 +54,7 @@ class Task:
     @property
     def follows(self) -> np.ndarray:
         """Whether each output is among the followers."""
-        return np.isin(np.arange(self.model.prompt.outputs), self.followers)
+        return np.isin(np.arange(self.model.delay_free.outputs), self.followers)
 
     @property
     def has_offset(self) -> np.ndarray:
@@ -64,7 +64,7 @@ class Task:
     @cached_property
     def slow_gains(self) -> np.ndarray:
         """(output, input): the plant's gains at the lowest rate that the log resolves, or above any unstable mode."""
-        return self.model.prompt.response(np.array([self.model.slowest_rate + 2 * max(self.growth, 0)]))[0]
+        return self.model.delay_free.response(np.array([self.model.slowest_rate + 2 * max(self.growth, 0)]))[0]
 
     @property
     def output_spans(self) -> np.ndarray:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from kreisfilter.identification import tuning
+from kreisfilter.identification.diagnostics import error_regression, fault_tests
 from kreisfilter.identification.diagnostics.error_regression import whitened_errors
 from kreisfilter.identification.diagnostics.fault_tests import input_tests, outliers, spectral_line
 from kreisfilter.identification.diagnostics.feedback import past_outputs_move_inputs
@@ -32,7 +32,7 @@ WRONG_FITS = 10
 ALARMS = {
     "dynamics": lambda model: residual_tests(model).dynamics.significant,
     "colour": lambda model: residual_tests(model).colour.significant,
-    "drift": lambda model: residual_tests(model).drift > 1,
+    "power": lambda model: residual_tests(model).power_ratio > 1,
     "nonlinearity": lambda model: input_tests(model.record, whitened_errors(model)).nonlinearity[0].significant,
     "line": lambda model: spectral_line(whitened_errors(model)) is not None,
     "outliers": lambda model: outliers(whitened_errors(model)) is not None,
@@ -74,12 +74,13 @@ def test_a_right_model_rarely_raises_an_alarm(name, right_fits):
     [
         "dynamics",
         pytest.param("colour", marks=pytest.mark.xfail(strict=True, reason="it alarms at twice this rate")),
-        "drift",
+        "power",
         "nonlinearity",
     ],
 )
 def test_the_false_alarms_keep_to_the_stated_rate(name, right_fits, monkeypatch):
-    monkeypatch.setattr(tuning, "FALSE_ALARM", 0.2)  # a rate that this many fits can measure
+    for module in error_regression.__name__, residual_tests.__module__:
+        monkeypatch.setattr(f"{module}.FALSE_ALARM", 0.2)  # a rate that this many fits can measure
     assert alarm_rate(name, right_fits) < 0.28
 
 
@@ -91,12 +92,12 @@ def test_the_dynamics_statistic_lacks_at_most_the_fitted_degrees_of_freedom(righ
 
 
 def test_the_false_lines_are_near_the_stated_rate(right_fits, monkeypatch):
-    monkeypatch.setattr(tuning, "LINE_MARGIN", -np.log(0.2))
+    monkeypatch.setattr(fault_tests, "LINE_MARGIN", -np.log(0.2))
     assert 0.08 < alarm_rate("line", right_fits) < 0.28
 
 
 def test_the_false_outliers_are_those_of_a_gaussian(right_fits, monkeypatch):
-    monkeypatch.setattr(tuning, "OUTLIER_SIZE", 3.89)  # once in 10 000 values, and a log has 2000
+    monkeypatch.setattr(fault_tests, "OUTLIER_SIZE", 3.89)  # once in 10 000 values, and a log has 2000
     assert 0.08 < alarm_rate("outliers", right_fits) < 0.28
 
 
@@ -129,7 +130,7 @@ def test_filtered_noise_shows_as_colour():
 
 def test_slow_noise_shows_as_drift():
     models = fits(SISO, clean_run(SISO), WRONG_FITS, lambda rng: 0.5 * lowpass(rng.standard_normal(SAMPLES), 0.98))
-    assert alarm_rate("drift", models) == 1
+    assert alarm_rate("power", models) == 1
 
 
 @pytest.mark.parametrize("distortion", [lambda u: 0.03 * u**2, lambda u: 0.02 * u**3], ids=["square", "cube"])

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter, ss2tf
 
-from kreisfilter.identification import tuning
 from kreisfilter.identification.diagnostics.residual_tests import residual_tests
 from kreisfilter.identification.prediction_error.plant_part import plant_part
+from kreisfilter.identification.uncertainty import covariance
 from kreisfilter.identification.uncertainty.covariance import draw_plants
 from kreisfilter.identification.uncertainty.rivals import plant_with_model_error
 from kreisfilter.numerics.lti.systems import System
@@ -78,7 +78,7 @@ def test_keeping_a_nearly_double_pole_stable_does_not_narrow_the_draws(monkeypat
         return features(draw_plants(part, 1.0, np.random.default_rng(1))[0].plants).std(axis=0)
 
     kept_stable = spread()
-    monkeypatch.setattr(tuning, "CLEAR_DECAY", np.inf)
+    monkeypatch.setattr(covariance, "CLEAR_DECAY", np.inf)
     np.testing.assert_allclose(kept_stable, spread(), rtol=0.1)
 
 

@@ -113,20 +113,20 @@ def _packed(matrices: list[np.ndarray]) -> sparse.csr_array:
 def _signals(law: Law, dt: float, inputs: Sequence[str], outputs: Sequence[str]) -> Iterator[str]:
     yield f"Period: {dt:g} s"
     for index, name in enumerate(outputs):
-        facts = [f"with the set point r[{index}]" if law.servo.follows[index] else "with no set point"]
+        phrases = [f"with the set point r[{index}]" if law.servo.follows[index] else "with no set point"]
         if law.servo.follows[index] and law.servo.target_change[index] < np.inf:
-            facts.append(f"which moves by at most {law.servo.target_change[index] / dt:g} a second")
+            phrases.append(f"which moves by at most {law.servo.target_change[index] / dt:g} a second")
         for words, (lows, highs) in ("kept", law.output_limits), ("believed", law.sensors.limits):
             if np.isfinite([lows[index], highs[index]]).any():
-                facts.append(f"{words} from {lows[index]:g} to {highs[index]:g}")
-        yield f"y[{index}]: {name}, {', '.join(facts)}"
+                phrases.append(f"{words} from {lows[index]:g} to {highs[index]:g}")
+        yield f"y[{index}]: {name}, {', '.join(phrases)}"
     for index, name in enumerate(inputs):
-        facts = [f"from {law.limits.low[index]:g} to {law.limits.high[index]:g}"]
+        phrases = [f"from {law.limits.low[index]:g} to {law.limits.high[index]:g}"]
         if law.servo.u_change[index] < np.inf:
-            facts.append(f"by at most {law.servo.u_change[index] / dt:g} a second")
+            phrases.append(f"by at most {law.servo.u_change[index] / dt:g} a second")
         if law.safe_input is not None:
-            facts.append(f"{law.safe_input[index]:g} once a sensor has failed")
-        yield f"u[{index}]: {name}, {', '.join(facts)}"
+            phrases.append(f"{law.safe_input[index]:g} once a sensor has failed")
+        yield f"u[{index}]: {name}, {', '.join(phrases)}"
 
 
 def _memory(law: Law, vectors: list[tables.Table], packed: sparse.csr_array, kind: type) -> str:

@@ -1,0 +1,44 @@
+"""All the plants that a design and its verdict must allow for, besides the estimate."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from kreisfilter.identification.missing_data.missing_readings import lost_information
+from kreisfilter.identification.search import Selected
+from kreisfilter.identification.uncertainty.covariance import draw_plants, draw_width
+from kreisfilter.identification.uncertainty.rivals import rival_plants
+from kreisfilter.model.diagnosis import Diagnosis
+from kreisfilter.numerics.dead_time import pade_orders, with_delays
+from kreisfilter.numerics.lti.systems import System
+
+DESIGN_SEED = 2**40  # of the draws that a design may look at; no user's seed is likely to repeat them
+
+
+class PlantSet(NamedTuple):
+    """See the fields of the same names in `PlantModel`."""
+
+    draws: System
+    design_draws: System
+    rivals: list[System]
+
+
+def plant_set(selected: Selected, diagnosis: Diagnosis, stated_order: int | None, rng: np.random.Generator) -> PlantSet:
+    """Monte Carlo samples from the estimate's covariance, and plants of higher order that the log does not rule out."""
+    part, record = selected.part, selected.part.model.record
+    width = draw_width(selected.tests.power_ratio, diagnosis.excess) * np.sqrt(lost_information(record))
+    design_rng = np.random.default_rng(DESIGN_SEED)
+    if diagnosis.rest_assumed:  # the estimate and the design rely on that assumption, but the verdict must not
+        unsure = replace(part, model=replace(part.model, record=replace(record, at_rest=False)))
+        (draws,), (design_draws,) = draw_plants(unsure, width, rng), draw_plants(part, width, design_rng)
+    else:
+        draws, design_draws = draw_plants(part, width, rng, design_rng)
+    orders = pade_orders(part.plant(), part.delays)
+    return PlantSet(
+        draws=with_delays(draws.plants, draws.delays, orders),
+        design_draws=with_delays(design_draws.plants, design_draws.delays, orders),
+        rivals=rival_plants(selected, stated_order, width, diagnosis, rng),
+    )
