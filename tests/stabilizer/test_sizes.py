@@ -36,7 +36,7 @@ def test_the_search_stops_at_the_most_parameters_and_the_design_is_not_trusted(o
 
 
 def test_too_little_memory_is_a_refusal(monkeypatch):
-    monkeypatch.setattr(search, "choose", lambda *_: np.empty(1 << 58))
+    monkeypatch.setattr(search, "select_with_dead_times", lambda *_: np.empty(1 << 58))
     with pytest.raises(KreisfilterError, match="too little memory"):
         DataDrivenStabilizer().fit(steps_log(REACTOR))
 
