@@ -25,7 +25,8 @@ class Experiment:
     ----------
     u, y : array or DataFrame, shape (N, m) and (N, p)
         Inputs and outputs; a 1-D array is one channel. They are copied. pandas indexes must have the same labels,
-        by which the rows are paired.
+        by which the rows are paired. A NaN in `y` is a missing reading: it is marked in `missing`, and a guess takes
+        its place.
     t : array, shape (N,), optional
         Increasing times in seconds, with any origin and any spacing. Dates, durations and times of day count from
         the first. A DataFrame's index serves when it holds those or floats.
@@ -82,16 +83,21 @@ class Experiment:
         output_names = channel_names(output_names, y, outputs.shape[1], "y", "output_names")
         check_distinct(input_names + output_names)
         check_finite(inputs, [f"Input {name!r}" for name in input_names])
-        check_finite(outputs, [f"Output {name!r}" for name in output_names])
+        times, unread = sample_times(t, dt, len(inputs)), np.isnan(outputs)
+        check_finite(np.where(unread, 0, outputs), [f"Output {name!r}" for name in output_names])
+        missing = _checked_mask(missing, outputs.shape) | unread
+        notes = [notes] if isinstance(notes, str) else list(map(str, notes))
+        for channel in np.flatnonzero(unread.any(axis=0)):
+            notes.append(_guess(outputs[:, channel], missing[:, channel], times, output_names[channel]))
         vars(self).update(  # past __setattr__, which refuses
-            t=_frozen(sample_times(t, dt, len(inputs))),
+            t=_frozen(times),
             u=_frozen(inputs),
             y=_frozen(outputs),
             hold=hold,
             input_names=input_names,
             output_names=output_names,
-            missing=_frozen(_checked_mask(missing, outputs.shape)),
-            notes=(notes,) if isinstance(notes, str) else tuple(map(str, notes)),
+            missing=_frozen(missing),
+            notes=tuple(notes),
         )
 
     @classmethod
@@ -122,6 +128,15 @@ class Experiment:
             f"Experiment({len(self.t)} samples over {self.t[-1] - self.t[0]:.4g} s, "
             f"inputs {list(self.input_names)}, outputs {list(self.output_names)})"
         )
+
+
+def _guess(y: np.ndarray, missing: np.ndarray, t: np.ndarray, name: str) -> str:
+    """Replace each NaN in place by a line between the readings around it. Returns a note on that."""
+    unread = np.isnan(y)
+    if np.count_nonzero(~missing) < 2:
+        raise DataError(f"Output {name!r} is NaN in nearly every row. Check the sensor, or leave that output out.")
+    y[unread] = np.interp(t[unread], t[~missing], y[~missing])
+    return f"Output {name!r} is missing (NaN) in {unread.sum()} row(s), the first at t = {t[unread][0]:.12g}."
 
 
 def _checked_mask(missing: ArrayLike | None, shape: tuple[int, ...]) -> np.ndarray:

@@ -31,7 +31,9 @@ def changed(array, index, value):
 @pytest.mark.parametrize(
     ("u", "y", "time", "message"),
     [
-        (U, changed(Y, (17, 1), np.nan), {"t": T}, r"Output 'y\[1\]' is NaN at row 17"),
+        (U, changed(Y, (17, 1), -np.inf), {"t": T}, r"Output 'y\[1\]' is -inf at row 17"),
+        (U, changed(Y, (slice(1, None), 1), np.nan), {"t": T}, r"Output 'y\[1\]' is NaN in nearly every row"),
+        (changed(U, (17, 1), np.nan), Y, {"t": T}, r"Input 'u\[1\]' is NaN at row 17"),
         (changed(U, (3, 0), np.inf), Y, {"t": T}, r"Input 'u\[0\]' is inf at row 3"),
         (U, Y, {"t": changed(T, 9, np.nan)}, "time is NaN at row 9"),
         (U, Y[:-1], {"t": T}, "u has 400 rows and y has 399"),

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import binary_dilation, binary_opening
 
 from kreisfilter.data.experiment import Experiment
-from kreisfilter.data.resampling.holes import GAP
+from kreisfilter.data.resampling.holes import GAP, longest_step
 from kreisfilter.data.resampling.oversampling import FEWEST_ROWS
 from kreisfilter.data.screening.spikes import WILD, large_change, wild
 from kreisfilter.data.screening.stale import Stretches, frozen, held_by_slow_sensor, really_stands_still
@@ -44,7 +44,10 @@ def screen(log: Experiment) -> Screened:
         bad = missing[:, channel] = waiting | faulty
         if bad.any():
             y[bad, channel] = np.interp(log.t[bad], log.t[~bad], y[~bad, channel])
-            kept &= ~binary_opening(faulty, np.ones(max(LONGEST_GUESS, len(y) // FEWEST_ROWS) + 1))
+            longest = max(LONGEST_GUESS, len(y) // FEWEST_ROWS)
+            usual_wait = int(longest_step(np.flatnonzero(read))) if read.sum() > 1 else 0  # of a slow sensor, in rows
+            kept &= ~binary_opening(faulty, np.ones(longest + 1))
+            kept &= ~binary_opening(~read, np.ones(max(longest, usual_wait) + 1))
     for channel, name in enumerate(log.input_names):
         false = _false_inputs(log.u[:, channel], y)
         if false.any():
