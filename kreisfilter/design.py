@@ -12,6 +12,7 @@ from kreisfilter.analysis.loop import Loop
 from kreisfilter.analysis.report import Report
 from kreisfilter.data.units import Units
 from kreisfilter.model.plant_model import PlantModel
+from kreisfilter.numerics.lti.loop_breaks import LoopBreaks
 from kreisfilter.numerics.lti.region import Region
 from kreisfilter.numerics.lti.systems import System
 from kreisfilter.paper.filter_form import FilterForm
@@ -75,6 +76,6 @@ class Design:
         return Loop.of(self.model, self.minimal)
 
     @property
-    def sizes(self) -> np.ndarray:
-        """At which the outputs count as equal."""
-        return self.model.output_sizes if self.regulator is None else self.regulator.aim.sizes
+    def breaks(self) -> LoopBreaks:
+        """Where its sensitivity is measured, and the sizes at which the signals count as equal."""
+        return self.model.breaks if self.regulator is None else self.regulator.aim.breaks

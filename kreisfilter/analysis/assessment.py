@@ -12,6 +12,7 @@ from kreisfilter.analysis.margins import margins_of
 from kreisfilter.analysis.performance import performance_of
 from kreisfilter.analysis.report import Report
 from kreisfilter.analysis.verdict import reasons
+from kreisfilter.numerics.lti.loop_breaks import LoopBreaks
 from kreisfilter.numerics.lti.region import REGION_SLACK, Region
 
 THIN_MARGIN = 0.1  # a modulus margin below this is worth a note
@@ -25,13 +26,13 @@ def assess(
     region: Region | None = None,
     certified: bool = False,
     gentler: Callable[[], str] = str,
-    sizes: np.ndarray | None = None,
+    breaks: LoopBreaks | None = None,
 ) -> Report:
     """`stated_order` is the user's, and `region` the one that the controller was designed for.
 
     `if_unstable` is the advice for a loop that is unstable on the fitted plant itself. `gentler` names a
-    gentler controller that would be trusted, if there is one. The outputs count as equal at `sizes`, or else
-    at their sizes in the log.
+    gentler controller that would be trusted, if there is one. The sensitivity is measured at the `breaks`, or
+    else at all outputs.
     """
     model, units, diagnosis = loop.model, loop.model.units, loop.model.diagnosis
     found, margins = reasons(loop, certified, if_unstable, gentler), margins_of(loop)
@@ -55,7 +56,7 @@ def assess(
         gain_margin=margins.gain,
         phase_margin=margins.phase,
         delay_margin=margins.delay,
-        **asdict(performance_of(loop, model.output_sizes if sizes is None else sizes)),
+        **asdict(performance_of(loop, breaks or model.breaks)),
         solver="",
         hold=diagnosis.hold,
         samples=diagnosis.samples,

@@ -8,6 +8,7 @@ import numpy as np
 
 from kreisfilter.analysis.loop import Loop
 from kreisfilter.numerics.linalg.matrices import largest_singular_values
+from kreisfilter.numerics.lti.loop_breaks import LoopBreaks, largest_gain
 from kreisfilter.numerics.lti.step_responses import load_response
 from kreisfilter.numerics.lti.systems import System
 
@@ -30,16 +31,16 @@ class Performance:
     actuator_noise: dict[str, float]
 
 
-def performance_of(loop: Loop, sizes: np.ndarray) -> Performance:
-    """The outputs count as equal at these normalised sizes. An unstable loop has no bounds, and no bandwidth."""
+def performance_of(loop: Loop, breaks: LoopBreaks) -> Performance:
+    """An unstable loop has no bounds, and no bandwidth."""
     units = loop.model.units
     inputs, outputs = units.inputs.names, units.outputs.names
     if not loop.stable:
         return Performance(np.inf, np.inf, 0.0, np.inf, dict.fromkeys(outputs, np.inf), dict.fromkeys(inputs, np.inf))
     omega = loop.frequencies
     exact = loop.seen(loop.model.with_fine_delays)  # K S can peak where the usual approximation's phase is wrong
-    peaks = [float(gains.max()) for gains in sensitivity_gains(loop, exact, omega, sizes)]
-    settling_time, errors = _after_loads(loop, sizes)
+    peaks = [float(gains.max()) for gains in sensitivity_gains(loop, exact, omega, breaks)]
+    settling_time, errors = _after_loads(loop, breaks.output_sizes)
     return Performance(
         peak_sensitivity=peaks[0],
         noise_gain=peaks[1],
@@ -50,13 +51,13 @@ def performance_of(loop: Loop, sizes: np.ndarray) -> Performance:
     )
 
 
-def sensitivity_gains(loop: Loop, plants: System, omega: np.ndarray, sizes: np.ndarray) -> list[np.ndarray]:
+def sensitivity_gains(loop: Loop, plants: System, omega: np.ndarray, breaks: LoopBreaks) -> list[np.ndarray]:
     """The largest singular values of S, and of K S in the data's units, as (frequency, any stack)."""
     G, K = plants.response(loop.points(omega)), loop.controller.response(loop.points(omega))
     K = K[:, None] if plants.is_stack else K
     noise_gains = np.linalg.solve(np.eye(plants.inputs) - K @ G, K)
-    S = np.eye(plants.outputs) + G @ noise_gains * sizes / sizes[:, None]
-    return [largest_singular_values(each) for each in (S, loop.model.units.user_controller_gains(noise_gains))]
+    in_user_units = loop.model.units.user_controller_gains(noise_gains)
+    return [largest_gain(breaks.sensitivities(G, noise_gains)), largest_singular_values(in_user_units)]
 
 
 def _bandwidth(omega: np.ndarray, S_u: np.ndarray) -> float:

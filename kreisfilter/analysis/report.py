@@ -51,7 +51,8 @@ class Report:
         The phase in degrees, and the added dead time in seconds, that any one input bears. inf if there is no limit.
     peak_sensitivity, noise_gain : float
         The peaks of the largest singular values of S = (I + G K)⁻¹ and of K S. With several outputs, S takes each in
-        the size that a regulator's weights give it, or else in its size in the log.
+        the size that a regulator's weights give it, or else in its size in the log. For a regulator with outputs
+        that have no set point, and no weights, it is the larger of the peaks at the held outputs and at the inputs.
     max_sensitivity, max_noise_gain : float or None
         The limits that a regulator keeps on those, over the plants that fit the log.
     bandwidth : float

@@ -69,7 +69,7 @@ class DigitalDesign:
     @cached_property
     def report(self) -> Report:
         """It is another controller, with its own poles and margins, and no certificate covers it."""
-        report, continuous = assess(self.loop, stated_order=None, sizes=self.design.sizes), self.design.report
+        report, continuous = assess(self.loop, stated_order=None, breaks=self.design.breaks), self.design.report
         report = replace(report, notes=self.notes + report.notes)
         if self.regulator is not None:
             aim, units = self.regulator.aim, self.design.model.units

@@ -22,6 +22,7 @@ from kreisfilter.model.diagnosis import Diagnosis
 from kreisfilter.model.free_run import free_run
 from kreisfilter.numerics.dead_time import with_delays
 from kreisfilter.numerics.guard import numerical
+from kreisfilter.numerics.lti.loop_breaks import LoopBreaks
 from kreisfilter.numerics.lti.systems import System
 
 FINER = 3  # times the order of Padé's approximation
@@ -83,6 +84,11 @@ class PlantModel:
     def with_fine_delays(self) -> System:
         """The same with approximations that hold to far higher frequencies."""
         return with_delays(self.delay_free, self.delays, FINER * self.pade_orders)
+
+    @property
+    def breaks(self) -> LoopBreaks:
+        """For the usual sensitivity, with each output at its size in the log."""
+        return LoopBreaks.at_all_outputs(self.output_sizes, self.delay_free.inputs)
 
     def grows_within(self, samples: float) -> bool:
         """Whether an unstable mode grows by a factor e in this time."""

@@ -50,14 +50,14 @@ def sensitivity(design: DataDrivenStabilizer, ax: Any = None) -> ControlPlot:
     [2, 2]
     """
     check_design(design)
-    loop, sizes, report, units = design.design_.loop, design.design_.sizes, design.report_, design.model_.units
+    loop, breaks, report, units = design.design_.loop, design.design_.breaks, design.report_, design.model_.units
     if not loop.stable:
         raise InfeasibleError(f"An unstable loop has no sensitivity to plot. {report.reasons[0]}")
     axes = axes_grid(ax, 2, 1, "two Axes", row_height=2.0)
     centre = units.per_sample(report.bandwidth) or np.median(abs(loop.poles))
     inside = loop.frequencies[abs(np.log(loop.frequencies / centre)) < np.log(SPAN)]
     omega = np.union1d(np.geomspace(centre / SPAN, centre * SPAN, FREQUENCIES), inside)
-    fitted, drawn = (sensitivity_gains(loop, plants, omega, sizes) for plants in (loop.plant, loop.model.draws))
+    fitted, drawn = (sensitivity_gains(loop, plants, omega, breaks) for plants in (loop.plant, loop.model.draws))
     panels = zip(axes[:, 0], fitted, drawn, (report.max_sensitivity, report.max_noise_gain), strict=True)
     key: dict[str, Artist] = {}
     for panel, line, spread, limit in panels:

@@ -320,7 +320,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         """
         state = self._fitted
         loop = loop_with(state.design.model, K, sign)
-        return assess(loop, state.stages.stated_order, gentler=partial(lower_gain, loop), sizes=state.design.sizes)
+        return assess(loop, state.stages.stated_order, gentler=partial(lower_gain, loop), breaks=state.design.breaks)
 
     @numerical
     def next_experiment(

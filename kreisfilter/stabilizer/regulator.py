@@ -73,7 +73,7 @@ def regulator_design(model: PlantModel, spec: Specification, stages: Stages) -> 
     poles = units.per_second(observer_poles(controller.model, controller.L))
     form = FilterForm.orthonormal(poles, model.delay_free.inputs, model.delay_free.outputs)
     loop = Loop.of(model, units.user_controller(tuned.controller.system()))
-    report = assess(loop, stages.stated_order, sizes=tuned.aim.sizes)
+    report = assess(loop, stages.stated_order, breaks=tuned.aim.breaks)
     notes = [*_about_limits(asked, tuned, units), *([_against_full(pid, full)] if pid else [])]
     report = replace(
         report,

@@ -181,5 +181,5 @@ def _report(values: Any, loop: Loop) -> Report:
         noise=read_named_floats(values["noise"]),
         lack_of_fit=read_float(values["lack_of_fit"]),
         operating_point=read_named_floats(values["operating_point"]),
-        **asdict(performance_of(loop, model.output_sizes)),
+        **asdict(performance_of(loop, model.breaks)),
     )

@@ -44,6 +44,7 @@ def read_regulator(values: Any, full: Controller, parameters: Any) -> Tuned[Any]
         limits=limits,
         sensitivity_stated=expect(bool, values["firm"]),
         noise_gain_stated=parameters["max_noise_gain"] is not None,
+        sizes_stated=parameters["output_weight"] is not None,
         **{name: read_array(values[name]) for name in ARRAYS},
     )
     controller: Regulator | PidLoops

@@ -54,8 +54,8 @@ def test_it_balances_the_nonlinear_pendulum_and_moves_its_cart_under_a_force_lim
     controller = cart_design(**params).deploy(CART_PERIOD, limits=(-1.5, 1.5))
     assert controller.regulated == ("position",)
     compiled = Compiled(controller, tmp_path)
-    compiled.reset([0], [0, 0.08])
-    y, u = run_cart(compiled.step, np.repeat([[0, 0], [2, 0]], [500, 1500], axis=0), angle=0.08)
+    compiled.reset([0], [0, 0.09])
+    y, u = run_cart(compiled.step, np.repeat([[0, 0], [2, 0]], [500, 1500], axis=0), angle=0.09)
     assert abs(u).max() == 1.5
     assert abs(y[:, 1]).max() < 0.15
     assert y[-200:].mean(axis=0) == pytest.approx([2, 0], abs=0.03)

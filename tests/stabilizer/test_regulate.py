@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from sklearn.base import clone
 
 from kreisfilter import DataDrivenStabilizer, KreisfilterError, KreisselmeierFilter, load, plants, run_experiment
+from tests.export.rigs import DRIVE, DRIVE_PERIOD
 from tests.support import (
     HEATER,
     LAG,
@@ -178,6 +179,29 @@ def test_a_digital_regulator_keeps_the_limits_and_a_saved_one_is_the_same(regula
     with pytest.raises(KreisfilterError, match="too slow") as refusal:
         design.to_statespace(dt=60)
     assert design.deploy(float(re.search(r"dt=(\S+) would do", str(refusal.value))[1])).dt > 2
+
+
+def test_a_further_sensor_lowers_the_held_outputs_error_within_the_same_margins():
+    u = 0.5 * random_steps(6000, 400)
+    log = run_experiment(DRIVE, DRIVE_PERIOD * np.arange(6000), u, noise=[0.01, 0.02])
+    both, alone = (DataDrivenStabilizer(objective="regulate").fit(log.u, y, t=log.t) for y in (log.y, log.y[:, 0]))
+
+    def errors(K):
+        """After a load at the input, and after a torque."""
+        loaded = ct.ss(DRIVE.A, np.hstack([DRIVE.B, [[1], [0]]]), DRIVE.C[: K.ninputs], 0)
+        loop = ct.feedback(loaded, ct.ss([], [], [], [[1], [0]]) * K)
+        t = np.linspace(0, 3, 6000)
+        return np.trapezoid(abs(ct.step_response(loop, t).y[0]), t)
+
+    K = both.to_statespace()
+    at_the_input, at_the_shaft = errors(K) / errors(alone.to_statespace())
+    assert at_the_input < 0.5
+    assert at_the_shaft < 1.25  # only the speed shows it, and that sensor's noise limits both designs alike
+    G, C = (np.moveaxis(each(1j * np.geomspace(0.1, 1e5, 2000), squeeze=False), 2, 0) for each in (DRIVE, K))
+    at_speed, at_input = np.linalg.inv(np.eye(2) + G @ C)[:, 0, 0], 1 / (1 + C @ G)
+    peak = max(abs(at_speed).max(), abs(at_input).max())
+    assert peak == pytest.approx(both.report_.peak_sensitivity, rel=0.02)
+    assert peak < 1.61
 
 
 @pytest.fixture(scope="module")

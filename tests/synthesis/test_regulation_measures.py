@@ -38,10 +38,17 @@ def test_the_error_is_that_of_a_simulated_step(case):
     sweep, aim = measures.sweep, measures.aim
     K = controller.response(sweep)[0]
     assert pytest.approx(controller.system().response(sweep.points), rel=1e-6, abs=1e-9) == K
-    loop = ct.feedback(*(ct.ss(*each, sweep.period or 0) for each in (sweep.fitted, controller.system())), sign=1)
+    G, C = (ct.ss(*each, sweep.period or 0) for each in (sweep.fitted, controller.system()))
+    A, B, to_y, _ = sweep.model.delay_free
+    loaded = ct.ss(A, np.diag(abs(B) @ aim.steps), to_y, 0)
+    S = ct.feedback(ct.ss([], [], [], np.eye(3)), G * C, sign=1)
+    loops = (
+        ct.feedback(G, C, sign=1) * np.diag(aim.steps),
+        S * (loaded.sample(sweep.period) if sweep.period else loaded),
+    )
     t = np.arange(0, 9000, sweep.period or 0.5)
-    areas = np.trapezoid(abs(ct.step_response(loop, t).y), t) * aim.steps / aim.sizes[:, None]
-    assert measures.error(K) == pytest.approx(areas[aim.regulated].sum(), rel=0.02)
+    areas = np.mean([np.trapezoid(abs(ct.step_response(loop, t).y), t).sum(axis=1) for loop in loops], axis=0)
+    assert measures.error(K) == pytest.approx((areas / aim.sizes)[aim.regulated].sum(), rel=0.02)
 
 
 def test_the_derivatives_are_those_of_finite_differences(case):

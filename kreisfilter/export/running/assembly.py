@@ -70,10 +70,10 @@ def _task(design: Design, loop: Loop, settings: Settings) -> Task:
         period=period,
         feedback=loop.controller,
         bandwidth=units.per_sample(design.report.bandwidth) or geometric_mean(np.sort(abs(loop.poles))[: model.order]),
-        noise_gain=float(abs(loop.noise_gains * design.sizes).max()),
+        noise_gain=float(abs(loop.noise_gains * design.breaks.output_sizes).max()),
         followers=followers(design),
         movers=sorted(pid.inputs.tolist()) if pid else list(range(len(room))),
-        sizes=design.sizes,
+        sizes=design.breaks.output_sizes,
         authority=Authority(
             units.inputs.normalised_size(np.where(room > 0, room, limits.span / 2)),
             units.inputs.normalised_size(settings.rate_limits * units.seconds(period)),

@@ -9,6 +9,7 @@ import numpy as np
 
 from kreisfilter.data.units import Units
 from kreisfilter.model.plant_model import PlantModel
+from kreisfilter.numerics.lti.loop_breaks import LoopBreaks
 from kreisfilter.synthesis.internal_model import check_zeros, free_outputs
 from kreisfilter.synthesis.specification import Specification
 
@@ -40,6 +41,7 @@ class Aim:
     # A limit that the user stated must hold. One that was not stated is a default, and may be raised.
     sensitivity_stated: bool
     noise_gain_stated: bool
+    sizes_stated: bool  # by output_weight
 
     @classmethod
     def of(cls, model: PlantModel, spec: Specification) -> Aim:
@@ -72,7 +74,14 @@ class Aim:
             limits,
             sensitivity_stated=spec.max_sensitivity is not None,
             noise_gain_stated=spec.max_noise_gain is not None,
+            sizes_stated=spec.output_weight is not None,
         )
+
+    @property
+    def breaks(self) -> LoopBreaks:
+        """An output with no set point counts in S only if the user has stated its size."""
+        outputs = list(range(len(self.sizes))) if self.sizes_stated else self.regulated
+        return LoopBreaks(outputs, self.sizes, self.steps)
 
     def within(self, **limits: float) -> Aim:
         return replace(self, limits=self.limits._replace(**limits))

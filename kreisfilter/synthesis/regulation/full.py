@@ -126,15 +126,20 @@ class Regulator:
         return self._responses[key]
 
 
-def starts(model: PlantModel, aim: Aim, crossovers: np.ndarray) -> Iterator[Regulator]:
-    """Linear-quadratic designs whose weights put the crossover near each frequency."""
+def starts(model: PlantModel, aim: Aim, crossovers: np.ndarray, other_weight: float = 1.0) -> Iterator[Regulator]:
+    """Linear-quadratic designs whose weights put the crossover near each frequency.
+
+    `other_weight` is that of the outputs which do not count in the sensitivity.
+    """
     plant = model.nominal
     modes = [InternalMode(frequency, aim.regulated) for frequency in (0.0, *aim.tones)]
+    counted = np.where(np.isin(np.arange(plant.outputs), aim.breaks.outputs), 1, other_weight)
     growth = np.linalg.eigvals(plant.A).real.max()
     for crossover in crossovers:
-        gains = np.linalg.svd(plant.response(np.array([1j * crossover]))[0] * aim.steps / aim.sizes[:, None])[1]
+        response = plant.response(np.array([1j * crossover]))[0] * aim.steps / aim.sizes[:, None]
+        gains = np.linalg.svd(response[aim.breaks.outputs])[1]
         to_unit_gain = np.diag(1 / aim.sizes) / geometric_mean(gains[: len(aim.regulated)])
-        weights = Weights(to_unit_gain, np.diag(aim.steps), np.diag(aim.steps), to_unit_gain)
+        weights = Weights(counted[:, None] * to_unit_gain, np.diag(aim.steps), np.diag(aim.steps), to_unit_gain)
         rates = {INTEGRAL_RATE, WEAK_DIRECTION_RATE} if len(aim.regulated) > 1 else {INTEGRAL_RATE}
         if growth > model.slowest_rate and growth / 2 < crossover < 10 * growth:
             rates.update(SLOW_RATES)

@@ -7,11 +7,13 @@ outputs through G S_u. A change of the controller gives dN = S_u dK S, from whic
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from kreisfilter.numerics.linalg.matrices import largest_singular_values
+from kreisfilter.numerics.lti.loop_breaks import largest_gain
 from kreisfilter.numerics.lti.loops import UNSEEN_BAND
 from kreisfilter.synthesis.regulation.aim import Aim, Peaks
 from kreisfilter.synthesis.regulation.sweep import Sweep
@@ -53,26 +55,31 @@ class Measures:
         """(kind, frequency, plant): the largest singular values behind `Peaks`."""
         G = self.sweep.plants[:, plants]
         N = np.linalg.solve(np.eye(K.shape[1]) - K[:, None] @ G, K[:, None])
-        gains = np.array([largest_singular_values(self._judged(kind, G, N)) for kind in range(len(Peaks._fields))])
+        gains = np.array([largest_gain(self._judged(kind, G, N)) for kind in range(len(Peaks._fields))])
         gains[UNSEEN_GAIN, self.sweep.omega < UNSEEN_BAND[0]] = 0
         return gains
 
     def gains_at(self, K: np.ndarray, places: np.ndarray) -> SingularValues:
         """At rows of (kind, frequency, plant)."""
-        count = min(WATCHED, *K.shape[1:])
-        values = np.empty((len(places), count))
-        by_entry = np.empty((*values.shape, *K.shape[1:]), complex)
+        count = min(WATCHED, *K.shape[1:])  # at each break of the loop
+        values = np.zeros((len(places), count * (1 + self.aim.breaks.at_inputs)))
+        by_entry = np.zeros((*values.shape, *K.shape[1:]), complex)
         for kind in np.unique(places[:, 0]):
             rows = places[:, 0] == kind
             _, frequencies, plants = places[rows].T
-            gain = self._gain(kind, self.sweep.plants[frequencies, plants], K[frequencies])
-            U, singular, Vh = np.linalg.svd(gain.value, full_matrices=False)
-            before, after = U[..., :count].conj().mT @ gain.left, Vh[:, :count].conj() @ gain.right.mT
-            values[rows], by_entry[rows] = singular[:, :count], before[..., None] * after[..., None, :]
+            for index, gain in enumerate(self._gains(kind, self.sweep.plants[frequencies, plants], K[frequencies])):
+                U, singular, Vh = np.linalg.svd(gain.value, full_matrices=False)
+                before, after = U[..., :count].conj().mT @ gain.left, Vh[:, :count].conj() @ gain.right.mT
+                columns = slice(index * count, index * count + before.shape[1])
+                values[rows, columns] = singular[:, :count]
+                by_entry[rows, columns] = before[..., None] * after[..., None, :]
         return SingularValues(values, by_entry, places[:, 1])
 
     def error(self, K: np.ndarray) -> float:
-        """∫|e| on the fitted plant, summed over the regulated outputs and a step at each input."""
+        """∫|e| on the fitted plant, summed over the regulated outputs and a step at each input.
+
+        If loads enter at the states too, it is the mean for both kinds.
+        """
         return float(abs(self._areas(self._load(K).value)).sum())
 
     def smooth_error(self, K: np.ndarray, dK: np.ndarray) -> tuple[float, np.ndarray]:
@@ -92,37 +99,51 @@ class Measures:
         load = self._load(K)
         changes = [load.left[:, None] @ dK @ load.right[:, None] * self._to_spectrum[:, None] / self.error(K)]
         for kind in SENSITIVITY, NOISE_GAIN:
-            gain = self._gain(kind, G, K)
-            size = min(limits[kind], 3 * largest_singular_values(gain.value).max())
-            changes.append(gain.left[:, None] @ dK @ gain.right[:, None] / size)
+            for gain in self._gains(kind, G, K):
+                size = min(limits[kind], 3 * largest_singular_values(gain.value).max())
+                changes.append(gain.left[:, None] @ dK @ gain.right[:, None] / size)
         rows = np.hstack([change.swapaxes(0, 1).reshape(dK.shape[1], -1) for change in changes])
         return (rows @ rows.conj().T).real
 
-    def _judged(self, kind: int, G: np.ndarray, N: np.ndarray) -> np.ndarray:
+    def _judged(self, kind: int, G: np.ndarray, N: np.ndarray) -> list[np.ndarray]:
+        """The matrices whose gain is limited."""
         aim = self.aim
         if kind == NOISE_GAIN:
-            return N * aim.noise / aim.travel[:, None]
-        complementary = G @ N * aim.sizes / aim.sizes[:, None]
-        return complementary + np.eye(len(aim.sizes)) if kind == SENSITIVITY else complementary
+            return [N * aim.noise / aim.travel[:, None]]
+        return aim.breaks.sensitivities(G, N) if kind == SENSITIVITY else aim.breaks.complementary(G, N)
 
-    def _gain(self, kind: int, G: np.ndarray, K: np.ndarray) -> Gain:
+    def _gains(self, kind: int, G: np.ndarray, K: np.ndarray) -> list[Gain]:
         aim = self.aim
         S_u = np.linalg.inv(np.eye(K.shape[1]) - K @ G)
         N = S_u @ K
-        S = np.eye(K.shape[2]) + G @ N
         if kind == NOISE_GAIN:
-            return Gain(self._judged(kind, G, N), S_u / aim.travel[:, None], S * aim.noise)
-        return Gain(self._judged(kind, G, N), G @ S_u / aim.sizes[:, None], S * aim.sizes)
+            derivatives = [(S_u / aim.travel[:, None], (np.eye(K.shape[2]) + G @ N) * aim.noise)]
+        else:
+            derivatives = aim.breaks.derivatives(G, N)
+        return [Gain(value, *sides) for value, sides in zip(self._judged(kind, G, N), derivatives, strict=True)]
 
     def _load(self, K: np.ndarray) -> Gain:
-        G = self.sweep.plants[:, 0]
-        response = G @ np.linalg.inv(np.eye(K.shape[1]) - K @ G)
-        return Gain(response[:, self.aim.regulated], response[:, self.aim.regulated], response)
+        """From each load to the held outputs.
 
-    @property
+        Where other sensors help, a load may also enter at each of the plant's states. A current sensor shows a load at
+        a motor's input at once, but not a torque on its shaft, and tuning for the first alone would neglect the second.
+        """
+        G, held = self.sweep.plants[:, 0], self.aim.regulated
+        at_inputs = response = G @ np.linalg.inv(np.eye(K.shape[1]) - K @ G)
+        if self.aim.breaks.at_inputs:
+            S = np.eye(K.shape[2]) + at_inputs @ K
+            response = np.concatenate([at_inputs, S @ self.sweep.from_states], axis=2)
+        return Gain(response[:, held], at_inputs[:, held], response)
+
+    @cached_property
     def _to_spectrum(self) -> np.ndarray:
-        aim = self.aim
-        return (self.sweep.to_step_response * aim.steps / aim.sizes[:, None])[:, aim.regulated]
+        """For the columns of `_load`. A load at a state is as large as the loads at the inputs are there."""
+        aim, sweep = self.aim, self.sweep
+        steps = sweep.to_step_response * aim.steps
+        if aim.breaks.at_inputs:
+            at_states = sweep.to_step_response_of_states * (abs(sweep.model.delay_free.B) @ aim.steps)
+            steps = np.concatenate([steps, at_states], axis=2) / 2
+        return (steps / aim.sizes[:, None])[:, aim.regulated]
 
     def _areas(self, load: np.ndarray) -> np.ndarray:
         return np.tensordot(self.sweep.to_areas, (load * self._to_spectrum).real, 1)

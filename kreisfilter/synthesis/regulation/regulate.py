@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Generic
 
@@ -21,6 +22,7 @@ SHARES = (0.5, 0.25, 0.0)  # of the draws, for a log so poor that no start holds
 CROSSOVER_RATIO = 1.8  # between neighbouring starts
 SLOWEST_CROSSOVER = 0.1  # of the lowest rate that the log resolves
 FASTEST_CROSSOVER = 1.0  # radians a sample
+FAINT = 1e-3  # a weight that is just enough for a gain to see every mode
 NO_PID = (
     "No set of PID loops was found that stabilises the fitted plant. Each loop has only one output to go by, which is "
     'too little for many unstable plants. List other outputs in integral_action, or use structure="full".'
@@ -42,8 +44,18 @@ class Tuned(Generic[Kind]):
 
 
 def full_regulator(model: PlantModel, aim: Aim) -> Tuned[full.Regulator]:
-    """With its many parameters it adapts to the very draws that it sees, so those are spread further."""
-    return _regulate(model, aim, full.starts(model, aim, crossovers(model)), (FURTHER, 1.0), NO_REGULATOR)
+    """With its many parameters it adapts to the very draws that it sees, so those are spread further.
+
+    An output with no set point gets a second search, from starts that hardly weigh it. That suits a motor's current,
+    and the usual starts suit a pendulum's angle.
+    """
+    spreads = FURTHER, 1.0
+    found = [_regulate(model, aim, full.starts(model, aim, crossovers(model)), spreads, NO_REGULATOR)]
+    if aim.breaks.at_inputs:
+        starts = full.starts(model, aim, crossovers(model), other_weight=FAINT)
+        with suppress(InfeasibleError):
+            found.append(_regulate(model, aim, starts, spreads, NO_REGULATOR))
+    return min(found, key=lambda tuned: (-min(tuned.coverage, 1), tuned.aim.limits, tuned.error))
 
 
 def pid_regulator(model: PlantModel, aim: Aim) -> Tuned[pid.PidLoops]:

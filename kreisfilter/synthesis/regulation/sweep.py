@@ -104,6 +104,22 @@ class Sweep:
         return self._paths(ahead) / (1j * self.omega[:, None, None])
 
     @cached_property
+    def from_states(self) -> np.ndarray:
+        """(frequency, output, state): the fitted plant's response to a load at each state. They are balanced ones."""
+        A, _, C, _ = self.model.delay_free
+        loaded = System(A, np.eye(len(A)), C, np.zeros(C.shape))
+        return sampled_if_digital(loaded, self.period).response(self.points) * self._output_delays
+
+    @cached_property
+    def to_step_response_of_states(self) -> np.ndarray:
+        """(frequency, output, 1): `to_step_response` for those loads."""
+        return 1 / (1j * self.omega[:, None, None] * self._output_delays)
+
+    @property
+    def _output_delays(self) -> np.ndarray:
+        return np.exp(-1j * np.outer(self.omega, self.model.delays[self.model.delay_free.inputs :]))[..., None]
+
+    @cached_property
     def to_areas(self) -> np.ndarray:
         """(time, frequency): from the real part of a causal signal's spectrum to its integral over each interval.
 
