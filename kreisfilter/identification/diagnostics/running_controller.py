@@ -19,7 +19,8 @@ from kreisfilter.numerics.lti.systems import System
 MOST_LAGS = 4  # a filtered PID needs 2
 MOST_ROWS = 3000
 ROWS_PER_COEFFICIENT = 5  # at least
-REWEIGHTINGS = 25
+REWEIGHTINGS = 25  # at most
+SETTLED = 0.002  # a smaller relative change of the median error ends them
 EXACT = 1e-9  # of an input's spread: a smaller error is rounding
 UNEXPLAINED = 0.5  # the most error that a controller may leave, as a share of the input's typical change
 
@@ -52,7 +53,7 @@ def _regressed(changes: list[np.ndarray], p: int, lags: int) -> _Estimate | None
     regressors = np.hstack([y, past])
     if len(table) < ROWS_PER_COEFFICIENT * regressors.shape[1]:
         return None
-    gains = np.array([_robust_regression(regressors, target) for target in u.T])
+    gains = _robust_regression(regressors, u).T
     unexplained = np.median(abs(u - regressors @ gains.T), axis=0) / np.median(abs(u), axis=0)
     D, C = gains[:, :p], gains[:, p:]
     A, B = np.eye(lags * width, k=-width), np.eye(lags * width, p)
@@ -60,11 +61,15 @@ def _regressed(changes: list[np.ndarray], p: int, lags: int) -> _Estimate | None
     return _Estimate(System(A, B, C, D), float(unexplained.max()))
 
 
-def _robust_regression(regressors: np.ndarray, target: np.ndarray) -> np.ndarray:
+def _robust_regression(regressors: np.ndarray, targets: np.ndarray) -> np.ndarray:
     """Iteratively reweighted least squares with Cauchy's weights. Of several exact fits it takes the smallest."""
-    weights = 1 / np.linalg.norm(np.column_stack([regressors, target]), axis=1)  # at first all rows count alike
+    sizes = np.linalg.norm(np.hstack([regressors, targets]), axis=1, keepdims=True)  # at first all rows count alike
+    typical = np.inf
     for _ in range(REWEIGHTINGS):
-        coefficients = np.linalg.lstsq(weights[:, None] * regressors, weights * target)[0]
-        errors = target - regressors @ coefficients
-        weights = 1 / np.hypot(errors, np.median(abs(errors)) + EXACT)
+        coefficients = np.linalg.lstsq(regressors / sizes, targets / sizes)[0]
+        errors = np.linalg.norm(targets - regressors @ coefficients, axis=1, keepdims=True)
+        before, typical = typical, np.median(errors) + EXACT
+        if abs(before - typical) < SETTLED * typical:
+            break
+        sizes = np.hypot(errors, typical)
     return coefficients
