@@ -62,7 +62,7 @@ def assess(
         samples=diagnosis.samples,
         duration=diagnosis.duration,
         excitation=excitation,
-        noise=dict(zip(units.outputs.names, diagnosis.noise, strict=True)),
+        noise=dict(zip(units.outputs.names, diagnosis.sensor_noise, strict=True)),
         lack_of_fit=diagnosis.lack_of_fit,
         operating_point=dict(zip(units.inputs.names + units.outputs.names, levels, strict=True)),
     )

@@ -84,7 +84,7 @@ def _after_loads(loop: Loop, sizes: np.ndarray) -> tuple[float, np.ndarray]:
 
 def _rms(loop: Loop) -> np.ndarray:
     """Of each input, under the measured noise as white noise at the log's rate, or at a digital controller's."""
-    noise = loop.model.units.outputs.normalised_size(np.array(loop.model.diagnosis.noise))
+    noise = loop.model.units.outputs.normalised_size(np.array(loop.model.diagnosis.sensor_noise))
     band = np.pi / (loop.period or 1)
     omega = np.hstack([0, loop.frequencies[loop.frequencies < band], band])
     powers = (abs(loop.noise_gains) ** 2 @ noise**2).T

@@ -74,7 +74,7 @@ class Report:
         For each input: "low" and "high", the band in rad/s with 90% of its power, and "signal_to_noise", the rms of
         its effect on the outputs over the noise. In closed loop, both are of the part that the noise does not explain.
     noise : dict
-        For each output, the rms error of the one-step prediction.
+        For each output, the rms of the sensor's noise: the white part of the one-step prediction error.
     fit : dict
         For each output, how well the model follows the log from the inputs alone: 100 (1 − |error| / |y − mean|).
         Noise and loads lower it too. It is empty for a design from a file of format version 1.

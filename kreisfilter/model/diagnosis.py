@@ -23,6 +23,7 @@ class Diagnosis:
     duration: float
     hold: str
     noise: list[float]  # rms of each output's prediction error
+    sensor_noise: list[float]  # the part of that which is white; the rest is the model's misfit
     exact: bool  # no error is left but rounding and interpolation
     coloured: bool
     feedthrough: bool  # or anything else that passes the inputs on within a sample

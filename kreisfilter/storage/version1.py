@@ -114,6 +114,7 @@ def _diagnosis(values: Any, spreads: np.ndarray) -> Diagnosis:
         duration=read_float(values["duration"]),
         hold=expect(str, values["hold"]),
         noise=read_floats(values["noise"]),
+        sensor_noise=read_floats(values["noise"]),
         exact=expect(bool, values["exact"]),
         coloured=expect(bool, values["coloured"]),
         feedthrough=expect(bool, values["feedthrough"]),

@@ -8,7 +8,7 @@ from typing import Any
 from kreisfilter.data.ranges import Range
 from kreisfilter.design import Design
 from kreisfilter.storage import version2
-from kreisfilter.storage.values import read_array, read_system
+from kreisfilter.storage.values import read_array, read_floats, read_system
 
 read_parameters = version2.read_parameters
 
@@ -21,5 +21,6 @@ def read_design(content: Any) -> Design:
         logged_inputs=Range(*read_array(estimate["logged_inputs"])),
         logged_outputs=Range(*read_array(estimate["logged_outputs"])),
         running_controller=estimate["running_controller"] and read_system(estimate["running_controller"]),
+        diagnosis=replace(design.model.diagnosis, sensor_noise=read_floats(estimate["diagnosis"]["sensor_noise"])),
     )
     return replace(design, model=model)

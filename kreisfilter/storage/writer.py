@@ -124,6 +124,7 @@ def _diagnosis(diagnosis: Diagnosis) -> dict[str, Any]:
         "duration": diagnosis.duration,
         "hold": diagnosis.hold,
         "noise": diagnosis.noise,
+        "sensor_noise": diagnosis.sensor_noise,
         "exact": diagnosis.exact,
         "coloured": diagnosis.coloured,
         "feedthrough": diagnosis.feedthrough,

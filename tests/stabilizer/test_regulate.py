@@ -204,6 +204,21 @@ def test_a_further_sensor_lowers_the_held_outputs_error_within_the_same_margins(
     assert peak < 1.61
 
 
+def test_a_smooth_misfit_is_not_taken_for_sensor_noise():
+    """An on/off oven that loses heat by radiation, with a sensor that reads tenths of a degree."""
+    u, element, oven, temperatures = 1.0 * (abs(np.arange(2000) % 600 - 200) < 100), 0.0, 0.0, []
+    for power in u:
+        temperatures.append(oven)
+        element += (power - element) / 25
+        oven += 0.12 * element - oven / 1500 - 0.03 * (oven / 60) ** 4
+    y = np.round(temperatures + 0.02 * np.random.default_rng(0).standard_normal(2000), 1)
+    design = quiet_fit(DataDrivenStabilizer(objective="regulate", stable=True), u, y, dt=1)
+    noise = np.hypot(0.02, 0.1 / np.sqrt(12))
+    assert design.model_.diagnosis.noise[0] > 3 * noise
+    assert design.report_.noise["y[0]"] == pytest.approx(noise, rel=0.1)
+    assert design.report_.max_noise_gain == pytest.approx(0.05 * 0.5 / noise, rel=0.1)
+
+
 @pytest.fixture(scope="module")
 def awkward():
     """An unstable pole at 1 and a zero at 4: no controller has a peak sensitivity below 5/3."""

@@ -64,6 +64,7 @@ def diagnose(
         duration=units.seconds(logged.samples - len(logged.runs)),
         hold="zoh" if record.held else "linear",
         noise=units.outputs.user_size(_rms_errors(model)).tolist(),
+        sensor_noise=units.outputs.user_size(_white_part(model)).tolist(),
         exact=model.exact,
         coloured=model.coloured,
         feedthrough=model.plant_has_feedthrough or _is_high_pass(model),
@@ -106,6 +107,15 @@ def _rms_errors(model: Predictor) -> np.ndarray:
     """Of each sensor."""
     energy = sum(((model.record.sensors @ errors) ** 2).sum(axis=1) for errors in model.residuals)
     return np.sqrt(energy / model.record.samples)
+
+
+def _white_part(model: Predictor) -> np.ndarray:
+    """The rms of the white noise in each sensor's errors, which may also hold a large but smooth misfit.
+
+    A second difference takes out what is smooth, and multiplies the variance of white noise by 6.
+    """
+    bends = np.hstack([np.diff(model.record.sensors @ errors, 2) for errors in model.residuals])
+    return np.minimum(np.sqrt((bends**2).mean(axis=1) / 6), _rms_errors(model))
 
 
 def _energy_below_floor(model: Predictor, above_floor: list[np.ndarray]) -> float:

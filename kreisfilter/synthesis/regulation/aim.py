@@ -49,7 +49,7 @@ class Aim:
         units, diagnosis = model.units, model.diagnosis
         if spec.max_noise_gain is None:
             sizes, steps = model.output_sizes, np.ones(model.delay_free.inputs)
-            noise = np.maximum(units.outputs.normalised_size(np.array(diagnosis.noise)), LEAST_NOISE * sizes)
+            noise = np.maximum(units.outputs.normalised_size(np.array(diagnosis.sensor_noise)), LEAST_NOISE * sizes)
             travel = units.inputs.normalised_size(np.array(diagnosis.amplitudes))
         else:
             sizes = noise = units.outputs.normalised_size(np.ones(model.delay_free.outputs))

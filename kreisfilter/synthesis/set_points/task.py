@@ -75,7 +75,7 @@ class Task:
     @property
     def noise(self) -> np.ndarray:
         """The rms of each sensor's, in the user's units."""
-        return np.maximum(self.model.diagnosis.noise, LEAST_NOISE * self.output_spans)
+        return np.maximum(self.model.diagnosis.sensor_noise, LEAST_NOISE * self.output_spans)
 
     def periods(self, time_constants: float) -> int:
         """In the dead time and this many times 1 over the bandwidth."""
