@@ -20,6 +20,7 @@ class Diagnosis:
 
     samples: int
     unused: int  # samples left out after an unstable plant had grown too far
+    rows_averaged: int  # into each sample, if the log was oversampled; otherwise 1
     duration: float
     hold: str
     noise: list[float]  # rms of each output's prediction error

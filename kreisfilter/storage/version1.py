@@ -111,6 +111,7 @@ def _diagnosis(values: Any, spreads: np.ndarray) -> Diagnosis:
     return Diagnosis(
         samples=expect(int, values["samples"]),
         unused=expect(int, values["unused"]),
+        rows_averaged=1,
         duration=read_float(values["duration"]),
         hold=expect(str, values["hold"]),
         noise=read_floats(values["noise"]),

@@ -121,6 +121,7 @@ def _diagnosis(diagnosis: Diagnosis) -> dict[str, Any]:
     return {
         "samples": diagnosis.samples,
         "unused": diagnosis.unused,
+        "rows_averaged": diagnosis.rows_averaged,
         "duration": diagnosis.duration,
         "hold": diagnosis.hold,
         "noise": diagnosis.noise,

@@ -114,6 +114,16 @@ def test_a_sensor_that_has_fallen_off_stops_the_heater(heater, start):
     assert y.max() < 60  # of the 90 that full power reaches
 
 
+def test_so_does_one_whose_noise_the_fit_had_averaged_down():
+    oven, u = ct.ss(ct.tf(0.9, [2000, 1])), 30 + 20 * random_steps(32_000, 2048)
+    design = DataDrivenStabilizer(objective="regulate").fit(u, delayed_response(oven, u, noise=0.3, fine=1), dt=1)
+    assert design.report_.samples <= 2000
+    controller, rng = design.deploy(1, (0, 100), safe_input=0), np.random.default_rng(0)
+    controller.reset(0, 0)
+    inputs = [controller.step(0.3 * rng.standard_normal(), 30) for _ in range(1500)]
+    assert (controller.condition, inputs[-1]) == ("stopped", 0)
+
+
 def test_a_reading_that_sticks_just_below_the_set_point_stops_it_too(heater):
     controller = heater.deploy(1, (0, 100), safe_input=0)
     y, u, _ = heat(controller, lambda k, y: 69.8 if k >= 600 else y, r=lambda k: 70, steps=3000)

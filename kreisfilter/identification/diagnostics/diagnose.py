@@ -61,6 +61,7 @@ def diagnose(
     return Diagnosis(
         samples=logged.samples,
         unused=record.history.unused,
+        rows_averaged=record.history.block,
         duration=units.seconds(logged.samples - len(logged.runs)),
         hold="zoh" if record.held else "linear",
         noise=units.outputs.user_size(_rms_errors(model)).tolist(),

@@ -74,8 +74,10 @@ class Task:
 
     @property
     def noise(self) -> np.ndarray:
-        """The rms of each sensor's, in the user's units."""
-        return np.maximum(self.model.diagnosis.sensor_noise, LEAST_NOISE * self.output_spans)
+        """The rms in a single reading of each sensor, in the user's units."""
+        diagnosis = self.model.diagnosis
+        in_one_row = np.sqrt(diagnosis.rows_averaged) * np.array(diagnosis.sensor_noise)
+        return np.maximum(in_one_row, LEAST_NOISE * self.output_spans)
 
     def periods(self, time_constants: float) -> int:
         """In the dead time and this many times 1 over the bandwidth."""
