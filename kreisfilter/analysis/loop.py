@@ -97,9 +97,14 @@ class Loop:
         return self.sensitivity_system.response(self.points(omega))
 
     @cached_property
+    def sensitivities(self) -> np.ndarray:
+        """`sensitivity` at the `frequencies`."""
+        return self.sensitivity(self.frequencies)
+
+    @cached_property
     def noise_gains(self) -> np.ndarray:
         """K S at the `frequencies`, as (frequency, input, output)."""
-        return self.sensitivity(self.frequencies) @ self.controller.response(self.points(self.frequencies))
+        return self.sensitivities @ self.controller.response(self.points(self.frequencies))
 
     @cached_property
     def sensitivity_system(self) -> System:

@@ -36,8 +36,7 @@ def margins_of(loop: Loop) -> Margins:
     """On the fitted plant. An unstable loop has none."""
     if not loop.stable:
         return Margins(modulus=0.0, disk=0.0, gain=(1.0, 1.0), phase=0.0, delay=0.0)
-    omega = loop.frequencies
-    S = loop.sensitivity(omega)
+    omega, S = loop.frequencies, loop.sensitivities
     limits = loop.sensitivity(np.array([0.0]))[0], _high_frequency_limit(loop)
     real_ends = np.hstack([np.diag(limit).real for limit in limits])
     _, at_phase_crossovers = _crossings(loop, omega, S, np.imag)

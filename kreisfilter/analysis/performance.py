@@ -44,7 +44,7 @@ def performance_of(loop: Loop, breaks: LoopBreaks) -> Performance:
     return Performance(
         peak_sensitivity=peaks[0],
         noise_gain=peaks[1],
-        bandwidth=units.per_second(_bandwidth(omega, loop.sensitivity(omega))),
+        bandwidth=units.per_second(_bandwidth(omega, loop.sensitivities)),
         settling_time=units.seconds(settling_time),
         integrated_error=dict(zip(outputs, units.seconds(units.outputs.user_size(errors)).tolist(), strict=True)),
         actuator_noise=dict(zip(inputs, units.inputs.user_size(_rms(loop)).tolist(), strict=True)),

@@ -21,7 +21,7 @@ def stated_fact(loop: Loop) -> str:
         and not Loop(replace(model, draws=model.design_draws), loop.controller, loop.period).unstable_share
     ):
         return "If the plant had settled before the log began, pass at_rest=True."
-    if diagnosis.stable or np.linalg.eigvals(model.delay_free.A).real.max() >= 0:
+    if diagnosis.stable or model.growth >= 0:
         return ""
     families = zip([model.draws, *model.rivals], loop.failures, strict=True)
     if any((failed & (np.linalg.eigvals(plants.A).real.max(axis=-1) < 0)).any() for plants, failed in families):

@@ -191,7 +191,7 @@ def _only_grows(model: PlantModel) -> bool:
 def _too_short(loop: Loop) -> Iterator[str]:
     model, diagnosis, loop_rate = loop.model, loop.model.diagnosis, -loop.poles.real.max()
     if _seems_short(loop):
-        fact = IF_STABLE if np.linalg.eigvals(model.delay_free.A).real.max() < 0 else ""
+        fact = IF_STABLE if model.growth < 0 else ""
         cause = f"the loop would have a time constant of {format_duration(model.units.seconds(1 / loop_rate))}"
         if _lacks_states(model):
             cause = f"shows only {model.order} of the {model.order + diagnosis.unresolved} states"

@@ -58,7 +58,7 @@ def identify(
         controller = running_controller(as_logged(record), with_delays(delay_free, part.delays, orders))
 
     # 4. Find the other plants that fit the log.
-    others = plant_set(selected, diagnosis, order, rng)
+    others = plant_set(selected, orders, diagnosis, order, rng)
 
     model = PlantModel(
         units=record.units,

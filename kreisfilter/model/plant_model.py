@@ -90,9 +90,14 @@ class PlantModel:
         """For the usual sensitivity, with each output at its size in the log."""
         return LoopBreaks.at_all_outputs(self.output_sizes, self.delay_free.inputs)
 
+    @cached_property
+    def growth(self) -> float:
+        """The rate of the plant's least stable mode, which is negative for a stable plant."""
+        return float(np.linalg.eigvals(self.delay_free.A).real.max())
+
     def grows_within(self, samples: float) -> bool:
         """Whether an unstable mode grows by a factor e in this time."""
-        return bool(np.linalg.eigvals(self.delay_free.A).real.max() * samples > 1)
+        return bool(self.growth * samples > 1)
 
     def spread_by(self, factor: float, draws: System) -> System:
         """A stack of draws, this many times as far from the estimate."""

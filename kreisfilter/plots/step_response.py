@@ -101,7 +101,7 @@ def _responses(loop: Loop) -> _Responses:
     t, drawn = load_response(loop.model.draws, loop.controller, fastest, end, OCTAVE)
     low, high = np.percentile(drawn, BAND, axis=1)
 
-    spreads = units.inputs.user_size(np.ones(loop.plant.inputs))
+    spreads = units.inputs.unit
     sizes = np.array([float(f"{spread:.1g}") for spread in spreads])  # rounded to one digit, for the legend
     signal_units = units.user_signals(np.ones(fitted.shape[1]))
     to_user = np.outer(signal_units, units.inputs.normalised_size(sizes))  # (signal, disturbed input)

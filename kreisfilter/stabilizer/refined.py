@@ -66,7 +66,7 @@ def _gentler(model: PlantModel, spec: Specification, poles: np.ndarray | None, o
 
     Only a stable plant can be left alone, and a region of poles asks for its gain whatever the weights are.
     """
-    if spec.objective != "lqg" or spec.region.requested or np.linalg.eigvals(model.delay_free.A).real.max() >= 0:
+    if spec.objective != "lqg" or spec.region.requested or model.growth >= 0:
         return ""
     inputs = model.units.inputs
     present = np.ones(len(inputs.names)) if spec.input_weight is None else np.diag(spec.input_weight)

@@ -11,6 +11,8 @@ import scipy.linalg as sl
 
 from kreisfilter.numerics.lti.systems import System
 
+FAINT = 1e-3  # the weight of an output that is not to count, which is just enough for the gain to see every mode
+
 
 def quadratic_gain(problem: System, shift: float = 0.0) -> np.ndarray:
     """The optimal K; with a `shift`, the one for which every pole decays faster than that.

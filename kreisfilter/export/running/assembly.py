@@ -32,14 +32,14 @@ class Assembled(NamedTuple):
     settling: float  # seconds after a step of a set point that meets no limit
 
 
-def followers(design: Design) -> list[int]:
+def followers_of(design: Design) -> list[int]:
     """The outputs that have set points."""
     return _integrated(design) or free_outputs(design.model)
 
 
-def assemble_law(design: Design, loop: Loop, settings: Settings) -> Assembled:
+def assemble_law(design: Design, loop: Loop, followers: list[int], settings: Settings) -> Assembled:
     """`loop` is the design's digital one."""
-    model, task = design.model, _task(design, loop, settings)
+    model, task = design.model, _task(design, loop, followers, settings)
     chosen, observer = choose(task), Observer.of(task)
     plant = model.units.user_plant(model.delay_free)
     law = Law(
@@ -59,7 +59,7 @@ def assemble_law(design: Design, loop: Loop, settings: Settings) -> Assembled:
     return Assembled(law, model.units.seconds(chosen.settling))
 
 
-def _task(design: Design, loop: Loop, settings: Settings) -> Task:
+def _task(design: Design, loop: Loop, followers: list[int], settings: Settings) -> Task:
     model, units, period, limits = design.model, design.model.units, loop.period, settings.limits
     assert period is not None
     regulator = design.regulator and design.regulator.controller
@@ -71,7 +71,7 @@ def _task(design: Design, loop: Loop, settings: Settings) -> Task:
         feedback=loop.controller,
         bandwidth=units.per_sample(design.report.bandwidth) or geometric_mean(np.sort(abs(loop.poles))[: model.order]),
         noise_gain=float(abs(loop.noise_gains * design.breaks.output_sizes).max()),
-        followers=followers(design),
+        followers=followers,
         movers=sorted(pid.inputs.tolist()) if pid else list(range(len(room))),
         sizes=design.breaks.output_sizes,
         authority=Authority(

@@ -18,7 +18,7 @@ from kreisfilter.design import Design
 from kreisfilter.errors import ParameterError
 from kreisfilter.export.atomic import check_path, write_atomically
 from kreisfilter.export.digital import digital_design
-from kreisfilter.export.running.assembly import assemble_law, followers
+from kreisfilter.export.running.assembly import assemble_law, followers_of
 from kreisfilter.export.running.c.header import PRECISIONS, c_header
 from kreisfilter.export.running.c.single_precision import check_single_precision
 from kreisfilter.export.running.settings import checked_settings
@@ -53,13 +53,14 @@ class RunningController:
         units = design.model.units
         self.dt = checked_period(dt)
         self._inputs, self._outputs = units.inputs.names, units.outputs.names
-        self.regulated = tuple(self._outputs[output] for output in sorted(followers(design)))
+        followers = followers_of(design)
+        self.regulated = tuple(self._outputs[output] for output in sorted(followers))
         settings = checked_settings(units, self.regulated, **options)
         digital = digital_design(design, self.dt)
         self.report = digital.report
         # These three are for the package's own use.
         self.loop = digital.loop
-        self.law, self.settling = assemble_law(design, self.loop, settings)
+        self.law, self.settling = assemble_law(design, self.loop, followers, settings)
         self._state = self.law.at_the_operating_point()
 
     def __repr__(self) -> str:

@@ -37,9 +37,9 @@ class Governor:
         swing = DEFAULT_SWING * logged.span
         limits = Range(*np.where(by_default, logged.widened(swing), settings.output_limits))
         limited = np.isfinite(limits.low) | np.isfinite(limits.high)
-        predictions = _predictions(task, chosen) * limited[:, None, None]
+        no_horizons = np.zeros((len(limited), 0, 0))
         return cls(
-            predictions if limited.any() else predictions[:, :0],
+            _predictions(task, chosen) * limited[:, None, None] if limited.any() else no_horizons,
             limits.relative_to(model.operating_output),
             np.where(by_default, swing, -np.inf),
         )

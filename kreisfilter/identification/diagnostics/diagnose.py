@@ -57,15 +57,15 @@ def diagnose(
     nonlinear_energies = [test.excess for test in of_inputs.nonlinearity]
     structure_energy = tests.dynamics.excess + sum(nonlinear_energies)
     outlier_energy = found_outliers.energy if found_outliers else 0.0
-    fit = free_run_fit(part)
+    fit, rms_errors = free_run_fit(part), _rms_errors(model)
     return Diagnosis(
         samples=logged.samples,
         unused=record.history.unused,
         rows_averaged=record.history.block,
         duration=units.seconds(logged.samples - len(logged.runs)),
         hold="zoh" if record.held else "linear",
-        noise=units.outputs.user_size(_rms_errors(model)).tolist(),
-        sensor_noise=units.outputs.user_size(_white_part(model)).tolist(),
+        noise=units.outputs.user_size(rms_errors).tolist(),
+        sensor_noise=units.outputs.user_size(np.minimum(_white_part(model), rms_errors)).tolist(),
         exact=model.exact,
         coloured=model.coloured,
         feedthrough=model.plant_has_feedthrough or _is_high_pass(model),
@@ -116,7 +116,7 @@ def _white_part(model: Predictor) -> np.ndarray:
     A second difference takes out what is smooth, and multiplies the variance of white noise by 6.
     """
     bends = np.hstack([np.diff(model.record.sensors @ errors, 2) for errors in model.residuals])
-    return np.minimum(np.sqrt((bends**2).mean(axis=1) / 6), _rms_errors(model))
+    return np.sqrt((bends**2).mean(axis=1) / 6)
 
 
 def _energy_below_floor(model: Predictor, above_floor: list[np.ndarray]) -> float:

@@ -12,7 +12,7 @@ from kreisfilter.identification.search import Selected
 from kreisfilter.identification.uncertainty.covariance import draw_plants, draw_width
 from kreisfilter.identification.uncertainty.rivals import rival_plants
 from kreisfilter.model.diagnosis import Diagnosis
-from kreisfilter.numerics.dead_time import pade_orders, with_delays
+from kreisfilter.numerics.dead_time import with_delays
 from kreisfilter.numerics.lti.systems import System
 
 DESIGN_SEED = 2**40  # of the draws that a design may look at; no user's seed is likely to repeat them
@@ -26,8 +26,13 @@ class PlantSet(NamedTuple):
     rivals: list[System]
 
 
-def plant_set(selected: Selected, diagnosis: Diagnosis, stated_order: int | None, rng: np.random.Generator) -> PlantSet:
-    """Monte Carlo samples from the estimate's covariance, and plants of higher order that the log does not rule out."""
+def plant_set(
+    selected: Selected, orders: np.ndarray, diagnosis: Diagnosis, stated_order: int | None, rng: np.random.Generator
+) -> PlantSet:
+    """Monte Carlo samples from the estimate's covariance, and plants of higher order that the log does not rule out.
+
+    `orders` are those of the estimate's own Padé approximations.
+    """
     part, record = selected.part, selected.part.model.record
     width = draw_width(selected.tests.power_ratio, diagnosis.excess) * np.sqrt(lost_information(record))
     design_rng = np.random.default_rng(DESIGN_SEED)
@@ -36,7 +41,6 @@ def plant_set(selected: Selected, diagnosis: Diagnosis, stated_order: int | None
         (draws,), (design_draws,) = draw_plants(unsure, width, rng), draw_plants(part, width, design_rng)
     else:
         draws, design_draws = draw_plants(part, width, rng, design_rng)
-    orders = pade_orders(part.plant(), part.delays)
     return PlantSet(
         draws=with_delays(draws.plants, draws.delays, orders),
         design_draws=with_delays(design_draws.plants, design_draws.delays, orders),

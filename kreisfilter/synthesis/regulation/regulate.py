@@ -17,12 +17,12 @@ from kreisfilter.synthesis.regulation.attainable import attainable
 from kreisfilter.synthesis.regulation.search import Search
 from kreisfilter.synthesis.regulation.sweep import Sweep
 from kreisfilter.synthesis.regulation.tuning import Kind
+from kreisfilter.synthesis.riccati import FAINT
 
 SHARES = (0.5, 0.25, 0.0)  # of the draws, for a log so poor that no start holds them all
 CROSSOVER_RATIO = 1.8  # between neighbouring starts
 SLOWEST_CROSSOVER = 0.1  # of the lowest rate that the log resolves
 FASTEST_CROSSOVER = 1.0  # radians a sample
-FAINT = 1e-3  # a weight that is just enough for a gain to see every mode
 NO_PID = (
     "No set of PID loops was found that stabilises the fitted plant. Each loop has only one output to go by, which is "
     'too little for many unstable plants. List other outputs in integral_action, or use structure="full".'

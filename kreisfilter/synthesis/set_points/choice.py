@@ -13,7 +13,7 @@ from kreisfilter.errors import InfeasibleError
 from kreisfilter.numerics.linalg.matrices import geometric_mean
 from kreisfilter.numerics.lti.holds import zero_order_hold
 from kreisfilter.numerics.lti.systems import System
-from kreisfilter.synthesis.riccati import quadratic_gain
+from kreisfilter.synthesis.riccati import FAINT, quadratic_gain
 from kreisfilter.synthesis.sampled_data import gain_under_hold
 from kreisfilter.synthesis.set_points.path import Path
 from kreisfilter.synthesis.set_points.ramps import slews
@@ -25,7 +25,6 @@ CROSSOVERS = 2.0 ** np.arange(2, -5, -1)  # of the model's own loop, in units of
 LAG_RATES = 2.0 ** np.arange(2, -6, -0.5)  # likewise
 KICK = 5.0  # times the steady input: the most that a step may ask for, unless the feedback itself has more gain
 SETTLED = 0.02  # of a step
-FAINT = 1e-3  # the weight of outputs that do not follow, so that the gain sees every mode
 NEARLY_AS_MANY = 1  # recoveries
 
 

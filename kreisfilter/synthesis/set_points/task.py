@@ -37,19 +37,14 @@ class Task:
     authority: Authority
     own_gain: np.ndarray | None  # the feedback controller's on its estimate of the plant's state, if it has one
 
-    @cached_property
-    def growth(self) -> float:
-        """The rate of the plant's least stable mode."""
-        return float(np.linalg.eigvals(self.model.delay_free.A).real.max())
-
     @property
     def grows(self) -> bool:
-        return self.growth > self.model.slowest_rate
+        return self.model.growth > self.model.slowest_rate
 
     @property
     def settles(self) -> bool:
         """An integrating plant neither grows nor settles."""
-        return self.growth < -self.model.slowest_rate
+        return self.model.growth < -self.model.slowest_rate
 
     @property
     def follows(self) -> np.ndarray:
@@ -64,7 +59,8 @@ class Task:
     @cached_property
     def slow_gains(self) -> np.ndarray:
         """(output, input): the plant's gains at the lowest rate that the log resolves, or above any unstable mode."""
-        return self.model.delay_free.response(np.array([self.model.slowest_rate + 2 * max(self.growth, 0)]))[0]
+        rate = self.model.slowest_rate + 2 * max(self.model.growth, 0)
+        return self.model.delay_free.response(np.array([rate]))[0]
 
     @property
     def output_spans(self) -> np.ndarray:

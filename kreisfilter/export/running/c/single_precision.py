@@ -29,7 +29,7 @@ def check_single_precision(law: Law, loop: Loop) -> None:
 def _fault(law: Law, loop: Loop) -> str:
     model = loop.model
     y_sizes = model.units.outputs.user_size(model.output_sizes)
-    p, m = loop.plant.outputs, loop.plant.inputs
+    p = loop.plant.outputs
     coefficients = [law.u0, law.y0, *(matrix.values for matrix in tables.matrices(law))]
     if not all((abs(each) < np.finfo(np.float32).max).all() for each in coefficients):
         return "some coefficients are too large"
@@ -42,7 +42,7 @@ def _fault(law: Law, loop: Loop) -> str:
     if max(abs(np.linalg.eigvals(closed(rounded, each).A)).max() for each in plants) >= 1:
         return "the rounded coefficients make the loop unstable"
 
-    causes = np.append(y_sizes, model.units.inputs.user_size(np.ones(m)))
+    causes = np.append(y_sizes, model.units.inputs.unit)
     points = loop.points(np.append(0, np.geomspace(loop.frequencies[0], loop.frequencies[-1], FREQUENCIES)))
     departure = (abs(after.response(points) - before.response(points)) * causes / y_sizes[:, None]).max()
     if departure > TOLERATED:
