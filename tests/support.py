@@ -134,3 +134,30 @@ def stabilises_with_delay(K, plant, delay):
     ratios = (1j * omega[:, None] - poles) / (1j * omega[:, None] + 1)
     phase = np.unwrap(np.angle(difference) + np.angle(ratios).sum(axis=1))
     return abs(phase[-1] - phase[0]) < 1
+
+
+COOLING = ct.ss(ct.tf(-1.5, np.polymul([40, 1], [15, 1])))  # of the heater, by a measured flow
+
+
+def under_a_pid(plant, set_points, Kp, Ti, Td=0.0, noise=0.02, load=None, added=None, valve=np.positive, seed=0):
+    """u and y from rest, with a period of 1 s. The `load` adds to the output, and `added` to the input."""
+    sampled, rng, zeros = ct.c2d(plant, 1), np.random.default_rng(seed), np.zeros(len(set_points))
+    x, integral, last, rows = np.zeros(plant.nstates), 0.0, 0.0, []
+    for r, on_y, on_u in zip(
+        set_points, zeros if load is None else load, zeros if added is None else added, strict=True
+    ):
+        y = (sampled.C @ x).item() + on_y + noise * rng.standard_normal()
+        integral += (r - y) / Ti
+        rows.append([Kp * (r - y + integral - Td * (y - last)) + on_u, y])
+        x, last = sampled.A @ x + sampled.B[:, 0] * valve(rows[-1][0]), y
+    return np.array(rows).T
+
+
+def cooled_heater_log(delay=6, curvature=0.0, flow_noise=0.0):
+    """`HEATER` under a PI with steps of the set point, while a flow cools it."""
+    rng = np.random.default_rng(0)
+    r, flow = rng.uniform(-10, 10, 20).repeat(120), rng.uniform(-4, 4, 32).repeat(75)
+    cooling = delayed_response(COOLING, flow[:, None], inputs=delay)[:, 0]
+    u, y = under_a_pid(HEATER, r, Kp=1, Ti=40, load=cooling, valve=lambda u: u + curvature * u**2)
+    measured = {"flow": 10 + flow + flow_noise * rng.standard_normal(len(flow))}
+    return Experiment(u, y, dt=1, input_names=["heat"], output_names=["T"], set_points=r, disturbances=measured)

@@ -45,12 +45,12 @@ MAY_USE = {
 # The parts of each package that has subfolders. A part may use only those before it.
 PARTS = {
     "numerics": "linalg lti filter_bank dead_time blas_threads guard",
-    "data": "ranges units statespace arguments experiment resampling screening record rest preparation dataset "
-    "richness facts",
+    "data": "ranges input_curve units statespace arguments experiment resampling screening record rest "
+    "preparation dataset richness facts",
     "files": "quoting header_words safeguards signals time options tables text spreadsheets arrays matlab formats "
     "describe to_experiment",
-    "identification": "constants prediction_error subspace missing_data diagnostics structure dead_time search "
-    "uncertainty identify",
+    "identification": "constants prediction_error subspace missing_data diagnostics structure dead_time "
+    "corrections search uncertainty disturbances identify",
 }
 MOST_FILES = 14  # in one folder
 NAMED_TUPLE = {"_replace", "_asdict", "_fields"}

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
+from itertools import compress
 
 import numpy as np
 
+from kreisfilter.analysis.logged_loop import logged_loop
 from kreisfilter.analysis.loop import Loop
 from kreisfilter.analysis.margins import margins_of
 from kreisfilter.analysis.performance import performance_of
 from kreisfilter.analysis.report import Report
 from kreisfilter.analysis.verdict import reasons
+from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.lti.loop_breaks import LoopBreaks
 from kreisfilter.numerics.lti.region import REGION_SLACK, Region
 
@@ -36,7 +39,7 @@ def assess(
     """
     model, units, diagnosis = loop.model, loop.model.units, loop.model.diagnosis
     found, margins = reasons(loop, certified, if_unstable, gentler), margins_of(loop)
-    levels = np.append(model.operating_input, model.operating_output).tolist()
+    breaks = breaks or model.breaks
     excitation = {
         name: {"low": low, "high": high, "signal_to_noise": ratio}
         for name, (low, high), ratio in zip(units.inputs.names, diagnosis.bands, diagnosis.signal_to_noise, strict=True)
@@ -56,7 +59,8 @@ def assess(
         gain_margin=margins.gain,
         phase_margin=margins.phase,
         delay_margin=margins.delay,
-        **asdict(performance_of(loop, breaks or model.breaks)),
+        **asdict(performance_of(loop, breaks)),
+        logged_controller=logged_loop(model, breaks),
         solver="",
         hold=diagnosis.hold,
         samples=diagnosis.samples,
@@ -64,15 +68,30 @@ def assess(
         excitation=excitation,
         noise=dict(zip(units.outputs.names, diagnosis.sensor_noise, strict=True)),
         lack_of_fit=diagnosis.lack_of_fit,
-        operating_point=dict(zip(units.inputs.names + units.outputs.names, levels, strict=True)),
+        operating_point=_operating_point(model),
     )
 
 
+def _operating_point(model: PlantModel) -> dict[str, float]:
+    names = model.units.inputs.names + model.units.outputs.names + model.disturbance_names
+    of_disturbances = np.zeros(0) if model.disturbances is None else model.disturbances.operating_point
+    levels = np.concatenate([model.operating_input, model.operating_output, of_disturbances])
+    return dict(zip(names, levels.tolist(), strict=True))
+
+
 def _notes(loop: Loop, stated_order: int | None, region: Region | None, margin: float) -> Iterator[str]:
-    order, diagnosis = loop.model.order, loop.model.diagnosis
+    diagnosis, disturbances = loop.model.diagnosis, loop.model.disturbances
+    order = loop.model.order if disturbances is None else disturbances.delay_free.order
     if stated_order and order < stated_order:
         yield f"The data resolve {order} of the {stated_order} states that were given; the model has those."
     yield from diagnosis.findings
+    for name in compress(disturbances.names, ~disturbances.visible) if disturbances else ():
+        yield f"No effect of the disturbance {name!r} stands out of the noise, so it gets no feedforward."
+    for name, curve in loop.model.input_curves.items():
+        yield (
+            f"Input {name!r} acts through a curve. Between {curve.levels[0]:.3g} and {curve.levels[-1]:.3g}, the gain "
+            f"is from {curve.gains[0]:.2g} to {curve.gains[1]:.2g} times the linear model's."
+        )
     if diagnosis.rest_assumed:
         yield "The inputs move at the very start, so the model takes the plant to have settled before the log."
     if diagnosis.drifts:

@@ -36,7 +36,7 @@ def largest_levels(loop: Loop, signs: np.ndarray, step: float) -> Range:
     model, units, m = loop.model, loop.model.units, signs.shape[1]
     full = model.logged_inputs.span / 2
     excitation = signs * units.inputs.normalised_size(full)
-    if model.running_controller is None and not model.grows_within(step * len(signs)):
+    if model.logged_controller is None and not model.grows_within(step * len(signs)):
         plant = zero_order_hold(model.nominal, step)
         inputs, outputs = excitation, OPEN_LOOP_MARGIN * _response(plant, excitation)
         shifts = _equilibria(model.nominal)
@@ -75,11 +75,11 @@ def _largest_share(swing: Range, room: Range, shifts: np.ndarray) -> tuple[float
 
 def _closed_loop_response(loop: Loop, excitation: np.ndarray, step: float) -> np.ndarray:
     """Rows of (u, y) under the controller that was running in the log, or else under the loop's own."""
-    plant, running = loop.model.nominal, loop.model.running_controller
+    plant, running = loop.model.nominal, loop.model.logged_controller
     if running is None:
         return _response(zero_order_hold(_to_u_and_y(plant, loop.controller), step), excitation)
     samples = np.arange(min(int(len(excitation) * step), MOST_PREDICTED))
-    return _response(_to_u_and_y(zero_order_hold(plant, 1.0), running), excitation[(samples / step).astype(int)])
+    return _response(_to_u_and_y(zero_order_hold(plant, 1.0), running.system), excitation[(samples / step).astype(int)])
 
 
 def _to_u_and_y(plant: System, controller: System) -> System:

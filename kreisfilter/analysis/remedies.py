@@ -37,7 +37,7 @@ def another_experiment(loop: Loop) -> str:
         f"excite input {units.inputs.names[plan.channel]!r} more between {low:.3g} and {high:.3g} rad/s, and log for "
         f"at least {format_duration(units.seconds(plan.duration()))}"
     )
-    if model.running_controller is not None:
+    if model.logged_controller is not None:
         text += ", with the same controller running"
     elif model.grows_within(plan.duration()):
         text += ", in closed loop if the plant is unstable"

@@ -7,6 +7,7 @@ import math
 import textwrap
 from dataclasses import dataclass
 
+from kreisfilter.analysis.logged_loop import LoggedLoop
 from kreisfilter.analysis.pid_gains import Pid
 from kreisfilter.text import format_poles, printable
 
@@ -65,6 +66,9 @@ class Report:
         For each input, the rms that the measured noise causes in it.
     pid : tuple of Pid
         The loops' gains, for ``structure="pid"``.
+    logged_controller : LoggedLoop or None
+        The controller that was running in the log, if the log shows one: its `gains`, `unexplained`,
+        `peak_sensitivity` and `integrated_error`.
     solver : str
     hold : str
         "zoh" or "linear".
@@ -81,8 +85,8 @@ class Report:
     lack_of_fit : float
         The share of the one-step error's energy which past inputs still explain; 0 for a model that is right.
     operating_point : dict
-        For each input and output, its value at an equilibrium near the log's means. The controller acts on
-        deviations from these.
+        For each input, output and measured disturbance, its value at an equilibrium near the log's means. The
+        controller acts on deviations from these.
     """
 
     trusted: bool
@@ -116,6 +120,7 @@ class Report:
     max_sensitivity: float | None = None
     max_noise_gain: float | None = None
     pid: tuple[Pid, ...] = ()
+    logged_controller: LoggedLoop | None = None
 
     def __repr__(self) -> str:
         lines = [self._headline()]
@@ -157,6 +162,9 @@ class Report:
                 f"{band['signal_to_noise']:.3g}, operating point {self.operating_point[name]:.6g}"
             )
             rows.append((f"Input {name}", text))
+        for name, level in self.operating_point.items():
+            if name not in self.excitation | self.noise:
+                rows.append((f"Disturbance {name}", f"measured, operating point {level:.6g}"))
         for name, rms in self.noise.items():
             rows.append((f"Output {name}", f"noise {rms:.3g} rms, operating point {self.operating_point[name]:.6g}"))
         rows += [
@@ -176,6 +184,11 @@ class Report:
         ]
         for loop in self.pid:
             rows += zip(("PID", "  parallel form", "  standard form"), loop.lines(), strict=True)
+        if logged := self.logged_controller:
+            rows += [
+                ("Controller in the log", logged.description()),
+                ("  against it", logged.comparison(self.integrated_error)),
+            ]
         rows += [
             ("Solver", self.solver),
             ("Certificate assumes", ASSUMPTIONS if self.certified else ""),

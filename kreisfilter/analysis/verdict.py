@@ -8,16 +8,14 @@ import numpy as np
 
 from kreisfilter.analysis.loop import Loop
 from kreisfilter.analysis.remedies import IF_STABLE, another_experiment, in_order, stated_fact
-from kreisfilter.model.diagnosis import is_brief_log
+from kreisfilter.model.diagnosis import CLEAR_SIGNAL, VISIBLE, is_brief_log
 from kreisfilter.model.plant_model import DRAW_WIDTH, PlantModel
 from kreisfilter.numerics.lti.loops import UNSEEN_BAND
 from kreisfilter.text import format_duration, format_poles
 
 FEEDBACK = 0.75  # share of an input that the plant's noise explains, beyond which little else moved it
 DISTORTION = 0.15  # rms effect of an input's square and cube over its own, beyond which no one gain describes it
-VISIBLE = 25.0  # noise variances for each state: an input whose effect has less energy is within five standard errors
 OUTLINED = 200.0  # with less than this, a further mode of a third of that effect would be within them too
-CLOSED_LOOP_SIGNAL = 3.0  # rms effect of an input over the noise, about 10 dB, below which feedback can bias the fit
 MISFIT = 0.02  # share of the errors that is worth naming when a design fails
 SETTLES = 2.3  # time constants, in which a mode falls to a tenth
 SETTLES_HIDDEN = 4.0  # with the order unknown, modes hide more easily behind a single output or in a brief log
@@ -102,7 +100,7 @@ def _too_little_excitation(model: PlantModel) -> Iterator[str]:
     """Only the part of an input that the noise does not explain is evidence about the plant."""
     diagnosis = model.diagnosis
     ratios = dict(zip(model.units.inputs.names, diagnosis.signal_to_noise, strict=True))
-    weak = [name for name, ratio in ratios.items() if ratio < CLOSED_LOOP_SIGNAL]
+    weak = [name for name, ratio in ratios.items() if ratio < CLEAR_SIGNAL]
     unseen = [name for name, ratio in ratios.items() if ratio**2 * diagnosis.samples < VISIBLE * model.order]
     may_hide_modes = not (diagnosis.order_known or diagnosis.stable)
     if diagnosis.feedback > FEEDBACK:

@@ -27,6 +27,10 @@ def build_parser() -> argparse.ArgumentParser:
     signals = design.add_argument_group("signals, by name or by index from 0")
     signals.add_argument("--inputs", nargs="+", required=True, metavar="SIGNAL")
     signals.add_argument("--outputs", nargs="+", required=True, metavar="SIGNAL")
+    signals.add_argument(
+        "--set-points", nargs="+", metavar="SIGNAL", help="of the running controller: one an output, or OUTPUT=SIGNAL"
+    )
+    signals.add_argument("--disturbances", nargs="+", metavar="SIGNAL", help="measured, for feedforward")
     signals.add_argument("--time", metavar="SIGNAL")
     signals.add_argument("--dt", type=float, metavar="SECONDS", help="the log's step, if it has no time")
     signals.add_argument("--hold", choices=("auto", "zoh", "linear"), default="auto", help="the input between samples")

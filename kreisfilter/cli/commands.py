@@ -74,8 +74,21 @@ def design(arguments: Namespace) -> int:
 
 
 def _read(path: str, arguments: Namespace) -> kf.Experiment:
-    options = {name: getattr(arguments, name) for name in ("time", "dt", "hold", "start", "stop")}
+    options = {name: getattr(arguments, name) for name in ("time", "dt", "hold", "start", "stop", "disturbances")}
+    options["set_points"] = _set_points(arguments)
     return kf.read_experiment(path, arguments.inputs, arguments.outputs, **options, **_reading(arguments))
+
+
+def _set_points(arguments: Namespace) -> list[str] | dict[str, str] | None:
+    """By output if each is typed as OUTPUT=SIGNAL. A name may itself hold a =, so only those of --outputs count."""
+    typed = arguments.set_points
+    by_output = {
+        output: text.removeprefix(f"{output}=")
+        for text in typed or ()
+        for output in arguments.outputs
+        if text.startswith(f"{output}=")
+    }
+    return by_output if typed and len(by_output) == len(typed) else typed
 
 
 def _report_text(report: kf.Report) -> str:

@@ -30,7 +30,8 @@ class Dataset(tuple[Experiment, ...]):
 
     @property
     def inputs(self) -> int:
-        return len(self[0].input_names)
+        """Of a model, which takes the measured disturbances too."""
+        return len(self[0].input_names + self[0].disturbance_names)
 
     @property
     def outputs(self) -> int:
@@ -41,7 +42,7 @@ class Dataset(tuple[Experiment, ...]):
         if len(self) != len(other):
             return False
         return all(
-            np.array_equal(value, getattr(theirs, name))
+            np.array_equal(value, getattr(theirs, name), equal_nan=name == "set_points")
             for ours, theirs in zip(self, other, strict=True)
             for name, value in vars(ours).items()
         )
@@ -75,7 +76,10 @@ def as_dataset(X: Any, y: ArrayLike | None = None, t: ArrayLike | None = None, d
         return X
     experiments = [item if isinstance(item, Experiment) else Experiment.from_response(item) for item in items]
     for index, experiment in enumerate(experiments):
-        check_channels(experiment, experiments[0].input_names, experiments[0].output_names, f"Experiment {index}")
+        first = experiments[0]
+        check_channels(
+            experiment, first.input_names, first.output_names, first.disturbance_names, f"Experiment {index}"
+        )
     if len({experiment.hold for experiment in experiments} - {"auto"}) > 1:
         raise DataError('The experiments state different holds. Pass those with one hold, or leave hold="auto".')
     return Dataset(experiments)
@@ -92,11 +96,14 @@ def whole_experiments(data: Any) -> Dataset:
     return as_dataset(data)
 
 
-def check_channels(experiment: Experiment, inputs: tuple[str, ...], outputs: tuple[str, ...], label: str) -> None:
+def check_channels(
+    experiment: Experiment, inputs: tuple[str, ...], outputs: tuple[str, ...], disturbances: tuple[str, ...], label: str
+) -> None:
     """Refuse an experiment with other channels than these, or with the same ones in another order."""
     for kind, own, wanted in (
         ("inputs", experiment.input_names, inputs),
         ("outputs", experiment.output_names, outputs),
+        ("disturbances", experiment.disturbance_names, disturbances),
     ):
         reordered = own != wanted and set(own) == set(wanted)
         if len(own) != len(wanted) or reordered:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, NoReturn
 
@@ -11,6 +11,12 @@ from numpy.typing import ArrayLike
 
 from kreisfilter.arguments import Duration
 from kreisfilter.data.arguments.channels import channel_names, check_distinct, check_finite, check_shapes, checked_table
+from kreisfilter.data.arguments.further_signals import (
+    checked_disturbances,
+    checked_set_points,
+    labelled_tables,
+    with_tables,
+)
 from kreisfilter.data.arguments.indexes import aligned
 from kreisfilter.data.arguments.sample_times import sample_times, time_index
 from kreisfilter.errors import DataError, ParameterError
@@ -37,6 +43,13 @@ class Experiment:
         "auto" lets the fit decide.
     input_names, output_names : sequence of str, optional
         By default a DataFrame's column names, or python-control's ``u[0]``, ``y[0]``, ...
+    set_points : array or DataFrame of shape (N, p), or a dict by output name, optional
+        Those of the controller that was running. A constant one may be a number. The attribute has a column of NaN
+        for each output without one.
+    disturbances : array or DataFrame of shape (N, q), or a dict by name, optional
+        Measured signals that act on the plant and that no controller can move, such as the weather or a feed's flow.
+    disturbance_names : sequence of str, optional
+        By default the DataFrame's or the dict's, or ``d[0]``, ``d[1]``, ...
     missing : array of bool, shape (N, p), optional
         The values of `y` that are guesses and not readings. The fit goes around them.
     notes : sequence of str, optional
@@ -55,6 +68,9 @@ class Experiment:
     hold: str
     input_names: tuple[str, ...]
     output_names: tuple[str, ...]
+    set_points: np.ndarray
+    disturbances: np.ndarray
+    disturbance_names: tuple[str, ...]
     missing: np.ndarray
     notes: tuple[str, ...]
 
@@ -68,12 +84,18 @@ class Experiment:
         input_names: Sequence[str] | None = None,
         output_names: Sequence[str] | None = None,
         *,
+        set_points: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        disturbances: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        disturbance_names: Sequence[str] | None = None,
         missing: ArrayLike | None = None,
         notes: Sequence[str] = (),
     ) -> None:
         if not isinstance(hold, str) or hold not in HOLDS:
             raise ParameterError(f"hold must be one of {HOLDS}; got {hold!r}.")
-        u, y, t = aligned(u=u, y=y, t=t)
+        tables = {"u": u, "y": y, "t": t}
+        tables |= labelled_tables("set_points", set_points) | labelled_tables("disturbances", disturbances)
+        paired = dict(zip(tables, aligned(**tables), strict=True))
+        u, y, t = paired["u"], paired["y"], paired["t"]
         inputs = checked_table(u, "u")
         outputs = checked_table(y, "y")
         if t is None and dt is None:
@@ -81,7 +103,11 @@ class Experiment:
         check_shapes(inputs, outputs)
         input_names = channel_names(input_names, u, inputs.shape[1], "u", "input_names")
         output_names = channel_names(output_names, y, outputs.shape[1], "y", "output_names")
-        check_distinct(input_names + output_names)
+        r = checked_set_points(with_tables("set_points", set_points, paired), output_names, len(inputs))
+        d, disturbance_names = checked_disturbances(
+            with_tables("disturbances", disturbances, paired), disturbance_names, len(inputs)
+        )
+        check_distinct(input_names + output_names + disturbance_names)
         check_finite(inputs, [f"Input {name!r}" for name in input_names])
         times, unread = sample_times(t, dt, len(inputs)), np.isnan(outputs)
         check_finite(np.where(unread, 0, outputs), [f"Output {name!r}" for name in output_names])
@@ -96,9 +122,17 @@ class Experiment:
             hold=hold,
             input_names=input_names,
             output_names=output_names,
+            set_points=_frozen(r),
+            disturbances=_frozen(d),
+            disturbance_names=disturbance_names,
             missing=_frozen(missing),
             notes=tuple(notes),
         )
+
+    @property
+    def model_inputs(self) -> np.ndarray:
+        """The inputs and then the measured disturbances. It is not part of the public interface."""
+        return np.hstack([self.u, self.disturbances]) if self.disturbance_names else self.u
 
     @classmethod
     def from_response(cls, response: Any) -> Experiment:
@@ -124,9 +158,10 @@ class Experiment:
         return partial(type(self), **vars(self)), ()
 
     def __repr__(self) -> str:
+        measured = f", disturbances {list(self.disturbance_names)}" if self.disturbance_names else ""
         return (
             f"Experiment({len(self.t)} samples over {self.t[-1] - self.t[0]:.4g} s, "
-            f"inputs {list(self.input_names)}, outputs {list(self.output_names)})"
+            f"inputs {list(self.input_names)}, outputs {list(self.output_names)}{measured})"
         )
 
 

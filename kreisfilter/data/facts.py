@@ -26,6 +26,7 @@ class Facts:
     stable: bool = False
     at_rest: bool = False
     rest_input: tuple[float, ...] | None = None
+    tones: tuple[float, ...] = ()  # the frequencies of periodic disturbances, in rad/s
 
     @classmethod
     def of(cls, params: Mapping[str, Any], dataset: Dataset) -> Facts:
@@ -50,6 +51,9 @@ class Facts:
                 hold=log.hold,
                 input_names=log.input_names,
                 output_names=log.output_names,
+                set_points=np.vstack([log.set_points[0], log.set_points]),
+                disturbances=np.vstack([log.disturbances[0], log.disturbances]),
+                disturbance_names=log.disturbance_names,
                 missing=np.vstack([log.missing[0], log.missing]),
                 notes=log.notes,
             )
@@ -67,6 +71,7 @@ def _delays(value: Any, dataset: Dataset) -> tuple[float, ...] | None:
         if len(each) != len(inputs):
             raise ParameterError(f"delay must have one value for each of {list(inputs)}, or go by name; got {value!r}.")
         named = dict(zip(inputs, each, strict=True))
+    inputs += dataset[0].disturbance_names
     for name in named:
         if name not in inputs + outputs:
             raise ParameterError(f"delay has the unknown name {name!r}. The signals are {list(inputs + outputs)}.")

@@ -31,9 +31,10 @@ class _Prepared:
     """An experiment's rows that are fit to use, in the user's units."""
 
     t: np.ndarray
-    u: np.ndarray
+    u: np.ndarray  # with the measured disturbances
     y: np.ndarray
     missing: np.ndarray
+    set_points: np.ndarray
 
 
 def mean_and_spread(tables: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -51,6 +52,7 @@ def make_records(experiments: Sequence[Experiment]) -> list[Record]:
     prepared, history = _prepare(experiments)
     units = _units(experiments[0], prepared)
     records = _records(prepared, units, _sensors(prepared, units), history, like=None)
+    records = [replace(record, disturbances=len(experiments[0].disturbance_names)) for record in records]
     stated = {experiment.hold for experiment in experiments} - {"auto"}
     if not stated:
         return records
@@ -62,7 +64,7 @@ def record_like(like: Record, experiments: Sequence[Experiment]) -> Record:
     prepared, history = _prepare(experiments)
     units = like.units.stretched(1 / like.history.block)
     records = _records(prepared, units, like.sensors, history, like)
-    return next(record for record in records if record.hold == like.hold)
+    return next(replace(record, disturbances=like.disturbances) for record in records if record.hold == like.hold)
 
 
 def _records(
@@ -74,6 +76,7 @@ def _records(
     for index, experiment in enumerate(experiments):
         u = units.inputs.normalised(experiment.u).T
         y = from_sensors @ units.outputs.normalised(experiment.y).T
+        r = units.outputs.normalised(experiment.set_points).T
         for part in stretches(experiment.t):
             start = experiment.t[part.start]
             grid = resample(experiment.t[part], u[:, part], y[:, part], units.step)
@@ -87,6 +90,7 @@ def _records(
                 missing,
                 spikes=np.zeros_like(missing),
                 lost=np.tile(grid.lost, (len(u), 1)),
+                set_points=r[:, part][:, _nearest_rows(experiment.t[part], units, len(grid.lost))],
             )
             held.append(run)
             joined.append(replace(run, u=grid.joined_u, y=grid.joined_y))
@@ -119,9 +123,13 @@ def _in_blocks(run: Run, block: int, of_inputs: Callable[[np.ndarray, int], np.n
     """The run's means over blocks of rows. A mean that includes guessed readings is not marked as missing."""
     y = means_around(run.y, block)
     none = np.zeros(y.shape, bool)
-    return replace(
-        run, u=of_inputs(run.u, block), y=y, missing=none, spikes=none, lost=np.zeros((len(run.u), y.shape[1]), bool)
-    )
+    lost, set_points = np.zeros((len(run.u), y.shape[1]), bool), means_after(run.set_points, block)
+    return replace(run, u=of_inputs(run.u, block), y=y, missing=none, spikes=none, lost=lost, set_points=set_points)
+
+
+def _nearest_rows(t: np.ndarray, units: Units, count: int) -> np.ndarray:
+    """For each point of the grid."""
+    return np.rint(np.interp(np.arange(count), units.samples(t - t[0]), np.arange(len(t)))).astype(int)
 
 
 def _interpolation_error(runs: list[Run]) -> np.ndarray:
@@ -150,7 +158,9 @@ def _prepare(experiments: Sequence[Experiment]) -> tuple[list[_Prepared], Histor
         kept = rows[:usable] if len(rows) < len(log.t) else slice(usable)  # a slice copies nothing
         steady = steady_times(log.t[kept], screened.y[kept])
         t = log.t[kept] if steady is None else steady
-        prepared.append(_Prepared(t, log.u[kept], screened.y[kept], screened.missing[kept]))
+        prepared.append(
+            _Prepared(t, log.model_inputs[kept], screened.y[kept], screened.missing[kept], log.set_points[kept])
+        )
         where = f" of experiment {index}" if len(experiments) > 1 else ""
         findings += [f"In experiment {index}: {note}" if where else note for note in log.notes]
         findings += [f"{finding}{where}." for finding in screened.findings]
@@ -175,7 +185,7 @@ def _before_blowup(y: np.ndarray) -> int:
 
 
 def _units(named: Experiment, experiments: list[_Prepared]) -> Units:
-    inputs = _scaling(named.input_names, [experiment.u for experiment in experiments])
+    inputs = _scaling(named.input_names + named.disturbance_names, [experiment.u for experiment in experiments])
     outputs = _scaling(named.output_names, [experiment.y for experiment in experiments])
     return Units(common_step([experiment.t for experiment in experiments]), inputs, outputs)
 

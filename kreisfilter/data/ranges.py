@@ -28,6 +28,9 @@ class Range(NamedTuple):
     def span(self) -> np.ndarray:
         return self.high - self.low
 
+    def chosen(self, channels: slice) -> Range:
+        return Range(self.low[channels], self.high[channels])
+
     def contains(self, values: np.ndarray) -> np.ndarray:
         """For each signal."""
         return (self.low <= values) & (values <= self.high)

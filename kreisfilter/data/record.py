@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property, wraps
 from typing import TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from kreisfilter.data.input_curve import InputCurve
 from kreisfilter.data.ranges import Range
 from kreisfilter.data.units import Number, Units
 
@@ -21,13 +22,14 @@ Answer = TypeVar("Answer")
 class Run:
     """An unbroken stretch of one experiment, as (channels, N) arrays."""
 
-    u: np.ndarray
+    u: np.ndarray  # the inputs and then the measured disturbances, which a model treats alike
     y: np.ndarray
     start: float  # the time of its first sample, in the user's units
     experiment: int
     missing: np.ndarray  # for each value of y, whether it is a guess in place of a bad reading
     spikes: np.ndarray  # those of them that only a model's errors have shown
     lost: np.ndarray  # for each value of u, whether the logger lost its row
+    set_points: np.ndarray  # of each sensor, or NaN. They stay on the rows as logged when dead times move the others
 
     @property
     def samples(self) -> int:
@@ -58,6 +60,30 @@ class Alignment:
     logged: list[Run]  # as they were before
 
 
+@dataclass(frozen=True)
+class Feedback:
+    """What the signals alone show of a running controller, before any plant is fitted."""
+
+    possible: bool = False  # some input may carry the noise of the outputs
+    shown: bool = False  # and the outputs do explain it
+    share: float = 0.0  # the most that they explain of an input, of what its own past and the set points leave
+
+
+@dataclass(frozen=True)
+class Tone:
+    """A periodic disturbance, as the outputs show it with the inputs held still: Re(amplitude × exp(j frequency k))."""
+
+    frequency: float  # radians a sample
+    amplitudes: Mapping[tuple[int, float], np.ndarray]  # of each output, by a run's experiment and start as logged
+
+    def amplitude_in(self, run: Run) -> np.ndarray:
+        return self.amplitudes.get((run.experiment, run.start), np.zeros(len(run.y)))
+
+    def over(self, run: Run) -> np.ndarray:
+        """In a run as it was logged."""
+        return np.outer(self.amplitude_in(run), np.exp(1j * self.frequency * np.arange(run.samples))).real
+
+
 @dataclass(frozen=True, eq=False)
 class Record:
     """The runs under one assumption about the input between samples."""
@@ -69,7 +95,11 @@ class Record:
     floor: np.ndarray  # for each row of y, an error below this says nothing about the plant
     band: float  # the highest frequency in the input, in radians a sample, and at most 1
     history: History
+    disturbances: int = 0  # how many of the inputs, the last ones, are measured disturbances
     alignment: Alignment | None = None
+    feedback: Feedback = field(default_factory=Feedback)
+    curves: Mapping[int, InputCurve] = field(default_factory=dict)  # that these inputs have been passed through
+    tones: tuple[Tone, ...] = ()  # that have been taken off the outputs
     at_rest: bool = False  # before each run, the plant had settled under the run's first inputs
     stable: bool = False  # the plant is known to be
 
@@ -100,6 +130,16 @@ class Record:
     @property
     def inputs(self) -> int:
         return len(self.runs[0].u)
+
+    @property
+    def commanded(self) -> int:
+        """The number of inputs that a controller moves."""
+        return self.inputs - self.disturbances
+
+    @property
+    def commanded_units(self) -> Units:
+        """Without the measured disturbances."""
+        return self.units.with_inputs(slice(self.commanded))
 
     @property
     def outputs(self) -> int:

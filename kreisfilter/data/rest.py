@@ -19,7 +19,7 @@ PADDING = 0.2  # of a run
 
 def steps_early(record: Record) -> bool:
     """Whether some input moves only at the start of its runs."""
-    changes = [np.diff(run.u) ** 2 for run in record.runs]
+    changes = [np.diff(run.u[: record.commanded]) ** 2 for run in record.runs]
     early = sum(each[:, : int(EARLY * each.shape[1]) + 1].sum(axis=1) for each in changes)
     return bool(np.any(early > MOST * sum(each.sum(axis=1) for each in changes)))
 

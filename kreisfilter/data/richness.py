@@ -39,13 +39,32 @@ def check_signals(dataset: Dataset) -> None:
         )
     if not any(_spread(experiment.y).any() for experiment in dataset):
         raise DataError(f"Every output is constant: {list(output_names)}. Check the sensors and the columns.")
-    centred = np.vstack([(experiment.u - experiment.u.mean(axis=0)) / spreads for experiment in dataset])
+    _check_independent([experiment.u for experiment in dataset], input_names, "Drive each with its own signal")
+    if dataset[0].disturbance_names:
+        _check_disturbances(dataset)
+
+
+def _check_disturbances(dataset: Dataset) -> None:
+    names = dataset[0].disturbance_names
+    spreads = np.max([_spread(experiment.disturbances) for experiment in dataset], axis=0)
+    if not spreads.all():
+        raise DataError(
+            f"Disturbance {names[spreads.argmin()]!r} is constant, so the log cannot show its effect. Leave it out, or "
+            "take a log in which it changes."
+        )
+    tables = [experiment.model_inputs for experiment in dataset]
+    _check_independent(tables, dataset[0].input_names + names, "Move the inputs apart from the disturbances")
+
+
+def _check_independent(tables: list[np.ndarray], names: tuple[str, ...], remedy: str) -> None:
+    spreads = np.max([_spread(table) for table in tables], axis=0)
+    centred = np.vstack([(table - table.mean(axis=0)) / spreads for table in tables])
     _, sizes, directions = np.linalg.svd(triangle(centred))
     if sizes[-1] < DEPENDENT * sizes[0]:
-        names = [repr(name) for name, part in zip(input_names, directions[-1], strict=True) if abs(part) > 1e-3]
+        linked = [repr(name) for name, part in zip(names, directions[-1], strict=True) if abs(part) > 1e-3]
         raise DataError(
-            f"Inputs {' and '.join(names)} are duplicates or combinations of each other, so their effects cannot be "
-            "told apart. Drive each with its own signal, or leave one out."
+            f"Inputs {' and '.join(linked)} are duplicates or combinations of each other, so their effects cannot be "
+            f"told apart. {remedy}, or leave one out."
         )
 
 
@@ -88,7 +107,7 @@ def _check_excitation(record: Record, depth: int, wanted: str) -> None:
     data = filter_pass(poles, (Signals([run.u], [run.u]) for run in record.runs))
     R = data.pooled()
     columns = np.concatenate([data.states(R), data.plain(R)[..., None]], axis=2)  # (row, input, depth + 1)
-    every = list(range(record.inputs))
+    every = list(range(record.commanded))  # a disturbance is as rich as it happens to be
     for group in [[index] for index in every] + [every]:
         _, sizes, directions = np.linalg.svd(columns[:, group].reshape(len(R), -1))
         rank = int((sizes > DEPENDENT * np.sqrt(record.samples)).sum())

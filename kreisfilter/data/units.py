@@ -29,6 +29,9 @@ class Scaling:
         """The size of one normalised unit."""
         return self.scale
 
+    def chosen(self, channels: slice) -> Scaling:
+        return Scaling(self.names[channels], self.mean[channels], self.scale[channels])
+
     def normalised(self, values: np.ndarray) -> np.ndarray:
         """Readings, which have an offset."""
         return (values - self.mean) / self.scale
@@ -65,6 +68,10 @@ class Units:
     def stretched(self, factor: float) -> Units:
         """With a step this many times as long."""
         return replace(self, step=factor * self.step)
+
+    def with_inputs(self, channels: slice) -> Units:
+        """For some of the inputs."""
+        return replace(self, inputs=self.inputs.chosen(channels))
 
     def seconds(self, samples: Number) -> Number:
         return samples * self.step

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from typing import Any
+
+import numpy as np
 
 from kreisfilter.arguments import Duration
 from kreisfilter.data.arguments.channels import default_names
@@ -30,6 +33,8 @@ def read_experiment(
     time: str | int | None = None,
     dt: Duration | None = None,
     *,
+    set_points: str | int | Sequence[str | int] | Mapping[str | int, str | int] | None = None,
+    disturbances: str | int | Sequence[str | int] | None = None,
     hold: str = "auto",
     start: Bound | None = None,
     stop: Bound | None = None,
@@ -58,6 +63,10 @@ def read_experiment(
     dt : float or duration, optional
         The step in seconds, instead of `time`. With neither, the file must state its step or mark one signal as
         the time.
+    set_points : one signal for each output, or a dict from an output to its signal, optional
+        Those of the controller that was running.
+    disturbances : str, int or a sequence of them, optional
+        Measured signals that act on the plant and that no controller can move.
     hold : {"auto", "zoh", "linear"}
         As for `Experiment`. With "linear", an input that has no reading in some row is interpolated and not held.
     start, stop : float, duration, date or str, optional
@@ -100,29 +109,39 @@ def read_experiment(
     window = Window.of(start, stop)
     input_keys = _keys(inputs, "inputs")
     output_keys = _keys(outputs, "outputs")
-    wanted_names = [key for key in (*input_keys, *output_keys, time) if isinstance(key, str)]
+    disturbance_keys = [] if disturbances is None else _keys(disturbances, "disturbances")
+    of_set_points = set_points.values() if isinstance(set_points, Mapping) else set_points
+    set_point_keys = [] if set_points is None else _keys(of_set_points, "set_points")
+    keys = input_keys, disturbance_keys, set_point_keys, output_keys
+    wanted_names = [key for key in (*chain(*keys), time) if isinstance(key, str)]
+
     with naming_file(path) as file:
         log = open_log(file, ReadingOptions(header, decimal, date_order, encoding, sheet), wanted_names)
-        u = _find_all(log, input_keys)
-        y = _find_all(log, output_keys)
+        u, d, r, y = (_find_all(log, each) for each in keys)
+        signals, held = u + d + r + y, len(u + d + r)
         if time is None and step is None:
             step = log.step
-        clocks = [] if step else _find_times(log, time, u + y)
-        _check_choice(u + y, clocks)
-        names = _names(u, y, log)
-        chosen = [Samples.of(signal, name, signal in y) for signal, name in zip(u + y, names, strict=True)]
+        clocks = [] if step else _find_times(log, time, signals)
+        _check_choice(signals, clocks)
+        names = _names({"u": u, "d": d, "r": r, "y": y}, log)
+        controlled = _outputs_of(set_points, r, dict(zip(y, names[held:], strict=True)), log)
+        chosen = [Samples.of(signal, name, signal in y) for signal, name in zip(signals, names, strict=True)]
         if step:
             readings, notes = at_steps(chosen, step, window)
         else:
             readings, notes = at_times(chosen, clocks, time_unit, date_order, window)
-        rows = common_rows(readings[: len(u)], readings[len(u) :], held=hold != "linear")
+        rows = common_rows(readings[:held], readings[held:], held=hold != "linear")
+        of_u, of_d, of_r = np.split(rows.u, [len(u), len(u + d)], axis=1)
         experiment = Experiment(
-            rows.u,
+            of_u,
             rows.y,
             rows.t,
             hold=hold,
             input_names=names[: len(u)],
-            output_names=names[len(u) :],
+            output_names=names[held:],
+            set_points=dict(zip(controlled, of_r.T, strict=True)),
+            disturbances=of_d,
+            disturbance_names=names[len(u) : len(u + d)],
             missing=rows.missing,
             notes=list(dict.fromkeys(notes + rows.notes)),
         )
@@ -145,6 +164,23 @@ def _find_all(log: Log, keys: list[Any]) -> list[Signal]:
     for key in keys:
         signals += log.find(key)
     return signals
+
+
+def _outputs_of(set_points: Any, r: list[Signal], outputs: dict[Signal, str], log: Log) -> list[str]:
+    """The name of the output that each set point is for."""
+    if set_points is None:
+        return []
+    names = list(outputs.values())
+    if isinstance(set_points, Mapping):
+        owners = [key if key in names else outputs.get(log.find(key)[0], "") for key in set_points]
+        if all(owners) and len(set(owners)) == len(r):
+            return owners
+    elif len(r) == len(names):
+        return names
+    raise ParameterError(
+        f"set_points must be one signal for each of the outputs {names}, or say whose each one is, as in "
+        f"{{{names[0]!r}: {r[0].title}}}; got {set_points!r}."
+    )
 
 
 def _find_times(log: Log, key: str | int | None, used: list[Signal]) -> list[Signal]:
@@ -173,10 +209,10 @@ def _check_choice(signals: list[Signal], clocks: list[Signal]) -> None:
             )
 
 
-def _names(u: list[Signal], y: list[Signal], log: Log) -> list[str]:
+def _names(by_letter: dict[str, list[Signal]], log: Log) -> list[str]:
     """The file's names; python-control's where it has none, and with the index added where it repeats one."""
-    signals = u + y
-    defaults = default_names("u", len(u)) + default_names("y", len(y))
+    signals = list(chain(*by_letter.values()))
+    defaults = chain(*(default_names(letter, len(group)) for letter, group in by_letter.items()))
     names = [signal.label or signal.name or default for signal, default in zip(signals, defaults, strict=True)]
     distinct = []
     for name, signal in zip(names, signals, strict=True):

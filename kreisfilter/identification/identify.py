@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kreisfilter.data.facts import Facts
 from kreisfilter.data.record import Record
+from kreisfilter.identification.corrections.input_curves import with_curves
 from kreisfilter.identification.diagnostics.diagnose import diagnose
+from kreisfilter.identification.diagnostics.logged_controller import first_to_stabilise, logged_controllers
+from kreisfilter.identification.diagnostics.open_or_closed import feedback_in
 from kreisfilter.identification.diagnostics.output_sizes import output_sizes
-from kreisfilter.identification.diagnostics.running_controller import running_controller
-from kreisfilter.identification.prediction_error.delayed_log import as_logged
+from kreisfilter.identification.disturbances import disturbances_of
 from kreisfilter.identification.prediction_error.operating_point import operating_point
-from kreisfilter.identification.prediction_error.plant_part import PlantPart
+from kreisfilter.identification.prediction_error.plant_part import PlantPart, split_by_inputs
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.search import search_log
 from kreisfilter.identification.structure.order_selection import FirstModel
@@ -41,40 +43,50 @@ def identify(
     records: Sequence[Record], order: int | None, first: FirstModel, facts: Facts, rng: np.random.Generator
 ) -> Identification:
     """`records` read the log under each hold. The model has at most `order` states, if that is given."""
-    # 1. Search for the structure, the dead times and the parameters that fit best, filling in any missing readings.
+    # 1. Tell feedback from outside excitation, and recover any running controller, from the signals alone.
+    feedback = feedback_in(records[0])
+    controllers = logged_controllers(records[0]) if feedback.possible else []
+    records = [replace(each, feedback=feedback) for each in records]
+
+    # 2. Search for the structure, the dead times and the parameters that fit best, filling in any missing readings.
     selected = search_log(records, order, first, facts)
     part, predictor, record = selected.part, selected.part.model, selected.part.model.record
 
-    # 2. Take the plant out of that predictor, in continuous time.
-    delay_free = part.plant()
-    orders = pade_orders(delay_free, part.delays)
+    # 3. Take the plant out of that predictor, in continuous time. The loop has only the modes that the inputs reach.
+    steered, of_disturbances = split_by_inputs(part)
+    delay_free, delays = steered.commanded(steered.plant(), steered.delays)
+    orders = pade_orders(delay_free, delays)
     equilibrium = operating_point(predictor)
+    u0, d0 = np.split(equilibrium.u, [record.commanded])
 
-    # 3. Test the prediction errors and the inputs for anything that bears on trust.
+    # 4. Test the prediction errors and the inputs for anything that bears on trust.
     logging.getLogger(__name__).info("Measuring the uncertainty of a model of order %d", part.order)
-    diagnosis = diagnose(part, selected.tests, selected.needed_order, order, facts)
     controller = None
-    if diagnosis.closed_loop:
-        controller = running_controller(as_logged(record), with_delays(delay_free, part.delays, orders))
+    if record.held and not predictor.feedthrough:  # otherwise the regression may have found the plant's own inverse
+        controller = first_to_stabilise(controllers, with_delays(delay_free, delays, orders))
+    diagnosis = diagnose(part, selected.tests, selected.needed_order, order, facts, recovered=controller is not None)
+    curves = dict(with_curves(predictor).record.curves)
 
-    # 4. Find the other plants that fit the log.
-    others = plant_set(selected, orders, diagnosis, order, rng)
+    # 5. Find the other plants that fit the log.
+    others = plant_set(replace(selected, part=steered), orders, diagnosis, curves, rng)
 
     model = PlantModel(
-        units=record.units,
+        units=record.commanded_units,
         delay_free=delay_free,
-        delays=part.delays,
+        delays=delays,
         pade_orders=orders,
         draws=others.draws,
         design_draws=others.design_draws,
         rivals=others.rivals,
         output_sizes=output_sizes(predictor),
         slowest_rate=1 / record.longest,
-        operating_input=equilibrium.u,
+        operating_input=u0,
         operating_output=equilibrium.y,
-        logged_inputs=record.history.inputs,
+        logged_inputs=record.history.inputs.chosen(slice(record.commanded)),
         logged_outputs=record.history.outputs,
-        running_controller=controller,
+        curves=curves,
+        logged_controller=controller,
+        disturbances=disturbances_of(steered, of_disturbances, d0),
         diagnosis=diagnosis,
     )
     return Identification(model, part)

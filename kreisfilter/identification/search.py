@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from kreisfilter.data.facts import Facts
 from kreisfilter.data.record import Record
 from kreisfilter.data.rest import steps_early
 from kreisfilter.data.richness import largest_fitted_order, largest_order
+from kreisfilter.identification.corrections.corrected_log import corrected
+from kreisfilter.identification.corrections.tones import without_tones
 from kreisfilter.identification.dead_time.selection import select_with_dead_times
-from kreisfilter.identification.diagnostics.feedback import as_if_held, carries_the_noise, feedback_is_possible
+from kreisfilter.identification.diagnostics.feedback import as_if_held, carries_the_noise
 from kreisfilter.identification.diagnostics.residual_tests import ResidualTests, residual_tests
 from kreisfilter.identification.diagnostics.validation import free_run_share
 from kreisfilter.identification.missing_data.lost_rows import with_lost_rows_marked
@@ -23,8 +26,9 @@ from kreisfilter.identification.prediction_error.plant_part import PlantPart, pl
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.prediction_error.refinement import refine
 from kreisfilter.identification.prediction_error.stated_facts import grows, made_stable, starts_elsewhere
-from kreisfilter.identification.prediction_error.variable_projection import fit_if_stable
+from kreisfilter.identification.prediction_error.variable_projection import fit_each
 from kreisfilter.identification.structure.criterion import HOLD_PRICE, Criterion
+from kreisfilter.identification.structure.order_changes import extensions
 from kreisfilter.identification.structure.order_selection import FirstModel
 
 MAX_AUTO_ORDER = 40  # the highest order that a search reaches unless the user gives one
@@ -32,6 +36,7 @@ STATES_BEYOND = 4  # tried past a given order, besides one for each output, if t
 ORDER_TOO_LOW = 0.2  # the given order is too low if those states lower the cost per sample by this
 MAX_SEARCHES = 4  # of the structure, each on the log as the last one's model has completed it
 FREE_RUN_VARIANCE = 2 / 3  # an output-error model is taken if it cuts a free run's error variance to this share
+DRIFT_FREE_RUN_VARIANCE = 0.02  # the same in place of a drift, of which a slow mode can mimic much by chance
 DELAY_DECIMALS = 9  # of a given dead time in samples, so that rounding does not make a whole number a fraction
 
 
@@ -60,14 +65,14 @@ def search_log(records: Sequence[Record], order: int | None, first: FirstModel, 
     If the log contradicts stable=True or at_rest=True, the search ignores that option, and the selected record does not
     have it set.
     """
-    at_rest = facts.at_rest or steps_early(records[0])
-    selected = _search_and_fill(_under(facts, records, at_rest), order, first)
+    at_rest, tones = facts.at_rest or steps_early(records[0]), records[0].units.per_sample(np.array(facts.tones))
+    selected = _search_without_tones(_under(facts, records, at_rest), order, first, tones.tolist())
     if at_rest and starts_elsewhere(selected.part.model):
-        selected = _search_and_fill(_under(facts, records, at_rest=False), order, first)
+        selected = _search_without_tones(_under(facts, records, at_rest=False), order, first, tones.tolist())
     selected = _for_a_free_run(selected)
     model = selected.part.model
     # Under feedback, to take a doubtful pole for stable is the more dangerous mistake.
-    if grows(model) and (facts.stable or not feedback_is_possible(model.record)):
+    if grows(model) and (facts.stable or not model.record.feedback.possible):
         stable = made_stable(model, facts.stable)
         return selected if stable is None else replace(selected, part=plant_part(stable), tests=residual_tests(stable))
     if facts.stable:
@@ -85,6 +90,19 @@ def _under(facts: Facts, records: Sequence[Record], at_rest: bool) -> list[Recor
     outputs = sensors[abs(likeliest.sensors).argmax(axis=0)]  # a mix of sensors counts as its strongest
     delays = np.append(inputs + outputs.min(), outputs - outputs.min()).round(DELAY_DECIMALS)
     return [aligned(record, delays, given=True) for record in records]
+
+
+def _search_without_tones(records: list[Record], order: int | None, first: FirstModel, tones: list[float]) -> Selected:
+    """Search, take any periodic disturbances out of the log, and search again."""
+    selected = _search_and_fill(records, order, first)
+    for _ in range(MAX_SEARCHES):
+        model = (selected.larger or selected.part).model  # too low an order would leave other things in the errors
+        better = without_tones(model, tones)
+        if better is model:
+            break
+        records = [corrected(record, record.curves, better.record.tones) for record in records]
+        selected = _search_and_fill(records, order, _restart_from(better, plant_part(better), order))
+    return selected
 
 
 def _search_and_fill(records: list[Record], order: int | None, first: FirstModel) -> Selected:
@@ -132,7 +150,7 @@ def _same_structure(one: Predictor, other: Predictor) -> bool:
 
 def _select(records: Sequence[Record], order: int | None, first: FirstModel) -> Selected:
     """A stated linear hold is replaced by a zero-order hold if it would let the model fit the controller's inverse."""
-    if records[0].hold == "linear" and feedback_is_possible(records[0]):
+    if records[0].hold == "linear" and records[0].feedback.possible:
         selected = _search([as_if_held(records[0]), records[0]], order, first)
         if selected.part.model.record.held and carries_the_noise(selected.part.model):
             return selected
@@ -163,25 +181,24 @@ def _may_need_more_states(model: Predictor, tests: ResidualTests, stated_order: 
 
 
 def _for_a_free_run(selected: Selected) -> Selected:
-    """Switch to the output-error model of the same order, if that simulates the log much better.
+    """Switch to an output-error model, if that simulates the log much better.
 
-    A plant that is far from linear has errors that are large but smooth. A noise model predicts those well one step
-    ahead, even with the wrong gain and time constants. The one-step model is kept as a rival for the verdict.
+    A plant that is far from linear, or a bump from outside, gives errors that are large but smooth. A noise model
+    predicts those well one step ahead, even with the wrong gain and time constants, or with a drift in place of the
+    plant's slowest mode. The one-step model is kept as a rival for the verdict.
     """
     model, plant = selected.part.model, selected.part.sampled_plant()
-    if (
-        not model.coloured
-        or model.drifts
-        or selected.tests.homoscedastic
-        or grows(model)
-        or feedback_is_possible(model.record)
-    ):
+    if not model.coloured or selected.tests.homoscedastic or grows(model) or model.record.feedback.possible:
         return selected
-    start = fit_if_stable(model.record, replace(model.dynamics, A=plant.A, C=plant.C, K=None), model.noise)
-    if start is None:
+    white = replace(model.dynamics, A=plant.A, C=plant.C, K=None, drifts=0)
+    starts = fit_each(model.record, [white], model.noise)
+    if model.drifts:
+        starts = fit_each(
+            model.record, [replace(model.dynamics, K=None, drifts=0), *chain(*map(extensions, starts))], model.noise
+        )
+    parts = [plant_part(free) for free in map(refine, starts) if not grows(free)]
+    part = min(parts, key=lambda part: Criterion(model.record)(part.model), default=None)
+    needed = DRIFT_FREE_RUN_VARIANCE if model.drifts else FREE_RUN_VARIANCE
+    if part is None or free_run_share(part) > needed * free_run_share(selected.part):
         return selected
-    free = refine(start)
-    part = plant_part(free)
-    if grows(free) or free_run_share(part) > FREE_RUN_VARIANCE * free_run_share(selected.part):
-        return selected
-    return replace(selected, part=part, tests=residual_tests(free), passed_over=[model])
+    return replace(selected, part=part, tests=residual_tests(part.model), passed_over=[model])

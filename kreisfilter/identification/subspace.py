@@ -58,7 +58,6 @@ FASTEST_SPEED_UP = 1.5  # poles are not moved beyond this rate; the midpoint rul
 MAX_INPUT_CONDITION = 1e3  # condition number of the filtered inputs, beyond which further states are not excited
 MIN_EXCITED_STATES = 2  # a single sinusoid excites this many
 NOISE_LEVEL = 3.0  # a larger singular value belongs to the plant; those of pure noise stay near 1
-CHANCE_MARGIN = 2  # Granger's test subtracts this many times the share that unrelated regressors would explain
 
 
 class SubspaceStarts:
@@ -170,15 +169,6 @@ class PastAndPresent:
         return replace(
             self, F=self.F[kept, kept], g=self.g[kept], past_u=self.past_u[..., kept], past_y=self.past_y[..., kept]
         )
-
-    def feedback_share(self) -> float:
-        """The most that past outputs add to the prediction of some input, as a share of its error. 0 in open loop."""
-        past_u = self.past_u.reshape(len(self.u), -1)
-        past_y = self.past_y.reshape(len(self.u), -1)
-        without_y = (regress(past_u, self.u).residual ** 2).sum(axis=0)
-        with_y = (regress(np.hstack([past_u, past_y]), self.u).residual ** 2).sum(axis=0)
-        by_chance = CHANCE_MARGIN * past_y.shape[1] / self.samples
-        return float((1 - with_y / without_y).max() - by_chance)
 
 
 @once_a_record

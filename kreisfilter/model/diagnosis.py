@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 BRIEF = 8.0  # time constants
+VISIBLE = 25.0  # noise variances for each state: an input whose effect has less energy is within five standard errors
+CLEAR_SIGNAL = 3.0  # rms effect of an input over the noise, about 10 dB, below which feedback can bias the fit
 
 
 def is_brief_log(rates: np.ndarray, samples: int) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import control
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from kreisfilter.arguments import checked_generator, is_integer
 from kreisfilter.data.dataset import Dataset, check_channels, whole_experiments
 from kreisfilter.data.experiment import Experiment
+from kreisfilter.data.input_curve import InputCurve
 from kreisfilter.data.ranges import Range
 from kreisfilter.data.screening.screen import screen
 from kreisfilter.data.statespace import statespace
@@ -19,8 +20,9 @@ from kreisfilter.data.units import Units
 from kreisfilter.errors import DataError, ParameterError
 from kreisfilter.limits import MAX_SAMPLED_PLANTS
 from kreisfilter.model.diagnosis import Diagnosis
+from kreisfilter.model.disturbances import Disturbances
 from kreisfilter.model.free_run import free_run
-from kreisfilter.numerics.dead_time import with_delays
+from kreisfilter.numerics.dead_time import pade_orders, with_delays
 from kreisfilter.numerics.guard import numerical
 from kreisfilter.numerics.lti.loop_breaks import LoopBreaks
 from kreisfilter.numerics.lti.systems import System
@@ -28,6 +30,21 @@ from kreisfilter.numerics.lti.systems import System
 FINER = 3  # times the order of Padé's approximation
 FURTHER = 1.25  # times the spread of a design's draws, so that what holds on those also holds on the verdict's own
 DRAW_WIDTH = 2.0  # times the standard error: the farthest of 64 draws then lies near 4.5 of them in any direction
+
+
+class LoggedController(NamedTuple):
+    """The controller that was running while the log was taken."""
+
+    system: System  # from y to u in normalised units, with the log's period
+    unexplained: float  # the typical error in an input's change from row to row, as a share of that change
+
+
+class _Whole(NamedTuple):
+    """The plant with any measured disturbances after its inputs."""
+
+    units: Units
+    delay_free: System
+    delays: np.ndarray
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -63,7 +80,9 @@ class PlantModel:
     operating_output: np.ndarray
     logged_inputs: Range  # in the user's units
     logged_outputs: Range
-    running_controller: System | None  # from y to u with the log's period, if the log shows one
+    curves: dict[int, InputCurve]  # of the inputs that act through one, in normalised units
+    logged_controller: LoggedController | None
+    disturbances: Disturbances | None
     diagnosis: Diagnosis
 
     def __repr__(self) -> str:
@@ -106,8 +125,31 @@ class PlantModel:
     @property
     def delay(self) -> dict[str, float]:
         """Seconds of dead time apart from the states, by name. From an input to an output, it is the sum of theirs."""
-        names = self.units.inputs.names + self.units.outputs.names
-        return dict(zip(names, self.units.seconds(self.delays).tolist(), strict=True))
+        names = self._whole.units.inputs.names + self.units.outputs.names
+        return dict(zip(names, self.units.seconds(self._whole.delays).tolist(), strict=True))
+
+    @property
+    def input_curves(self) -> dict[str, InputCurve]:
+        """By name, for each input that acts through a curve. The linear model has its mean slope in the log."""
+        scalings = {channel: self.units.inputs.chosen(slice(channel, channel + 1)) for channel in self.curves}
+        return {each.names[0]: InputCurve(*map(each.user, self.curves[channel])) for channel, each in scalings.items()}
+
+    @property
+    def disturbance_names(self) -> tuple[str, ...]:
+        return () if self.disturbances is None else self.disturbances.names
+
+    @cached_property
+    def _whole(self) -> _Whole:
+        if self.disturbances is None:
+            return _Whole(self.units, self.delay_free, self.delays)
+        delays = np.insert(self.delays, self.delay_free.inputs, self.disturbances.delays)
+        return _Whole(self.disturbances.units, self.disturbances.delay_free, delays)
+
+    @cached_property
+    def with_disturbances(self) -> System:
+        """`nominal`, with the measured disturbances as further inputs."""
+        _, plant, delays = self._whole
+        return with_delays(plant, delays, pade_orders(plant, delays))
 
     @property
     def longest_delay(self) -> float:
@@ -115,9 +157,14 @@ class PlantModel:
         inputs, outputs = np.split(self.delays, [self.delay_free.inputs])
         return float(inputs.max() + outputs.max())
 
-    def to_statespace(self) -> control.StateSpace:
-        """The continuous-time plant, for deviations from the operating point. Dead times add Padé's states."""
-        return self._statespace(self.nominal)
+    def to_statespace(self, disturbances: bool = False) -> control.StateSpace:
+        """The continuous-time plant, for deviations from the operating point. Dead times add Padé's states.
+
+        With `disturbances`, the measured ones are further inputs.
+        """
+        if disturbances and self.disturbances is not None:
+            return _statespace(self.with_disturbances, self.disturbances.units)
+        return _statespace(self.nominal, self.units)
 
     def sample(self, count: int, random_state: Any = 0) -> list[control.StateSpace]:
         """Plants of the model's order that fit the log too, for a Monte Carlo study of any controller.
@@ -134,11 +181,11 @@ class PlantModel:
             nominal + np.tensordot(mixes, drawn - nominal, 1)
             for nominal, drawn in zip(self.nominal, self.draws, strict=True)
         ]
-        return [self._statespace(System(*matrices)) for matrices in zip(*stacks, strict=True)]
+        return [_statespace(System(*matrices), self.units) for matrices in zip(*stacks, strict=True)]
 
     @numerical
     def simulate(self, data: Any) -> np.ndarray | list[np.ndarray]:
-        """The model's outputs under an experiment's inputs alone: a free run, shaped like the experiment's `y`.
+        """The model's outputs under an experiment's inputs and disturbances alone: a free run, shaped like its `y`.
 
         The measured outputs only set the initial state and the offsets, by least squares. A list of experiments gives
         a list. Over a long closed-loop log, an unstable model is fitted as well: its growing modes are run backwards.
@@ -150,15 +197,17 @@ class PlantModel:
 
     def check_channels(self, dataset: Dataset) -> None:
         """Refuse data with other signals than the model's."""
-        check_channels(dataset[0], self.units.inputs.names, self.units.outputs.names, "The log")
+        check_channels(dataset[0], self.units.inputs.names, self.units.outputs.names, self.disturbance_names, "The log")
 
     def _simulate(self, log: Experiment) -> np.ndarray:
         if log.y.size <= 2 * (self.order + self.delay_free.inputs + self.delay_free.outputs):
             raise DataError(f"Too few samples: {len(log.t)} would only fix the initial state. Pass a longer log.")
         hold = self.diagnosis.hold if log.hold == "auto" else log.hold
         t = self.units.samples(log.t - log.t[0])
-        u, y = self.units.inputs.normalised(log.u), self.units.outputs.normalised(screen(log).y)
-        return self.units.outputs.user(free_run(self.delay_free, self.delays, t, u, y, held=hold == "zoh"))
+        units, plant, delays = self._whole
+        u, y = units.inputs.normalised(log.model_inputs), units.outputs.normalised(screen(log).y)
+        return units.outputs.user(free_run(plant, delays, t, u, y, held=hold == "zoh"))
 
-    def _statespace(self, plant: System) -> control.StateSpace:
-        return statespace(self.units.user_plant(plant), self.units.inputs.names, self.units.outputs.names)
+
+def _statespace(plant: System, units: Units) -> control.StateSpace:
+    return statespace(units.user_plant(plant), units.inputs.names, units.outputs.names)

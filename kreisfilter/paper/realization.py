@@ -16,7 +16,7 @@ from kreisfilter.data.facts import Facts
 from kreisfilter.data.richness import check_richness, check_signals
 from kreisfilter.data.statespace import matrices_of, statespace
 from kreisfilter.data.units import Units
-from kreisfilter.errors import DataError, ParameterError
+from kreisfilter.errors import DataError, NoSuchResult, ParameterError
 from kreisfilter.identification.identify import Identification
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.guard import numerical
@@ -49,6 +49,11 @@ class _Realized:
     @classmethod
     def of(cls, found: Identification, data: DecomposedData, observer: Observer | None = None) -> _Realized:
         """`observer` is in normalised units."""
+        if found.model.disturbances is not None:
+            raise NoSuchResult(
+                "The paper's realization takes no measured disturbances. Use a design's "
+                "model_.to_statespace(disturbances=True), or pass them as further inputs."
+            )
         units = found.model.units
         basis = found.model if observer is None else _in_user_units(observer, units)
         return cls(data.filtered.form, units.inputs.names, units.outputs.names, basis, data, found)

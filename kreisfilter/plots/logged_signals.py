@@ -16,18 +16,20 @@ NAMED_RUNS = 9  # more make a legend taller than the plot, and the colours repea
 
 
 def experiment(experiment_or_list: Any, ax: Any = None) -> ControlPlot:
-    """Plot each output and then each input against time. Several experiments lie over one another.
+    """Plot each output with any set point, each input and each measured disturbance against time.
+
+    Several experiments lie over one another.
 
     Parameters
     ----------
     experiment_or_list : Experiment, TimeResponseData or a list of them
     ax : array of Axes, optional
-        One for each output and each input. By default a new figure is made.
+        One for each of those signals. By default a new figure is made.
 
     Returns
     -------
     control.ControlPlot
-        Its ``axes`` and ``lines`` have the shape (p + m, 1).
+        Its ``axes`` and ``lines`` have the shape (p + m + q, 1).
 
     Examples
     --------
@@ -37,9 +39,9 @@ def experiment(experiment_or_list: Any, ax: Any = None) -> ControlPlot:
     ['level', 'valve']
     """
     runs = whole_experiments(experiment_or_list)
-    names = runs[0].output_names + runs[0].input_names
+    names = runs[0].output_names + runs[0].input_names + runs[0].disturbance_names
     outputs = len(runs[0].output_names)
-    axes = axes_grid(ax, len(names), 1, "one Axes for each output and each input")
+    axes = axes_grid(ax, len(names), 1, "one Axes for each output, input and measured disturbance")
     output_axes, input_axes = axes[:outputs, 0], axes[outputs:, 0]
     clocks, time_label = readable_clocks([run.t for run in runs])
     key = {}
@@ -47,11 +49,15 @@ def experiment(experiment_or_list: Any, ax: Any = None) -> ControlPlot:
         input_style = "steps-post" if run.hold == "zoh" else "default"
         if len(runs) == 1:
             key["outputs"] = _plot_channels(output_axes, t, run.y, BLUE, "default")
-            key["inputs"] = _plot_channels(input_axes, t, run.u, GREY, input_style)
+            key["inputs"] = _plot_channels(input_axes, t, run.model_inputs, GREY, input_style)
         else:
             colour = f"C{number}"
             _plot_channels(output_axes, t, run.y, colour, "default")
-            key[f"experiment {number}"] = _plot_channels(input_axes, t, run.u, colour, input_style)
+            key[f"experiment {number}"] = _plot_channels(input_axes, t, run.model_inputs, colour, input_style)
+        for output in np.flatnonzero(np.isfinite(run.set_points[0])):
+            (key["set point"],) = output_axes[output].plot(
+                *thinned(t, run.set_points[:, output]), "k--", linewidth=0.8, drawstyle="steps-post"
+            )
     label_rows(axes[:, 0], names, time_label)
     headline(axes[0, 0], "Experiment", key if len(runs) <= NAMED_RUNS else None)
     return finished(axes)

@@ -58,16 +58,17 @@ def summary(design: DataDrivenStabilizer, figure: Figure | None = None) -> Contr
     units = design.model_.units
     outputs = len(units.outputs.names)
     signals = outputs + len(units.inputs.names)
+    logged = signals + len(design.model_.disturbance_names)
     figure = _empty_figure(figure)
     findings = _findings(design.report_)
     banner_height = LINE_HEIGHT * (len(findings) + TITLE_LINES)
-    strip_height = FRAME_HEIGHT + SIGNAL_HEIGHT * max(signals, FEWEST_SIGNALS)
+    strip_height = FRAME_HEIGHT + SIGNAL_HEIGHT * max(logged, FEWEST_SIGNALS)
     if hasattr(design, "experiments_"):
         banner, upper, lower = _strips(figure, [banner_height, strip_height, strip_height])
         log_place, fit_place = _side_by_side(upper, [1, 2])
         order_place, poles_place, response_place = _side_by_side(lower, [0.8, 1.1, 1.1])
         drawn = [
-            experiment(design.experiments_, log_place.subplots(signals, sharex=True)),
+            experiment(design.experiments_, log_place.subplots(logged, sharex=True)),
             free_run(design, ax=fit_place.subplots(outputs, 2, sharex=True)),
             singular_values(design, order_place.subplots()),
         ]

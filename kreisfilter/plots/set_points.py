@@ -93,7 +93,7 @@ def _simulate(controller: RunningController, steps: np.ndarray) -> list[np.ndarr
         r, left = r + step, periods
         while left:
             y, target = law.y0 + C @ x + D @ state.servo.u, state.servo.target
-            rows.append((r, y, law.step(state, y, r)))
+            rows.append((r, y, law.step(state, y, r, law.feedforward.d0)))
             x = A @ x + B @ state.servo.u
             ramping = abs((state.servo.target - target) @ step) > STILL * (step @ step) / periods
             left = periods if ramping else left - 1

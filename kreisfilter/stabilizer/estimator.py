@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -25,7 +26,7 @@ from kreisfilter.data.richness import check_signals
 from kreisfilter.data.units import Units
 from kreisfilter.design import Design
 from kreisfilter.errors import NoSuchResult, ParameterError, UntrustedDesignWarning
-from kreisfilter.export.python_control import controller_statespace
+from kreisfilter.export.python_control import as_statespace, controller_statespace
 from kreisfilter.export.running.controller import RunningController
 from kreisfilter.identification.diagnostics.validation import OneStepPrediction, predict_one_step
 from kreisfilter.model.plant_model import PlantModel
@@ -120,6 +121,8 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         The paper's K_e. An internal model's states have a gain of their own, which `to_statespace` includes.
     pid_ : tuple of Pid
         Each loop's gains, for ``structure="pid"``.
+    logged_controller_ : control.StateSpace
+        The feedback controller that was running in the log, with the log's period and the sign of `to_statespace`.
     filter_, decomposer_, realization_
         The stages that made the gain, for "direct". For "refined", the stages fitted with the controller's filter.
     experiments_ : tuple of Experiment
@@ -227,10 +230,14 @@ class DataDrivenStabilizer(Estimator[FittedState]):
             raise ParameterError("rest_input comes too late in a Pipeline. Add a row at rest, and pass at_rest=True.")
         dataset = facts.with_rest_row(dataset)
         check_signals(dataset)
+        # A bad parameter is refused before the long work.
+        units = dataset.records[0].commanded_units
+        spec = _specify(params, units, bool(dataset[0].disturbance_names))
+        tones = [units.per_second(mode.frequency) for mode in spec.internal_modes if mode.frequency]
+        facts = replace(facts, tones=tuple(tones))
         earlier = self._state.source if self.__sklearn_is_fitted__() else None
         if earlier and not staged and earlier.serves(dataset, stages, facts, self.random_state):
             return self._adopt(_design(params, earlier.identification.model, earlier))
-        _specify(params, dataset.records[0].units)  # refuse a bad parameter before the long work
         if staged:
             source = Source.of_staged(X, stages, facts, self.random_state)
         else:
@@ -397,7 +404,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
             The most that a set point moves in a second. With neither this nor `output_limits`, set points move so
             that the other outputs stay near their logged ranges or their new steady values.
         reading_limits : (low, high), or one such pair for each output in a list or by name, optional
-            A reading outside these is not believed.
+            A reading outside these is not believed. A measured disturbance can have a pair by its name.
         safe_input : number, or one for each input, optional
             The inputs to apply once a sensor has failed, until `reset`. With it, a sensor that no longer answers the
             input counts as failed too. Without it, the model stands in for a failed sensor.
@@ -477,6 +484,17 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         return self.report_.pid
 
     @property
+    def logged_controller_(self) -> control.StateSpace:
+        model = self.model_
+        if model.logged_controller is None:
+            raise NoSuchResult(
+                "The log shows no running controller that explains its inputs and stabilises the fitted plant. If one "
+                "was running, pass its set_points, and log at its own rate."
+            )
+        system = model.units.user_controller(model.logged_controller.system, digital=True)
+        return as_statespace(system, model.units, dt=model.units.step)
+
+    @property
     def filter_(self) -> KreisselmeierFilter:
         return self._fitted.filter
 
@@ -525,18 +543,24 @@ def _warn_unless_trusted(report: Report, subject: str, frames: int) -> None:
         warnings.warn(message, UntrustedDesignWarning, stacklevel=frames)
 
 
-def _specify(params: dict[str, Any], units: Units) -> Specification:
+def _specify(params: dict[str, Any], units: Units, has_disturbances: bool) -> Specification:
     if params["method"] not in METHODS:
         raise ParameterError(f"method must be one of {METHODS}; got {params['method']!r}.")
     spec = specify(params, units)
     check_regulator_options(params, spec, units)
+    if has_disturbances and (params["method"] == "direct" or spec.noise_bound is not None):
+        option = 'method="direct"' if params["method"] == "direct" else "noise_bound"
+        raise ParameterError(
+            f"{option} takes no measured disturbances, since its data matrices hold only the inputs and the outputs. "
+            "Leave out one or the other."
+        )
     if params["method"] == "direct":
         check_options(spec, params["delay"])
     return spec
 
 
 def _design(params: dict[str, Any], model: PlantModel, source: Source | None) -> FittedState:
-    spec, stages = _specify(params, model.units), Stages.of(params)
+    spec, stages = _specify(params, model.units, model.disturbances is not None), Stages.of(params)
     if spec.objective == "regulate":
         return FittedState(regulator_design(model, spec, stages), params, source)
     if params["method"] == "refined":

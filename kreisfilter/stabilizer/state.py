@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,7 @@ from kreisfilter.design import Design
 from kreisfilter.identification.prediction_error.delayed_log import as_logged
 from kreisfilter.paper.decomposed_data import DecomposedData
 from kreisfilter.paper.filter import KreisselmeierFilter
+from kreisfilter.paper.filter_form import FilterForm
 from kreisfilter.paper.filtered_data import FilteredData
 from kreisfilter.paper.pipeline_data import AwaitingOutputs, earlier_output, filtered_in
 from kreisfilter.paper.realization import NonMinimalRealization
@@ -56,18 +57,22 @@ class FittedState:
         return filter.transform(dataset).dataset
 
     @cached_property
+    def form(self) -> FilterForm:
+        """Of the controller's filter. The stages take any measured disturbances as further inputs."""
+        form, measured = self.design.law.form, self.design.model.disturbance_names
+        return replace(form, inputs=form.inputs + len(measured), sizes=None) if measured else form
+
+    @cached_property
     def filter(self) -> KreisselmeierFilter:
-        return self.stages.filter.with_form(self.design.law.form)
+        return self.stages.filter.with_form(self.form)
 
     @cached_property
     def decomposed(self) -> DecomposedData:
         if self.made_from:
             return self.made_from
         source = self.required_source()
-        filtered = FilteredData(
-            source.dataset, [as_logged(source.identification.predictor.record)], self.design.law.form
-        )
-        return self.stages.new_decomposer(self.design.report.order).fit_transform(filtered)
+        filtered = FilteredData(source.dataset, [as_logged(source.identification.predictor.record)], self.form)
+        return self.stages.new_decomposer(source.identification.part.order).fit_transform(filtered)
 
     @cached_property
     def realization(self) -> NonMinimalRealization:

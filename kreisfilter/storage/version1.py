@@ -94,7 +94,9 @@ def _model(values: Any) -> PlantModel:
         operating_output=read_array(values["operating_output"]),
         logged_inputs=Range.around(units.inputs.mean, units.inputs.scale),
         logged_outputs=Range.around(units.outputs.mean, units.outputs.scale),
-        running_controller=None,
+        curves={},
+        logged_controller=None,
+        disturbances=None,
         diagnosis=_diagnosis(values["diagnosis"], spreads=read_array(values["units"]["u_scale"])),
     )
 

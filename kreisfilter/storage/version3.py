@@ -5,10 +5,17 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from kreisfilter.analysis.logged_loop import logged_loop
+from kreisfilter.data.input_curve import InputCurve
 from kreisfilter.data.ranges import Range
+from kreisfilter.data.units import Scaling, Units
 from kreisfilter.design import Design
+from kreisfilter.model.disturbances import Disturbances
+from kreisfilter.model.plant_model import LoggedController
 from kreisfilter.storage import version2
-from kreisfilter.storage.values import expect, read_array, read_floats, read_system
+from kreisfilter.storage.values import expect, read_array, read_float, read_floats, read_system, read_texts
 
 read_parameters = version2.read_parameters
 
@@ -25,7 +32,34 @@ def read_design(content: Any) -> Design:
         design.model,
         logged_inputs=Range(*read_array(estimate["logged_inputs"])),
         logged_outputs=Range(*read_array(estimate["logged_outputs"])),
-        running_controller=estimate["running_controller"] and read_system(estimate["running_controller"]),
+        curves={
+            expect(int, each["input"]): InputCurve(*read_array(each["points"]))
+            for each in expect(list, estimate["curves"])
+        },
+        logged_controller=estimate["logged_controller"] and _logged_controller(estimate["logged_controller"]),
+        disturbances=estimate["disturbances"] and _disturbances(estimate["disturbances"], design.model.units),
         diagnosis=diagnosis,
     )
-    return replace(design, model=model)
+    report = replace(design.report, logged_controller=logged_loop(model, design.breaks))
+    return replace(design, model=model, report=report)
+
+
+def _logged_controller(values: Any) -> LoggedController:
+    return LoggedController(read_system(values["system"]), read_float(values["unexplained"]))
+
+
+def _disturbances(values: Any, units: Units) -> Disturbances:
+    inputs = Scaling(
+        units.inputs.names + read_texts(values["names"]),
+        np.append(units.inputs.mean, read_array(values["mean"])),
+        np.append(units.inputs.scale, read_array(values["scale"])),
+    )
+    return Disturbances(
+        units=replace(units, inputs=inputs),
+        delay_free=read_system(values["plant"]),
+        delays=read_array(values["delays"]),
+        operating_point=read_array(values["operating_point"]),
+        logged=Range(*read_array(values["logged"])),
+        noise=read_array(values["noise"]),
+        visible=np.array([expect(bool, each) for each in expect(list, values["visible"])]),
+    )

@@ -15,7 +15,8 @@ from kreisfilter.data.facts import delay_in_seconds
 from kreisfilter.data.units import Units
 from kreisfilter.design import Design
 from kreisfilter.model.diagnosis import Diagnosis
-from kreisfilter.model.plant_model import PlantModel
+from kreisfilter.model.disturbances import Disturbances
+from kreisfilter.model.plant_model import LoggedController, PlantModel
 from kreisfilter.storage import version1, version2
 from kreisfilter.storage import version2_regulators as regulators
 from kreisfilter.storage.values import (
@@ -100,8 +101,31 @@ def _model(model: PlantModel) -> dict[str, Any]:
         "operating_output": write_array(model.operating_output),
         "logged_inputs": write_array(np.array(model.logged_inputs)),
         "logged_outputs": write_array(np.array(model.logged_outputs)),
-        "running_controller": model.running_controller and write_system(model.running_controller),
+        "curves": [
+            {"input": channel, "points": write_array(np.array(curve))} for channel, curve in model.curves.items()
+        ],
+        "logged_controller": model.logged_controller and _logged_controller(model.logged_controller),
+        "disturbances": model.disturbances and _disturbances(model.disturbances),
         "diagnosis": _diagnosis(model.diagnosis),
+    }
+
+
+def _logged_controller(controller: LoggedController) -> dict[str, Any]:
+    return {"system": write_system(controller.system), "unexplained": controller.unexplained}
+
+
+def _disturbances(disturbances: Disturbances) -> dict[str, Any]:
+    scaling = disturbances.units.inputs.chosen(disturbances.channels)
+    return {
+        "names": scaling.names,
+        "mean": write_array(scaling.mean),
+        "scale": write_array(scaling.scale),
+        "plant": write_system(disturbances.delay_free),
+        "delays": write_array(disturbances.delays),
+        "operating_point": write_array(disturbances.operating_point),
+        "logged": write_array(np.array(disturbances.logged)),
+        "noise": write_array(disturbances.noise),
+        "visible": disturbances.visible.tolist(),
     }
 
 

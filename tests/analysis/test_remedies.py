@@ -56,7 +56,7 @@ def test_the_next_experiment_earns_trust_at_the_logs_amplitude():
 
 
 def test_after_a_short_log_the_default_makes_up_in_time_for_its_smaller_steps():
-    stable = [(plant, step) for plant, step in 4 * PLANTS if not holding(plant)]
+    stable = [(plant, step) for plant, step in 8 * PLANTS if not holding(plant)]
     outcomes = list(earns_trust(stable, ["short"], lambda log: None))
     assert len(outcomes) >= 5
     assert np.mean(outcomes) >= 0.8

@@ -55,7 +55,16 @@ def simulate(plant, u, e, K=None, start=None, feedback=None):
         if feedback is not None:
             u[:, t] -= feedback @ y[:, t]
         x = plant.A @ x + plant.B @ u[:, t] + process[:, t]
-    return Run(u, y, 0.0, 0, np.zeros(y.shape, bool), np.zeros(y.shape, bool), np.zeros(u.shape, bool))
+    return Run(
+        u,
+        y,
+        0.0,
+        0,
+        np.zeros(y.shape, bool),
+        np.zeros(y.shape, bool),
+        np.zeros(u.shape, bool),
+        np.full(y.shape, np.nan),
+    )
 
 
 def noisy_run(plant, rng, samples=1000, noise=0.05, **options):

@@ -18,6 +18,7 @@ from tests.support import (
     random_steps,
     responses,
     stabilises,
+    under_a_pid,
 )
 
 SAMPLES = 3000
@@ -163,3 +164,30 @@ def test_two_tanks_far_from_linear_get_the_model_that_follows_the_log(seed):
     design = quiet_fit(DataDrivenStabilizer(), u, y, dt=1)
     assert design.order_ == 2
     assert design.report_.fit["y[0]"] > best_free_run(u, y) - 5
+
+
+@pytest.mark.parametrize(("step", "size"), [(0.5, 0.7), (2, 2.0)])
+def test_a_stir_does_not_turn_a_slow_kettle_into_a_drift(step, size):
+    t = np.arange(0, 2400, step)
+    u = 1.0 * ((t > 30) & (t % 700 < 380))
+    kettle = ct.tf(120, np.polymul([4500, 1], [100, 1]))
+    y = np.round(21 + run_experiment(kettle, t, u).y[:, 0] + size * np.exp(-(((t - 1700) / 40) ** 2)), 1)
+    model = quiet_fit(DataDrivenStabilizer(stable=True), u, y, t=t).model_
+    assert abs(model.to_statespace()(2e-3j)) == pytest.approx(abs(kettle(2e-3j)), rel=0.05)
+
+
+def test_chatter_at_the_nyquist_frequency_gives_no_pole_beyond_the_sampling_rate():
+    rng = np.random.default_rng(0)
+    u = rng.standard_normal((1500, 1))
+    chatter = lfilter([0, 0.003], [1, 0.97], u, axis=0)
+    design = quiet_fit(DataDrivenStabilizer(delay=0), u, delayed_response(HEATER, u, noise=0.01) + chatter, dt=1)
+    assert abs(design.model_.to_statespace().poles()).max() < np.pi
+    assert stabilises(design, HEATER)
+
+
+@pytest.mark.parametrize("seed", [0, 5, 8])
+def test_a_short_log_of_ramps_under_a_wandering_load_gets_no_states_for_the_load(seed):
+    ramps = np.interp(np.arange(250), np.arange(0, 251, 50), [0, 30, 15, 15, 5, 30])
+    load = lfilter([0.02], [1, -0.97], np.random.default_rng(seed).standard_normal(250))
+    u, y = under_a_pid(ct.ss(ct.tf(1, [30, 1])), ramps, Kp=8, Ti=6, load=load, seed=seed + 50)
+    assert quiet_fit(DataDrivenStabilizer(), u, y, dt=1).order_ == 1

@@ -7,7 +7,7 @@ import pytest
 
 from kreisfilter import DataDrivenStabilizer
 from kreisfilter.storage.designs import read_design, write_design
-from tests.support import HEATER, delayed_response, random_steps
+from tests.support import HEATER, cooled_heater_log, delayed_response, random_steps
 
 
 def leaves(value, path="design"):
@@ -74,5 +74,11 @@ def test_a_design_on_the_filters_states(reactor, params):
 
 def test_what_this_log_did_not_show(heater):
     design = heater.design_
-    model = replace(design.model, diagnosis=unusual(design.model.diagnosis), running_controller=design.model.delay_free)
+    model = replace(design.model, diagnosis=unusual(design.model.diagnosis))
     assert_round_trip(replace(design, model=model), heater.get_params(deep=False) | {"reject_frequencies": []})
+
+
+def test_a_design_with_a_logged_controller_a_disturbance_and_a_curve():
+    design = DataDrivenStabilizer(objective="regulate", reject_frequencies=[]).fit(cooled_heater_log(curvature=0.01))
+    assert all([design.report_.logged_controller, design.model_.disturbances, design.model_.input_curves])
+    assert_round_trip(design.design_, design.get_params(deep=False))

@@ -117,7 +117,7 @@ def check_distinct(names: Sequence[str]) -> None:
     """Refuse a name that two channels share."""
     for name in names:
         if names.count(name) > 1:
-            raise DataError(f"The name {name!r} is repeated. Give every input and output a name of its own.")
+            raise DataError(f"The name {name!r} is repeated. Give every signal a name of its own.")
 
 
 def check_finite(table: np.ndarray, labels: Sequence[str]) -> None:

@@ -48,8 +48,8 @@ def screen(log: Experiment) -> Screened:
             usual_wait = int(longest_step(np.flatnonzero(read))) if read.sum() > 1 else 0  # of a slow sensor, in rows
             kept &= ~binary_opening(faulty, np.ones(longest + 1))
             kept &= ~binary_opening(~read, np.ones(max(longest, usual_wait) + 1))
-    for channel, name in enumerate(log.input_names):
-        false = _false_inputs(log.u[:, channel], y)
+    for name, values in zip(log.input_names + log.disturbance_names, log.model_inputs.T, strict=True):
+        false = _false_inputs(values, y)
         if false.any():
             findings.append(set_aside(false.sum(), "wild", f"input {name!r}", log.t[false.argmax()]))
             kept &= ~binary_dilation(false, iterations=int(GAP))  # a hole, so that the state starts afresh after it

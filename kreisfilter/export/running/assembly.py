@@ -9,6 +9,7 @@ import numpy as np
 from kreisfilter.analysis.loop import Loop
 from kreisfilter.design import Design
 from kreisfilter.errors import ParameterError
+from kreisfilter.export.running.feedforward import Feedforward
 from kreisfilter.export.running.law import Law
 from kreisfilter.export.running.observer import Observer
 from kreisfilter.export.running.sensors import Sensors
@@ -46,7 +47,8 @@ def assemble_law(design: Design, loop: Loop, followers: list[int], settings: Set
         servo=servo_for(task, chosen, settings, integrates=bool(_integrated(design))),
         observer=observer,
         takeover=Takeover.of(task, observer),
-        sensors=Sensors.of(task, settings.reading_limits),
+        sensors=Sensors.of(task, settings.reading_limits.chosen(slice(plant.outputs))),
+        feedforward=Feedforward.of(task, settings.reading_limits.chosen(slice(plant.outputs, None))),
         watchdog=Watchdog.of(task, settings.limits),
         u0=model.operating_input,
         y0=model.operating_output,

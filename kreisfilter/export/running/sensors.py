@@ -25,12 +25,10 @@ class Sensors:
 
     @classmethod
     def of(cls, task: Task, limits: Range) -> Sensors:
-        """The log may cover a narrow band far from zero, as in a furnace, and yet the plant starts cold."""
-        logged, span = task.model.logged_outputs, task.output_spans
-        plausible = Range(np.minimum(logged.low, 0), np.maximum(logged.high, 0)).widened(ABSURD * span)
+        span = task.output_spans
         return cls(
             limits=limits,
-            plausible=Range(*np.where(np.isfinite(limits), limits, plausible)),
+            plausible=plausible_range(task.model.logged_outputs, span, limits),
             jump=ABSURD * span,
             first_jump=(ABSURD if task.settles else ABSURD_SET_POINT) * span,
             farthest_set_point=ABSURD_SET_POINT * span,
@@ -40,3 +38,9 @@ class Sensors:
         """For each reading. NaN fails every comparison."""
         near = abs(y - expected) <= (self.first_jump if first else self.jump)
         return self.limits.contains(y) & (self.plausible.contains(y) | near)
+
+
+def plausible_range(logged: Range, span: np.ndarray, stated: Range) -> Range:
+    """The log may cover a narrow band far from zero, as in a furnace, and yet the plant starts cold."""
+    by_default = Range(np.minimum(logged.low, 0), np.maximum(logged.high, 0)).widened(ABSURD * span)
+    return Range(*np.where(np.isfinite(stated), stated, by_default))

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from kreisfilter.data.ranges import Range
+from kreisfilter.export.running.feedforward import FeedforwardState
 from kreisfilter.export.running.governor import Governor
 from kreisfilter.export.running.settings import Settings
 from kreisfilter.synthesis.set_points.choice import Chosen
@@ -74,26 +75,27 @@ class Servo:
             self.rest_x @ y, target, u, u - self.steady @ target, self.keeps_offset * (y - self.rest_y @ target)
         )
 
-    def advance(self, state: ServoState, y: np.ndarray, r: np.ndarray) -> bool:
+    def advance(self, state: ServoState, y: np.ndarray, r: np.ndarray, added: FeedforwardState) -> bool:
         """False if the state has diverged. The last input then stays."""
-        x_and_y = np.append(state.x, y - state.y_offset)
-        target = self._reachable(state, x_and_y, r)
+        u_offset, y_offset = state.u_offset + added.u, state.y_offset + added.y
+        x_and_y = np.append(state.x, y - y_offset)
+        target = self._reachable(state, x_and_y, r, added.steady_u)
         target = np.clip(target, state.target - self.target_change, state.target + self.target_change)
-        state.target = self.governor.allowed(x_and_y, state.y_offset, state.target, target)
+        state.target = self.governor.allowed(x_and_y, y_offset, state.target, target)
         signals = np.append(x_and_y, state.target)
-        wanted = self.wanted @ signals + state.u_offset
+        wanted = self.wanted @ signals + u_offset
         if not (abs(wanted) < DIVERGED).all():
             return False
         least, most = np.clip([state.u - self.u_change, state.u + self.u_change], *self.limits)
         state.u, cut_off = np.clip(wanted, least, most), (wanted < least) | (wanted > most)
         departures = self.paired @ cut_off * (self.departure @ x_and_y)
-        state.x = state.x + self.increment @ np.append(signals, state.u - state.u_offset) + self.catch_up @ departures
+        state.x = state.x + self.increment @ np.append(signals, state.u - u_offset) + self.catch_up @ departures
         state.u_offset = state.u_offset - self.fade * state.u_offset
         return True
 
-    def _reachable(self, state: ServoState, x_and_y: np.ndarray, r: np.ndarray) -> np.ndarray:
+    def _reachable(self, state: ServoState, x_and_y: np.ndarray, r: np.ndarray, added_u: np.ndarray) -> np.ndarray:
         """A set point that its input cannot hold gives way, at most to the output or the last target. Others stay."""
-        held = self.correction @ x_and_y + state.u_offset
+        held = self.correction @ x_and_y + state.u_offset + added_u
         least, _, most = np.sort([r, x_and_y[len(state.x) :] * self.follows, state.target], axis=0)
         target = r
         for _ in range(SWEEPS):

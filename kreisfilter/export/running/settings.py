@@ -24,13 +24,14 @@ class Settings:
     output_limits: Range
     has_output_limits: np.ndarray  # whether the user named the output, even with (None, None)
     set_point_rates: np.ndarray  # for each output
-    reading_limits: Range
+    reading_limits: Range  # of the outputs, and then of the measured disturbances
     safe_input: np.ndarray | None
 
 
 def checked_settings(
     units: Units,
     regulated: Sequence[str],
+    disturbances: tuple[str, ...],
     limits: Any,
     rate_limits: Any,
     output_limits: Any,
@@ -55,7 +56,7 @@ def checked_settings(
         output_limits=_pairs(output_limits, outputs, "output_limits"),
         has_output_limits=np.array([output_limits is not None if limited is None else n in limited for n in outputs]),
         set_point_rates=np.array([rates.get(name, np.inf) for name in outputs]),
-        reading_limits=_pairs(reading_limits, outputs, "reading_limits"),
+        reading_limits=_reading_limits(reading_limits, outputs, disturbances),
         safe_input=None if safe_input is None else _safe_input(safe_input, inputs, input_range),
     )
 
@@ -69,6 +70,16 @@ def _input_limits(limits: Any, names: Sequence[str]) -> Range:
         if table is not None and table.shape == (2, len(names)) and (transposed := _range(*table)):
             return transposed
         raise
+
+
+def _reading_limits(limits: Any, outputs: tuple[str, ...], disturbances: tuple[str, ...]) -> Range:
+    """A disturbance has limits only by its name, or by its place in a list of pairs after those of the outputs."""
+    label, names = "reading_limits", outputs + disturbances
+    if named_values(limits, label) is not None or getattr(_numbers(limits), "shape", None) == (len(names), 2):
+        return _pairs(limits, names, label)
+    low, high = _pairs(limits, outputs, label)
+    none = np.full(len(disturbances), np.inf)
+    return Range(np.append(low, -none), np.append(high, none))
 
 
 def _pairs(value: Any, names: Sequence[str], label: str) -> Range:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from kreisfilter.export.running.feedforward import FeedforwardState
 from kreisfilter.export.running.servo import ServoState
 from kreisfilter.export.running.takeover import TakeoverState
 from kreisfilter.export.running.watchdog import WatchdogState
@@ -30,6 +31,7 @@ class State:
     servo: ServoState
     takeover: TakeoverState
     watchdog: WatchdogState
+    feedforward: FeedforwardState
     estimate: np.ndarray  # the observer's
     set_points: np.ndarray
     provisional: np.ndarray  # whether a set point only stands in for a reading that was bad at the reset

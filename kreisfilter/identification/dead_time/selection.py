@@ -10,7 +10,6 @@ import numpy as np
 from kreisfilter.data.record import Record
 from kreisfilter.identification.constants import USEFUL_DELAY
 from kreisfilter.identification.dead_time.scan import SHORT_DELAY, guess_delays
-from kreisfilter.identification.diagnostics.feedback import feedback_is_possible
 from kreisfilter.identification.prediction_error.delayed_log import aligned, aligned_like, realigned
 from kreisfilter.identification.prediction_error.modes import pole_rates
 from kreisfilter.identification.prediction_error.predictor import Predictor
@@ -76,7 +75,7 @@ def _is_better(delayed: Choice, plain: Predictor) -> bool:
     if rival is None:
         return True
     # Under feedback the inputs are strongly autocorrelated, and a long dead time can then mimic a slow mode.
-    doubtful = model.record.delays.max() > SHORT_DELAY and feedback_is_possible(plain.record)
+    doubtful = model.record.delays.max() > SHORT_DELAY and plain.record.feedback.possible
     saves_a_state = model.modal_order < plain.modal_order and not doubtful
     margin = MIN_IMPROVEMENT if saves_a_state else USEFUL_DELAY * rows.samples
     criterion = delayed.search.descent.criterion_for(model)

@@ -21,9 +21,7 @@ from kreisfilter.identification.diagnostics.fault_tests import (
 )
 from kreisfilter.identification.diagnostics.feedback import (
     NOISE_DRIVEN,
-    feedback_is_possible,
     outside_inputs,
-    past_outputs_move_inputs,
 )
 from kreisfilter.identification.diagnostics.residual_tests import ResidualTests
 from kreisfilter.identification.diagnostics.slow_motions import slow_motion_is_in_doubt
@@ -31,33 +29,42 @@ from kreisfilter.identification.diagnostics.validation import free_run_fit
 from kreisfilter.identification.prediction_error.delayed_log import as_logged
 from kreisfilter.identification.prediction_error.plant_part import PlantPart
 from kreisfilter.identification.prediction_error.predictor import Predictor
-from kreisfilter.model.diagnosis import Diagnosis
+from kreisfilter.model.diagnosis import CLEAR_SIGNAL, Diagnosis
 from kreisfilter.numerics.lti.recursion import respond_each
+from kreisfilter.text import format_duration
 
 BAND_TAIL = 0.05  # the share of an input's power that lies below its band, and the share above it
 NEAR_NYQUIST = (2.0, 2.5, 3.0)  # frequencies at which a plant without feedthrough has rolled off
+IDLE_SWING = 10.0  # times its noise: an output that swings further is not merely held against that noise
 ZERO_SPREAD = 1e-12  # keeps the errors of a constant output from being divided by zero
 
 
 def diagnose(
-    part: PlantPart, tests: ResidualTests, needed_order: int, stated_order: int | None, facts: Facts
+    part: PlantPart, tests: ResidualTests, needed_order: int, stated_order: int | None, facts: Facts, recovered: bool
 ) -> Diagnosis:
-    """Examine the errors of the chosen model. `stated_order` is the one that the user gave."""
+    """Examine the errors of the chosen model. `stated_order` is the one that the user gave.
+
+    `recovered` says whether a controller has been found that explains the inputs.
+    """
     model = part.model
     record = model.record
     logged, units = as_logged(record), record.units
     errors = whitened_errors(model)
     of_inputs = input_tests(record, errors)
     found_outliers = outliers(errors)
-    possible, noise_driven = feedback_is_possible(record), of_inputs.feedback > NOISE_DRIVEN
+    possible, noise_driven = record.feedback.possible, of_inputs.feedback > NOISE_DRIVEN
     # In open loop the errors would still explain a little of a slow input, by chance.
     outside = outside_inputs(record, errors) if possible or noise_driven else [run.u for run in record.runs]
-    input_energies = _input_energies(model, outside)
+    commanded = slice(record.commanded)
+    energies = input_energies(model, outside)[commanded]
 
+    # Slow excitation leaves an input's changes to the feedback too, but it moves the outputs well beyond their noise.
+    idle = energies.min() < CLEAR_SIGNAL**2 * record.samples and _rms_errors(model).max() * IDLE_SWING > 1
     nonlinear_energies = [test.excess for test in of_inputs.nonlinearity]
     structure_energy = tests.dynamics.excess + sum(nonlinear_energies)
     outlier_energy = found_outliers.energy if found_outliers else 0.0
     fit, rms_errors = free_run_fit(part), _rms_errors(model)
+    white_errors = white_rms([record.sensors @ each for each in model.residuals])
     return Diagnosis(
         samples=logged.samples,
         unused=record.history.unused,
@@ -65,25 +72,27 @@ def diagnose(
         duration=units.seconds(logged.samples - len(logged.runs)),
         hold="zoh" if record.held else "linear",
         noise=units.outputs.user_size(rms_errors).tolist(),
-        sensor_noise=units.outputs.user_size(np.minimum(_white_part(model), rms_errors)).tolist(),
+        sensor_noise=units.outputs.user_size(np.minimum(white_errors, rms_errors)).tolist(),
         exact=model.exact,
         coloured=model.coloured,
         feedthrough=model.plant_has_feedthrough or _is_high_pass(model),
-        bands=units.per_second(_input_bands(record, outside)).tolist(),
-        amplitudes=units.inputs.user_size(np.ptp(np.hstack([run.u for run in logged.runs]), axis=1) / 2).tolist(),
-        signal_to_noise=np.sqrt(input_energies / record.samples).tolist(),
+        bands=units.per_second(_input_bands(record, outside)[commanded]).tolist(),
+        amplitudes=(record.history.inputs.span[commanded] / 2).tolist(),
+        signal_to_noise=np.sqrt(energies / record.samples).tolist(),
         lack_of_fit=tests.dynamics.excess / (record.samples * record.outputs),
         excess=structure_energy + outlier_energy + _energy_below_floor(model, errors),
-        distortion=np.sqrt(np.array(nonlinear_energies) / (input_energies + 1)).tolist(),  # an input may do nothing
-        feedback=of_inputs.feedback,
+        distortion=np.sqrt(
+            np.array(nonlinear_energies[commanded]) / (energies + 1)
+        ).tolist(),  # an input may do nothing
+        feedback=max(of_inputs.feedback, record.feedback.share * idle),
         outlier=_place_of_worst(model, found_outliers) if found_outliers else "",
         outlier_energy=outlier_energy,
         ringing=units.per_second(_ringing(part, errors, stated_order)).tolist(),
         order_known=part.order == stated_order,
         unresolved=max((stated_order or 0) - part.order, 0),
         needed_order=needed_order,
-        closed_loop=possible and (noise_driven or past_outputs_move_inputs(record)),
-        findings=record.history.findings + list(_spike_findings(logged)),
+        closed_loop=possible and (record.feedback.shown or recovered or noise_driven),
+        findings=[*record.history.findings, *_spike_findings(logged), *_tone_findings(logged)],
         fit=fit.tolist(),
         slow_noise=slow_motion_is_in_doubt(part, fit, stated_order, distorted=any(nonlinear_energies)),
         drifts=model.drifts,
@@ -104,18 +113,31 @@ def _spike_findings(record: Record) -> Iterator[str]:
             yield f"{set_aside(count, 'stray', f'output {name!r}', time)}{where}."
 
 
+def _tone_findings(record: Record) -> Iterator[str]:
+    units = record.units
+    for tone in sorted(record.tones, key=lambda tone: tone.frequency):
+        sizes = abs(record.sensors @ np.transpose(list(tone.amplitudes.values()))).mean(axis=1)
+        output, period = int(sizes.argmax()), format_duration(units.seconds(2 * np.pi / tone.frequency))
+        yield (
+            f"A periodic disturbance at {units.per_second(tone.frequency):.4g} rad/s, with a period of {period}, moves "
+            f"{units.outputs.names[output]!r} by ±{units.outputs.user_size(sizes)[output]:.2g}. No input reaches it, "
+            "so it is no part of the model. If it acts on the plant and not only on the sensor, reject_frequencies "
+            "cancels it."
+        )
+
+
 def _rms_errors(model: Predictor) -> np.ndarray:
     """Of each sensor."""
     energy = sum(((model.record.sensors @ errors) ** 2).sum(axis=1) for errors in model.residuals)
     return np.sqrt(energy / model.record.samples)
 
 
-def _white_part(model: Predictor) -> np.ndarray:
-    """The rms of the white noise in each sensor's errors, which may also hold a large but smooth misfit.
+def white_rms(signals: list[np.ndarray]) -> np.ndarray:
+    """The rms of the white noise in each row of these runs, which may also hold something large but smooth.
 
     A second difference takes out what is smooth, and multiplies the variance of white noise by 6.
     """
-    bends = np.hstack([np.diff(model.record.sensors @ errors, 2) for errors in model.residuals])
+    bends = np.hstack([np.diff(each, 2) for each in signals])
     return np.sqrt((bends**2).mean(axis=1) / 6)
 
 
@@ -126,7 +148,7 @@ def _energy_below_floor(model: Predictor, above_floor: list[np.ndarray]) -> floa
     return float(sum(((whiten @ errors - above) ** 2).sum() for errors, above in pairs))
 
 
-def _input_energies(model: Predictor, inputs: list[np.ndarray]) -> np.ndarray:
+def input_energies(model: Predictor, inputs: list[np.ndarray]) -> np.ndarray:
     """The energy of each input's effect on the prediction, in units of the noise variance."""
     C = np.linalg.solve(model.noise, model.C)
     D = np.linalg.solve(model.noise, model.D)
@@ -169,7 +191,7 @@ def _ringing(part: PlantPart, errors: list[np.ndarray], stated_order: int | None
     # With a noise model, a random walk is as likely to be fitted as growing.
     settles = (growth < DRIFT_GROWTH) | part.model.coloured
     drifting = part.shows_steady_gain & settles & (frequencies * longest < 2 * np.pi * DRIFT_CYCLES)
-    frequencies = frequencies[(growth > -UNDAMPED_DECAY) & ~drifting]
+    frequencies = frequencies[(growth > -UNDAMPED_DECAY) & ~drifting & (frequencies < np.pi)]
     if part.model.drifts and not part.shows_steady_gain:
         frequencies = np.append(frequencies, 0.0)
     if stated_order is not None and part.order < stated_order:  # a line in the errors may be the missing mode

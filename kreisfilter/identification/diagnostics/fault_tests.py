@@ -46,7 +46,7 @@ def input_tests(record: Record, errors: list[np.ndarray]) -> InputTests:
     data = filter_pass(poles, signals)
     R = data.stacked()
     past_u, past_squares, past_cubes, past_errors = np.split(data.states(R), [m, 2 * m, 3 * m], axis=1)
-    e, u = np.split(data.plain(R), [p], axis=1)
+    e, u, _ = np.split(data.plain(R), [p, p + record.commanded], axis=1)
 
     after_linear = energy_left(e, [past_u])
     nonlinearity = []

@@ -17,7 +17,6 @@ from dataclasses import replace
 import numpy as np
 
 from kreisfilter.identification.constants import DRIFT_CYCLES, DRIFT_GROWTH, LONG_LOG, MOSTLY_EXPLAINED, TINY
-from kreisfilter.identification.diagnostics.feedback import feedback_is_possible
 from kreisfilter.identification.prediction_error.modes import pole_rates
 from kreisfilter.identification.prediction_error.plant_part import PlantPart, plant_part
 from kreisfilter.identification.prediction_error.refinement import refine
@@ -31,7 +30,7 @@ FREED_DRIFT_DECREASE = 10.0  # in cost: Dickey and Fuller's test of a pole again
 
 def slow_motion_is_in_doubt(part: PlantPart, fit: np.ndarray, stated_order: int | None, distorted: bool) -> bool:
     """`fit` is that of a free run, in percent for each output. `distorted` says that an input acts nonlinearly."""
-    feedback = feedback_is_possible(part.model.record)
+    feedback = part.model.record.feedback.possible
     if feedback and _may_be_held_down(part):
         return True
     if part.order == stated_order:

@@ -67,7 +67,7 @@ def free_run_share(part: PlantPart) -> float:
 
 
 def predict_one_step(model: Predictor, experiments: Sequence[Experiment]) -> OneStepPrediction:
-    """Only the initial states and the offsets are fitted to these experiments."""
+    """Only the initial states, the offsets and the amplitudes of any tones are fitted to these experiments."""
     record = record_like(model.record, experiments)
     if model.record.delays.any():
         record = aligned(record, model.record.delays)
@@ -100,9 +100,11 @@ def _with_drawn_readings(model: Predictor, record: Record) -> Record:
 
 
 def _without_transient_and_offset(model: Predictor, errors: np.ndarray) -> np.ndarray:
-    """The errors (p, N) that the best initial state and offset leave, with the outputs weighted by the noise."""
+    """The errors (p, N) that the best initial state, offset and tones leave, with the outputs weighted by the noise."""
     p, samples = errors.shape
-    offsets = np.eye(p)[..., None].repeat(samples, axis=2)
+    phases = np.outer([tone.frequency for tone in model.record.tones], np.arange(samples))
+    waves = np.vstack([np.ones(samples), np.cos(phases), np.sin(phases)])
+    offsets = np.einsum("io,wk->iwok", np.eye(p), waves).reshape(-1, p, samples)
     effects = np.concatenate([free_responses(model.F, model.C, samples), offsets])  # (unknown, output, sample)
     whitened = np.linalg.inv(model.noise) @ np.concatenate([effects, errors[None]])
     table = whitened.reshape(len(whitened), -1).T  # (output and sample, the unknowns and then the errors)

@@ -27,6 +27,7 @@ REACHED_EVIDENCE = 25.0  # five standard errors, since A is held fixed and the e
 REACHED_SHARE = 2e-3  # per sample, if that is more
 WHITE_REACHED_EVIDENCE = 6.0  # with white noise: less would not even tell the sign of the input's effect
 PLANT_GROWTH = 2.0  # in units of 1/N: a mode that grows faster is the plant's, however weakly the inputs reach it
+ALTERNATING = -0.5  # a real pole below this would map to a rate beyond the sampling frequency
 INFORMATION_RCOND = 1e-15  # directions of B with less than this share of the information are rounding
 SETTLED = 2.0  # time constants of the slowest mode: a run this long shows the steady gain
 # The plant is balanced for its typical rate, with its poles clipped to the range that the log resolves.
@@ -75,6 +76,11 @@ class PlantPart:
         D = plant.D if self.model.feedthrough else np.zeros_like(plant.D)
         return System(plant.A, plant.B, record.sensors @ plant.C, record.sensors @ D)
 
+    def commanded(self, plant: System, delays: np.ndarray) -> tuple[System, np.ndarray]:
+        """A plant or a stack, and its dead times, without the measured disturbances."""
+        m, inputs = self.model.record.commanded, self.model.record.inputs
+        return plant._replace(B=plant.B[..., :m], D=plant.D[..., :m]), np.delete(delays, slice(m, inputs), axis=-1)
+
     def strip(self, system: System) -> System:
         """A system or a stack in the predictor's coordinates, without the noise's modes. Further states stay."""
         further = np.eye(system.order - self.model.order)
@@ -114,31 +120,72 @@ def _reached_part(model: Predictor, evidence: float, max_decay: float) -> PlantP
     """
     modes = Modes(model.modal_A)
     growth = np.log(abs(modes.poles) + TINY) * model.record.longest
-    doubtful = [mode for mode in modes.indices if -max_decay < growth[mode] < PLANT_GROWTH]
+    alternating = [mode for mode in modes.indices if _alternates(modes.poles[mode])][: len(modes.indices) - 1]
+    doubtful = [mode for mode in modes.indices if -max_decay < growth[mode] < PLANT_GROWTH and mode not in alternating]
+    unreached, B = _unreached(model, modes, doubtful, evidence, model.record.inputs, known=alternating)
+    return _without(model, modes, unreached, B)
+
+
+def _alternates(pole: complex) -> bool:
+    """A real pole near −1 has no counterpart in continuous time. It comes from chatter in the loop or the sensor."""
+    return bool(not pole.imag and pole.real < ALTERNATING)
+
+
+def split_by_inputs(part: PlantPart) -> tuple[PlantPart, PlantPart | None]:
+    """The modes that the commanded inputs reach, and any that only the measured disturbances do."""
+    model = part.model
+    if not model.record.disturbances:
+        return part, None
+    modes = Modes(model.modal_A)
+    of_noise = [mode for mode in modes.indices if modes.poles[mode] in part.noise_poles]
+    growth = np.log(abs(modes.poles) + TINY) * model.record.longest
+    doubtful = [mode for mode in modes.indices if growth[mode] < PLANT_GROWTH and mode not in of_noise]
+    unreached, B = _unreached(model, modes, doubtful, _strong_evidence(model), model.record.commanded, known=of_noise)
+    if unreached == of_noise:
+        return part, None
+    others = [mode for mode in modes.indices if mode in of_noise or mode not in unreached]
+    return _balanced(_without(model, modes, unreached, B)), _without(model, modes, others, B)
+
+
+def _without(model: Predictor, modes: Modes, left_out: list[int], B: np.ndarray) -> PlantPart:
+    projection, modal = modes.without(left_out), np.eye(model.order)[model.modal]
+    return PlantPart(model, B, projection.left @ modal, modal.T @ projection.right, modes.poles[left_out])
+
+
+def _unreached(
+    model: Predictor, modes: Modes, doubtful: list[int], evidence: float, inputs: int, known: list[int]
+) -> tuple[list[int], np.ndarray]:
+    """The `known` modes, which no input reaches, then those that the first `inputs` do not; and B refitted for that."""
+
+    def fit_without(further: list[int]) -> _ConstrainedFit:
+        eye = np.eye(model.record.inputs)
+        blocks = [np.kron(modes.rows(each), rows) for each, rows in ((known, eye), (further, eye[:inputs])) if each]
+        return _fit_under(model, np.vstack(blocks)) if blocks else _ConstrainedFit(0.0, model.B)
+
     unreached: list[int] = []
-    accepted = _ConstrainedFit(0.0, model.B)
-    while doubtful:
-        fits = {mode: _fit_unreached(model, modes.rows([*unreached, mode])) for mode in doubtful}
+    accepted = fit_without([])
+    while left := [mode for mode in doubtful if mode not in unreached]:
+        fits = {mode: fit_without([*unreached, mode]) for mode in left}
         weakest = min(fits, key=lambda mode: fits[mode].cost_rise)
         # A swing of a few cycles is far more often a disturbance than a resonance, and needs strong evidence.
         cycles = np.angle(modes.poles[weakest]) * model.record.longest / (2 * np.pi)
         price = max(evidence, REACHED_EVIDENCE) if 0.5 < cycles < DRIFT_CYCLES else evidence
-        is_reached = fits[weakest].cost_rise - accepted.cost_rise > price * model.record.inputs * modes.states(weakest)
-        is_last = len(modes.rows([*unreached, weakest])) == model.modal_order
+        is_reached = fits[weakest].cost_rise - accepted.cost_rise > price * inputs * modes.states(weakest)
+        is_last = len(modes.rows([*known, *unreached, weakest])) == model.modal_order
         if is_reached or is_last:
             break
         accepted = fits[weakest]
         unreached.append(weakest)
-        doubtful.remove(weakest)
-    projection, modal = modes.without(unreached), np.eye(model.order)[model.modal]
-    return PlantPart(model, accepted.B, projection.left @ modal, modal.T @ projection.right, modes.poles[unreached])
+    return [*known, *unreached], accepted.B
 
 
-def _fit_unreached(model: Predictor, rows: np.ndarray) -> _ConstrainedFit:
-    """The best B with rows B = 0. Moving B by (a root of its covariance) w raises the cost by |w|²."""
+def _fit_under(model: Predictor, constraint: np.ndarray) -> _ConstrainedFit:
+    """The best B whose entries, row by row, the constraint maps to 0.
+
+    Moving B by (a root of its covariance) w raises the cost by |w|².
+    """
     B, entries = model.B.copy(), model.B[model.modal].ravel()
     covariance_root = np.linalg.pinv(model.information, rcond=INFORMATION_RCOND)[: len(entries)]
-    constraint = np.kron(rows, np.eye(model.record.inputs))  # on the entries of B, row by row
     w = np.linalg.lstsq(constraint @ covariance_root, constraint @ entries)[0]
     B[model.modal] -= (covariance_root @ w).reshape(model.modal_order, -1)
     return _ConstrainedFit(float(w @ w), B)

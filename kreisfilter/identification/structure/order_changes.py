@@ -89,7 +89,7 @@ def reductions(model: Predictor) -> list[Dynamics]:
         _balanced_truncation(model, covariance_root, whitened_C),
         *_modal_truncations(model, covariance_root, whitened_C),
     ]
-    return [_projected(model, projection) for projection in projections]
+    return [projected(model, projection) for projection in projections]
 
 
 def centred_states(model: Predictor) -> np.ndarray:
@@ -117,7 +117,8 @@ def _modal_truncations(model: Predictor, covariance_root: np.ndarray, whitened_C
     return [projection for projection in projections if projection.order > 0]
 
 
-def _projected(model: Predictor, of_modes: Reduction) -> Dynamics:
+def projected(model: Predictor, of_modes: Reduction) -> Dynamics:
+    """With the drifts, and what this leaves of the modes."""
     projection = Reduction(*(block_diagonal(np.eye(model.drifts), matrix) for matrix in of_modes))
     K = projection.left @ model.K if model.coloured else None
     return replace(model.dynamics, A=projection.state_matrix(model.A), C=model.C @ projection.right, K=K)

@@ -12,7 +12,7 @@ import numpy as np
 
 from kreisfilter.data.record import Record
 from kreisfilter.identification.constants import AT_FLOOR, MOSTLY_EXPLAINED, NEARLY_EXACT, USEFUL_DELAY
-from kreisfilter.identification.diagnostics.feedback import HALVED_VARIANCE, feedback_is_possible, under_linear_hold
+from kreisfilter.identification.diagnostics.feedback import HALVED_VARIANCE, under_linear_hold
 from kreisfilter.identification.diagnostics.validation import free_run_share
 from kreisfilter.identification.prediction_error.delayed_log import aligned_like, realigned
 from kreisfilter.identification.prediction_error.plant_part import plant_part
@@ -24,6 +24,7 @@ from kreisfilter.identification.structure.criterion import Criterion
 from kreisfilter.identification.structure.descent import Descent
 from kreisfilter.identification.subspace import SubspaceStarts
 
+VALUES_PER_PARAMETER = 15  # with fewer readings than this for each parameter, a model may be fitting the noise
 START_ORDER_GAP = 2  # starts whose orders differ by more are each refined; pruning one mode bridges a smaller gap
 
 
@@ -68,15 +69,15 @@ class OrderSelection:
         if record.hold != self._likeliest.hold:
             models = fit_each(self._likeliest, [dynamics], first.noise)
         models += self._subspace_models(must_find_one=not models)
-        if feedback_is_possible(self._likeliest):
+        if self._likeliest.feedback.possible:
             return self._select_under_feedback(models)
-        return self.descent.descend(self._best_start(models))
+        return self._descend(models)
 
     def best_with_dead_time(self, plain: Predictor) -> Predictor | None:
         """The best model with the records' dead times, or None if none can compete with `plain`, which has none."""
         record = next(record for record in self._candidates.records if record.hold == plain.record.hold)
         self._candidates.records = [record]
-        if feedback_is_possible(self._likeliest):
+        if self._likeliest.feedback.possible:
             self.descent.allow_for_feedback()
         same_rows = fit_if_stable(realigned(record, 0 * record.delays), plain.dynamics, plain.noise)
         if same_rows is None:
@@ -104,12 +105,28 @@ class OrderSelection:
         self.descent.stated = False
         return self.descent.descend(model)
 
+    def _descend(self, starts: list[Predictor]) -> Predictor:
+        """From the best start, and from a single state too if that leads to more parameters than the log supports.
+
+        In a short log, many modes with their initial states can mimic any noise. No one change then leads from there to
+        the few states and the noise model that fit as well.
+        """
+        best, record = self.descent.descend(self._best_start(starts)), self._likeliest
+        if best.exact or VALUES_PER_PARAMETER * best.parameter_count < record.samples * record.outputs:
+            return best
+        simplest = [estimate.dynamics(1, coloured=True) for estimate in self._subspace.estimates_so_far()]
+        start = min(fit_each(record, simplest, best.noise), key=self.descent.criterion, default=None)
+        if start is None:
+            return best
+        other = self.descent.descend(refine(start))
+        return min(best, other, key=self.descent.criterion_for(other))
+
     def _select_under_feedback(self, starts: list[Predictor]) -> Predictor:
         """Search among models that do not use the present input. Only then try a linear hold or a feedthrough."""
         others = self._candidates.records[1:]
         self._candidates.records = [self._likeliest]
         self.descent.allow_for_feedback()
-        held = self.descent.descend(self._best_start(starts))
+        held = self._descend(starts)
         linear = under_linear_hold(held, aligned_like(others[0], held.record)) if others and not held.exact else None
         if linear is not None:
             self._candidates.records = others

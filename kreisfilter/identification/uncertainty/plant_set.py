@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from kreisfilter.data.input_curve import InputCurve
 from kreisfilter.identification.missing_data.missing_readings import lost_information
 from kreisfilter.identification.search import Selected
 from kreisfilter.identification.uncertainty.covariance import draw_plants, draw_width
@@ -27,7 +29,11 @@ class PlantSet(NamedTuple):
 
 
 def plant_set(
-    selected: Selected, orders: np.ndarray, diagnosis: Diagnosis, stated_order: int | None, rng: np.random.Generator
+    selected: Selected,
+    orders: np.ndarray,
+    diagnosis: Diagnosis,
+    curves: Mapping[int, InputCurve],
+    rng: np.random.Generator,
 ) -> PlantSet:
     """Monte Carlo samples from the estimate's covariance, and plants of higher order that the log does not rule out.
 
@@ -41,8 +47,14 @@ def plant_set(
         (draws,), (design_draws,) = draw_plants(unsure, width, rng), draw_plants(part, width, design_rng)
     else:
         draws, design_draws = draw_plants(part, width, rng, design_rng)
+    nominal = with_delays(*part.commanded(part.plant(), part.delays), orders)
+    at_the_ends = [
+        nominal.rescaled(1.0, np.where(np.arange(nominal.inputs) == channel, gain, 1), np.ones(nominal.outputs))
+        for channel, curve in curves.items()
+        for gain in curve.gains
+    ]
     return PlantSet(
-        draws=with_delays(draws.plants, draws.delays, orders),
-        design_draws=with_delays(design_draws.plants, design_draws.delays, orders),
-        rivals=rival_plants(selected, stated_order, width, diagnosis, rng),
+        draws=with_delays(*part.commanded(*draws), orders),
+        design_draws=with_delays(*part.commanded(*design_draws), orders),
+        rivals=rival_plants(selected, width, diagnosis, rng) + at_the_ends,
     )

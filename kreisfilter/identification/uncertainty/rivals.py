@@ -6,7 +6,6 @@ import numpy as np
 import scipy.linalg as sl
 
 from kreisfilter.identification.constants import FEW_CHANNELS
-from kreisfilter.identification.diagnostics.feedback import feedback_is_possible
 from kreisfilter.identification.diagnostics.residual_tests import ModelError
 from kreisfilter.identification.prediction_error.modes import pole_rates
 from kreisfilter.identification.prediction_error.plant_part import PlantPart, plant_part
@@ -30,9 +29,7 @@ SPARE_GAIN = 0.2  # the prior's standard deviation of a spare mode's steady gain
 SPARE_WIDTH_SHARE = 0.4  # spare modes are drawn this much narrower, unless a given order says that modes are missing
 
 
-def rival_plants(
-    selected: Selected, stated_order: int | None, width: float, diagnosis: Diagnosis, rng: np.random.Generator
-) -> list[System]:
+def rival_plants(selected: Selected, width: float, diagnosis: Diagnosis, rng: np.random.Generator) -> list[System]:
     """Models that the search passed over, the dynamics left in the errors, and spare modes; with their dead times."""
     part = selected.part
     others = [plant_part(model) for model in selected.passed_over]
@@ -40,7 +37,7 @@ def rival_plants(
         others.append(selected.larger)
     if diagnosis.stable:
         others = [other for other in others if not grows(other.model)]
-    elif not (grows(part.model) or feedback_is_possible(part.model.record)):
+    elif not (grows(part.model) or part.model.record.feedback.possible):
         # In open loop, a growing mode that needs a noise model to hide it is an artefact of what that cannot express.
         others = [other for other in others if not (other.model.coloured and grows(other.model))]
     rivals = [_delayed(other.plant(), other) for other in others]
@@ -48,7 +45,7 @@ def rival_plants(
         rivals.append(_delayed(plant_with_model_error(part, selected.tests.model_error), part))
     # Where no linear model is exact, some of the given states may have gone to the misfit.
     inexact = part.model.coloured and not selected.tests.homoscedastic
-    if part.order != stated_order or inexact:
+    if not diagnosis.order_known or inexact:
         spare_width = width if diagnosis.unresolved else SPARE_WIDTH_SHARE * width
         with_spare_modes = draw_with_spare_modes(part, spare_width, rng)
         if with_spare_modes is not None:
@@ -57,7 +54,8 @@ def rival_plants(
 
 
 def _delayed(plant: System, like: PlantPart) -> System:
-    return with_delays(plant, like.delays, pade_orders(plant, like.delays))
+    plant, delays = like.commanded(plant, like.delays)
+    return with_delays(plant, delays, pade_orders(plant, delays))
 
 
 def plant_with_model_error(part: PlantPart, error: ModelError) -> System:
@@ -90,7 +88,7 @@ def draw_with_spare_modes(part: PlantPart, width: float, rng: np.random.Generato
     # Least squares in θ for |information (basis θ − fitted)|, and draws about its solution.
     fitted = np.append(larger.B[model.modal].ravel(), np.zeros(D_entries))
     # A running controller may be holding any slow mode down, and then only a load's own size limits it.
-    limited = part.shows_steady_gain and (model.drifts or model.record.stable or not feedback_is_possible(model.record))
+    limited = part.shows_steady_gain and (model.drifts or model.record.stable or not model.record.feedback.possible)
     prior = width * bool(limited) * _spare_gain_prior(larger, model.order)[:, model.drifts * model.record.inputs :]
     prior = np.hstack([prior @ B_basis, np.zeros((len(prior), D_entries + 1))])
     R = triangle(np.vstack([larger.information @ np.column_stack([basis, fitted]), prior]))

@@ -16,6 +16,9 @@ PANEL = 32  # LAPACK's block size for the QR decomposition
 WELL_CONDITIONED = 1e6  # in the 1-norm, and so about 1e5, which leaves five or six digits in the weakest direction
 LARGE = 1e7  # rows times columns², from which the quick way is worth a try
 RIDGE = 1e-13  # of a column's norm: keeps a regression with dependent columns finite
+REWEIGHTINGS = 25  # at most, in a regression that ignores outliers
+SETTLED = 0.02  # a smaller relative change of the median error ends them
+EXACT = 1e-9  # of a table's typical entry: a smaller error is rounding
 
 
 class Regression(NamedTuple):
@@ -82,6 +85,23 @@ def regress_each(regressors: np.ndarray, targets: np.ndarray) -> tuple[np.ndarra
     padded = np.concatenate([targets, np.zeros((stack, count, targets.shape[2]))], axis=1)
     along = Q.mT @ padded
     return np.linalg.solve(R, along), (padded - Q @ along).reshape(-1, targets.shape[2])
+
+
+def outlier_weights(table: np.ndarray) -> np.ndarray:
+    """A column of weights up to 1, under which the regression of the first column on the others ignores outliers.
+
+    They are Cauchy's, found by iteratively reweighted least squares. At first large rows count as small ones do.
+    """
+    floor = EXACT * np.median(abs(table[:, 0])) + 1e-300
+    weights, typical = 1 / (np.linalg.norm(table, axis=1, keepdims=True) + floor), np.inf
+    for _ in range(REWEIGHTINGS):
+        weighted = weights * table
+        errors = table[:, :1] - table[:, 1:] @ regress(weighted[:, 1:], weighted[:, :1]).coefficients
+        before, typical = typical, np.median(abs(errors)) + floor
+        weights = typical / np.hypot(errors, typical)
+        if abs(before - typical) < SETTLED * typical:
+            break
+    return weights
 
 
 def covariance_root(errors: np.ndarray, samples: float, floor: np.ndarray) -> np.ndarray:

@@ -81,12 +81,7 @@ class Task:
 
     @cached_property
     def plant(self) -> System:
-        """A feedthrough becomes a lag within one period, since the model's output is needed before its input."""
-        (A, B, C, D), rate = self.model.nominal, 3 / self.period
-        if not D.any():
-            return self.model.nominal
-        eye = np.eye(B.shape[1])
-        return System(sl.block_diag(A, -rate * eye), np.vstack([B, rate * eye]), np.hstack([C, D]), 0 * D)
+        return without_feedthrough(self.model.nominal, self.period)
 
     @cached_property
     def at_rest(self) -> tuple[np.ndarray, np.ndarray]:
@@ -122,6 +117,15 @@ class Task:
         """The followers' responses to their set points, in units of the step."""
         sizes = self.sizes[self.followers]
         return steps[..., self.followers, :][..., self.followers] * sizes / sizes[:, None]
+
+
+def without_feedthrough(plant: System, period: float) -> System:
+    """A feedthrough becomes a lag within one period, since a model's output is needed before its input."""
+    (A, B, C, D), rate = plant, 3 / period
+    if not D.any():
+        return plant
+    eye = np.eye(B.shape[1])
+    return System(sl.block_diag(A, -rate * eye), np.vstack([B, rate * eye]), np.hstack([C, D]), 0 * D)
 
 
 def paired_inverse(gains: np.ndarray, followers: list[int]) -> np.ndarray:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from kreisfilter import DataDrivenStabilizer, Experiment, KreisfilterError, prbs, run_experiment
-from kreisfilter.identification.diagnostics.feedback import feedback_is_possible
+from kreisfilter.identification.diagnostics.open_or_closed import feedback_in
 from tests.identification.support import SISO, record_of, simulate, steps
 from tests.support import LAG, quiet_fit, stabilises, steps_log
 
@@ -87,10 +87,10 @@ OUTSIDE = {
 def test_feedback_is_ruled_out_in_open_loop_alone(signal, gain):
     rng = np.random.default_rng(0)
     run = simulate(SISO, OUTSIDE[signal](rng), 0.05 * rng.standard_normal((1, 1500)), feedback=np.array([[gain]]))
-    assert feedback_is_possible(record_of(run)) == (gain > 0)
+    assert feedback_in(record_of(run)).possible == (gain > 0)
 
 
 def test_a_white_input_that_is_only_the_noise_fed_back_is_not_ruled_out():
     rng = np.random.default_rng(0)
     run = simulate(SISO, np.zeros((1, 1500)), rng.standard_normal((1, 1500)), feedback=np.array([[0.02]]))
-    assert feedback_is_possible(record_of(run))
+    assert feedback_in(record_of(run)).possible

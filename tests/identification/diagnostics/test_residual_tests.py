@@ -8,7 +8,7 @@ import pytest
 from kreisfilter.identification.diagnostics import error_regression, fault_tests
 from kreisfilter.identification.diagnostics.error_regression import whitened_errors
 from kreisfilter.identification.diagnostics.fault_tests import input_tests, outliers, spectral_line
-from kreisfilter.identification.diagnostics.feedback import past_outputs_move_inputs
+from kreisfilter.identification.diagnostics.open_or_closed import feedback_in
 from kreisfilter.identification.diagnostics.residual_tests import residual_tests
 from tests.identification.support import (
     MIMO,
@@ -177,4 +177,4 @@ def test_many_channels_do_not_pass_for_colour_or_feedback():
     wide = SISO._replace(B=rng.standard_normal((2, 24)), C=rng.standard_normal((24, 2)), D=np.zeros((24, 24)))
     model = fit_at(record_of(noisy_run(wide, rng, 3000)), wide)
     assert not residual_tests(model).significant
-    assert not past_outputs_move_inputs(model.record)
+    assert not feedback_in(model.record).shown

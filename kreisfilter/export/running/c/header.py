@@ -29,10 +29,10 @@ LARGEST = 1e37  # stands for infinity; C guarantees it in either type
 SYNTAX = re.compile(r"(?<=[*])(?=/)|(?<=/)(?=[*])|(?<=[?])(?=[?])")  # the middle of */, /* and ??
 TOKENS = re.compile(r"/\*.*?\*/|#include <[^>]*>|#\w+|\b(?P<name>[A-Za-z_]\w*)", re.DOTALL)
 TYPES = {"char", "const", "double", "enum", "float", "int", "long", "short", "struct", "unsigned", "void"}
-KEYWORDS = TYPES | {"else", "for", "if", "inline", "return", "sizeof", "static", "typedef"}
+KEYWORDS = TYPES | {"continue", "else", "for", "if", "inline", "return", "sizeof", "static", "typedef"}
 FOREIGN_NAMES = KEYWORDS | {"__AVR__", "PROGMEM", "memcpy_P"}
 PUBLIC_NAMES = {"state", "reset", "step", "track", "condition", "sensor_failed", *Condition.__members__}
-PUBLIC_NAMES |= {"PERIOD", "INPUTS", "OUTPUTS", "STATES", "H_INCLUDED"}
+PUBLIC_NAMES |= {"PERIOD", "INPUTS", "OUTPUTS", "DISTURBANCES", "STATES", "H_INCLUDED"}
 WIDTH = 110  # characters of a line
 CALL_FRAMES = 200  # bytes of stack for return addresses, saved registers and scalars, as measured on an AVR
 
@@ -43,6 +43,7 @@ def c_header(
     dt: float,
     inputs: Sequence[str],
     outputs: Sequence[str],
+    disturbances: Sequence[str],
     report: Report,
     precision: str,
 ) -> str:
@@ -50,7 +51,14 @@ def c_header(
     vectors, matrices = tables.vectors(law, kind), tables.matrices(law)
     packed = _packed([matrix.values for matrix in matrices])
     first_rows = np.cumsum([0] + [len(matrix.values) for matrix in matrices])
-    about = [*_signals(law, dt, inputs, outputs), _memory(law, vectors, packed, kind), "", *str(report).splitlines()]
+    measured = [f"d[{index}]: {name}, a measured disturbance" for index, name in enumerate(disturbances)]
+    about = [
+        *_signals(law, dt, inputs, outputs),
+        *measured,
+        _memory(law, vectors, packed, kind),
+        "",
+        *str(report).splitlines(),
+    ]
     constants = tables.constants(law).items()
     code = Template(files(__package__).joinpath("controller.h.in").read_text(encoding="utf-8")).substitute(
         N=name,
@@ -58,6 +66,11 @@ def c_header(
         period=repr(dt),
         inputs=len(inputs),
         outputs=len(outputs),
+        disturbances=len(disturbances),
+        forward_states=len(law.feedforward.increment),
+        d_parameter=", const real *d" if disturbances else "",
+        d_argument=", d" if disturbances else "",
+        d_or_null="d" if disturbances else "0",
         states=len(law.servo.increment),
         model=law.servo.model.start,
         order=law.servo.model.stop - law.servo.model.start,
@@ -135,6 +148,10 @@ def _memory(law: Law, vectors: list[tables.Table], packed: sparse.csr_array, kin
     states, estimates = len(law.servo.increment), len(law.observer.increment)
     state = real * (states + 2 * m + 8 * p + 3 * estimates + 3) + 3 * 4 + 2 * p + 3
     stack = real * (states + estimates + 5 * m + 8 * p) + CALL_FRAMES
+    if q := len(law.feedforward.d0):
+        forward = len(law.feedforward.increment)
+        state += real * (forward + 2 * q + 2 * m + p) + 2 * q
+        stack += real * forward
     constant = real * sum(len(vector.values) for vector in vectors) + (real + 2) * packed.nnz + 2 * len(packed.indptr)
     return (
         f"Memory on an AVR: {state} bytes of RAM for the state, at most {stack} of stack, and {constant} of flash for "

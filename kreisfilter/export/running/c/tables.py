@@ -31,9 +31,15 @@ def constants(law: Law) -> dict[str, float]:
 
 
 def vectors(law: Law, kind: type) -> list[Table]:
-    """With one entry for each input or each output."""
+    """With one entry for each input, each output or each measured disturbance."""
     servo, sensors, governor = law.servo, law.sensors, law.servo.governor
     low, high = _inwards(law.limits.low, kind, np.inf), _inwards(law.limits.high, kind, -np.inf)
+    added = law.feedforward
+    of_disturbances = [
+        Table("d0", added.d0, "The measured disturbances' operating point, and which of their readings are believed"),
+        Table("d_low", added.plausible.low),
+        Table("d_high", added.plausible.high),
+    ]
     return [
         Table("u0", law.u0, "The operating point"),
         Table("y0", law.y0),
@@ -61,12 +67,19 @@ def vectors(law: Law, kind: type) -> list[Table]:
         Table("progress_band", law.watchdog.progress),
         Table("keeps_offset", servo.keeps_offset, "For a takeover"),
         Table("takeover_weights", law.takeover.weights),
+        *(of_disturbances if len(added.d0) else []),
     ]
 
 
 def matrices(law: Law) -> list[Table]:
     servo, observer, p = law.servo, law.observer, len(law.y0)
     predictions = np.vstack(list(servo.governor.predictions))
+    added = law.feedforward
+    of_disturbances = [
+        Table("FORWARD_INCREMENT", added.increment, "the change of the feedforward's state, from itself and d"),
+        Table("FORWARD_PARTS", added.parts, "what it adds to (u, y), from the same"),
+        Table("FORWARD_STEADY", added.steady, "what it adds to u in the end, from d"),
+    ]
     return [
         Table("WANTED", servo.wanted, "the inputs before the limits, from (x, y, target)"),
         Table("INCREMENT", servo.increment, "the change of x, from (x, y, target, u)"),
@@ -88,6 +101,7 @@ def matrices(law: Law) -> list[Table]:
         Table("MOTION", law.takeover.motion, "what an estimate lacks if the plant was moving at the reset"),
         Table("SPARE", law.takeover.spare, "the part of an estimate that spare inputs cause, from u"),
         Table("LOADS", law.watchdog.loads, "on each output, as a share of an input's range, from an estimate"),
+        *(of_disturbances if len(added.d0) else []),
     ]
 
 

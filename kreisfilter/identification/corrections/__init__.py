@@ -1,0 +1,1 @@
+"""What is taken out of a log so that a linear model fits the rest: curved inputs and periodic disturbances."""
