@@ -15,6 +15,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from kreisfilter.data.record import Feedback, Record
+from kreisfilter.data.resampling.smooth_inputs import SMOOTH, top_frequency
 from kreisfilter.identification.constants import SAME_LEVEL, TINY
 from kreisfilter.identification.diagnostics.logged_controller import lagged, logged_set_points
 from kreisfilter.numerics.linalg.regression import regress
@@ -50,7 +51,7 @@ class _Tables(NamedTuple):
 
 def feedback_in(record: Record) -> Feedback:
     """Of a record as it was logged. Smooth inputs, and those that hardly change within a block, carry no noise."""
-    if record.hold == "smooth" or record.history.block > 1:
+    if top_frequency([run.u[: record.commanded] for run in record.runs]) < SMOOTH or record.history.block > 1:
         return Feedback()
     doubtful = [each for each in range(record.commanded) if not (_is_stepped(record, each) or _is_random(record, each))]
     if not doubtful:
