@@ -40,9 +40,16 @@ class Contender:
 
 
 def fit(log: Experiment, **params: Any) -> Answer:
-    """A whole fit with its verdict, from the bare samples: it is not told how the input was held."""
-    design = DataDrivenStabilizer(**params).fit(log.u, log.y, t=log.t)
+    """A whole fit with its verdict."""
+    design = fitted(log, **params)
     return design.to_statespace(), design.report_.trusted
+
+
+def fitted(log: Experiment, **params: Any) -> DataDrivenStabilizer:
+    """From the bare samples: it is not told how the input was held. The direct method is not told of disturbances."""
+    measured = None if params.get("method") == "direct" else log.disturbances
+    bare = Experiment(log.u, log.y, log.t, set_points=log.set_points, disturbances=measured)
+    return DataDrivenStabilizer(**params).fit(bare)
 
 
 def fit_lqg(log: Experiment, order: int | str) -> Answer:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import control as ct
 import numpy as np
+from scipy.signal import lfilter
 
 from benchmarks.hard.running import running_controller
 from benchmarks.logs import FIRST_STATE, nominal_clock, random_steps
@@ -15,6 +16,9 @@ from kreisfilter import Experiment
 MOST_SAMPLES = 3000  # at the nominal duration
 SET_POINT_CHANGES = 6  # for each output
 LOAD_STEPS = 3  # for each input
+MEASURED_STEPS = 12
+MEASURED_RATE = 2.0  # of the lag before a measured load, times the plant's pace
+STEEPEST = 5.0  # the logarithm of a bent actuator's largest gain
 SPIKE_SIZES = 0.5, 30  # times the output's spread
 FALLEN = np.pi / 2  # past this angle a log is no longer about the operating point at which designs are judged
 RUNAWAY = 1e5  # the plant's gain and the inputs are near 1
@@ -41,6 +45,15 @@ class Rig:
     radian: float = 1.0  # of that output
     spikes: float = 0.0  # share of the readings
     lost_rows: float = 0.0  # share of the rows
+    bend: float = 0.0  # the actuator gives (exp(bend u) − 1) / bend
+    quantum: float = 0.0  # of the readings, for the controller too
+    limit: float = np.inf  # of the inputs. The controller's state stands still while an input is cut off
+    first_output: float = 0.0  # the outputs' size at the start, if that is far from the operating point
+    logs_set_points: bool = False
+    process_noise: float = 0.0  # white, at the inputs
+    periodic_load: float = 0.0  # the amplitude of a sinusoid at the inputs
+    cycles: float = 0.0  # of it in the log
+    measured_load: float = 0.0  # steps at the first input, behind a lag, of which the log has a noisy reading
 
     @property
     def truth(self) -> Plant:
@@ -56,14 +69,22 @@ class Rig:
         signals = None if controller is None else self._run(controller, count, rng)
         if signals is None:
             return None
-        u, y = signals
+        u, y, references, readings = signals
         low, high = np.log(SPIKE_SIZES)
         sizes = np.exp(rng.uniform(low, high, y.shape)) * rng.choice([-1, 1], y.shape) * y.std(axis=0)
         y = y + sizes * (rng.random(y.shape) < self.spikes)  # the logger's fault, which the controller does not see
         kept = rng.random(count) >= self.lost_rows
-        return Experiment(u[kept], y[kept], step * np.flatnonzero(kept), hold="zoh")
+        return Experiment(
+            u[kept],
+            y[kept],
+            step * np.flatnonzero(kept),
+            hold="zoh",
+            set_points=references[kept] if self.logs_set_points else None,
+            disturbances=readings[kept] if self.measured_load else None,
+        )
 
-    def _run(self, K: ct.StateSpace, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray] | None:
+    def _run(self, K: ct.StateSpace, count: int, rng: np.random.Generator) -> tuple[np.ndarray, ...] | None:
+        """u, y, the set points and the readings of the measured load."""
         plant, step = self.plant, K.dt
         m, p = plant.inputs, plant.outputs
         late, fraction = int(self.delay // step), self.delay % step
@@ -75,26 +96,44 @@ class Rig:
         references = self.set_points * _levels(count, p, SET_POINT_CHANGES, rng)
         loads = self.load_steps * _levels(count, m, LOAD_STEPS, rng)
         loads += self.wandering_load * rng.standard_normal((count, m)).cumsum(axis=0) / np.sqrt(count)
+        further, readings = self._further_loads(count, step, rng.spawn(1)[0])
+        loads += further
         u, y = np.zeros((count, m)), self.noise * rng.standard_normal((count, p))
         delivered = np.zeros((count + late + 1, m))
         x, state = rng.standard_normal(plant.order), np.zeros(K.nstates)
-        x *= 0 if self.bumps else min(FIRST_STATE, self.excitation + self.set_points) / np.linalg.norm(plant.C @ x)
+        first_output = self.first_output or min(FIRST_STATE, self.excitation + self.set_points)
+        x *= 0 if self.bumps else first_output / np.linalg.norm(plant.C @ x)
         for k in range(count):
             outputs = plant.C @ x
             angle = outputs[0] / self.radian
             if not outputs @ outputs < RUNAWAY**2 or (self.gravity and abs(angle) > FALLEN):
                 return None
             y[k] += outputs
+            if self.quantum:
+                y[k] = self.quantum * np.round(y[k] / self.quantum)
             error = references[k] - y[k]
             u[k] = K.C @ state + K.D @ error + added[k]
-            state = K.A @ state + K.B @ error
+            if abs(u[k]).max() <= self.limit:
+                state = K.A @ state + K.B @ error
+            u[k] = u[k].clip(-self.limit, self.limit)
             delivered[k + late + 1] = self._valve(u[k])
             loads[k, 0] += self.gravity * self.radian * (np.sin(angle) - angle)
             x = sampled.A @ x + of_newer @ delivered[k + 1] + of_older @ delivered[k] + sampled.B @ loads[k]
-        return u, y
+        return u, y, references, readings
+
+    def _further_loads(self, count: int, step: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """The white, periodic and measured ones together, and the readings of the last."""
+        m, measured = self.plant.inputs, self.measured_load * _levels(count, 1, MEASURED_STEPS, rng)
+        phases = 2 * np.pi * (self.cycles * np.arange(count)[:, None] / count + rng.random(m))
+        loads = self.process_noise * rng.standard_normal((count, m)) + self.periodic_load * np.sin(phases)
+        lag = np.exp(-MEASURED_RATE * self.plant.pace * step)
+        loads[:, :1] += lfilter([1 - lag], [1, -lag], measured, axis=0)
+        return loads, measured + self.noise * rng.standard_normal(measured.shape)
 
     def _valve(self, u: np.ndarray) -> np.ndarray:
         opening = np.sign(u) * np.minimum(np.maximum(abs(u) - self.dead_zone, 0), self.saturation)
+        if self.bend:
+            opening = np.expm1(np.minimum(self.bend * opening, STEEPEST)) / self.bend
         return opening + self.curvature * opening**2
 
 

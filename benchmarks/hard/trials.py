@@ -12,7 +12,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import peer
-from benchmarks.contenders import Answer, fit, fit_lqg
+from benchmarks.contenders import Answer, fit, fit_lqg, fitted
+from benchmarks.hard.near_the_limit import near_the_limit
 from benchmarks.hard.rig import Rig
 from benchmarks.hard.troubles import TROUBLES
 from benchmarks.measures import cost_ratio, stabilises
@@ -20,6 +21,7 @@ from benchmarks.parallel import in_parallel
 from kreisfilter import Experiment
 
 PEER = "N4SID + LQG"
+GIVEN = "given controller"  # no design, but a verdict on a controller near the stability limit
 ATTEMPTS = 5  # at a log, each with other sizes of the troubles
 
 # Each is given the log and the plant's order, which only some use.
@@ -90,9 +92,16 @@ def run_trial(trial: Trial) -> Outcome | None:
         labels = " ".join(map(str, trial.seed)), rig.plant.name, ", ".join(trial.troubles)
         blank, start = Outcome(*labels, rig.closed, trial.design), time.perf_counter()
         try:
-            K, trusted = DESIGNS[trial.design](log, rig.plant.order)
+            K, trusted = (
+                _assessed(trial, rig, log) if trial.design == GIVEN else DESIGNS[trial.design](log, rig.plant.order)
+            )
         except Exception as error:  # a method that gives no controller has lost this trial, and the run goes on
             return replace(blank, seconds=time.perf_counter() - start, error=f"{type(error).__name__}: {error}")
         timed = replace(blank, seconds=time.perf_counter() - start, trusted=trusted)
         cost = cost_ratio(rig.truth, K) if trial.design in OF_UNIT_WEIGHTS else inf
         return replace(timed, stable=stabilises(rig.truth, K), cost_ratio=cost)
+
+
+def _assessed(trial: Trial, rig: Rig, log: Experiment) -> Answer:
+    K = near_the_limit(rig.truth, np.random.default_rng([*trial.seed, 2]))
+    return K, fitted(log).assess(K).trusted

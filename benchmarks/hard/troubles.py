@@ -38,7 +38,24 @@ def _pendulum(rig: Rig, rng: np.random.Generator) -> Rig:
     return replace(rig, gravity=rng.uniform(-1, 1), radian=swing / rng.uniform(0.3, 1))
 
 
-TROUBLES: dict[str, Trouble] = {
+def _quantised_pid(rig: Rig, rng: np.random.Generator) -> Rig:
+    """Steps of the set point, from a start far away, with limits that cut off the larger kicks."""
+    rig = replace(rig, closed=True, excitation=0.0, set_points=1.0, first_output=rng.uniform(2, 5))
+    rig = replace(rig, quantum=rig.noise * rng.uniform(0.5, 4), logs_set_points=rng.random() < 0.5)
+    trial = rig.log(rng)
+    return replace(rig, limit=1.5 * np.quantile(abs(trial.u), 0.98)) if trial else rig
+
+
+def _idle(rig: Rig, rng: np.random.Generator) -> Rig:
+    """Only noise moves the loop."""
+    return replace(rig, closed=True, excitation=0.0, process_noise=rig.noise * log_uniform(rng, 1, 100))
+
+
+def _periodic_load(rig: Rig, rng: np.random.Generator) -> Rig:
+    return replace(rig, periodic_load=log_uniform(rng, 0.1, 1.5), cycles=log_uniform(rng, 3, 100))
+
+
+BASIC_TROUBLES: dict[str, Trouble] = {
     "PID loop": lambda rig, rng: replace(rig, closed=True),
     "weak excitation": lambda rig, rng: replace(rig, closed=True, excitation=rig.noise * log_uniform(rng, 0.3, 20)),
     "set points only": lambda rig, rng: replace(rig, closed=True, excitation=0.0, set_points=1.0),
@@ -50,3 +67,11 @@ TROUBLES: dict[str, Trouble] = {
     "nonlinear valve": _valve,
     "nonlinear dynamics": _pendulum,
 }
+FIELD_TROUBLES: dict[str, Trouble] = {
+    "quantised PID": _quantised_pid,
+    "idle loop": _idle,
+    "curved actuator": lambda rig, rng: replace(rig, bend=rng.choice([-1, 1]) * rng.uniform(0.05, 0.3)),
+    "periodic load": _periodic_load,
+    "measured load": lambda rig, rng: replace(rig, measured_load=log_uniform(rng, 0.3, 3)),
+}
+TROUBLES = BASIC_TROUBLES | FIELD_TROUBLES
