@@ -13,7 +13,7 @@ from kreisfilter.analysis.loop import Loop
 from kreisfilter.analysis.margins import margins_of
 from kreisfilter.analysis.performance import performance_of
 from kreisfilter.analysis.report import Report
-from kreisfilter.analysis.verdict import reasons
+from kreisfilter.analysis.verdict import verdict_on
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.lti.loop_breaks import LoopBreaks
 from kreisfilter.numerics.lti.region import REGION_SLACK, Region
@@ -38,16 +38,18 @@ def assess(
     else at all outputs.
     """
     model, units, diagnosis = loop.model, loop.model.units, loop.model.diagnosis
-    found, margins = reasons(loop, certified, if_unstable, gentler), margins_of(loop)
+    verdict, margins = verdict_on(loop, certified, if_unstable, gentler), margins_of(loop)
     breaks = breaks or model.breaks
     excitation = {
         name: {"low": low, "high": high, "signal_to_noise": ratio}
         for name, (low, high), ratio in zip(units.inputs.names, diagnosis.bands, diagnosis.signal_to_noise, strict=True)
     }
     return Report(
-        trusted=not found,
+        trusted=not verdict.reasons,
         certified=certified,
-        reasons=tuple(found),
+        reasons=tuple(verdict.reasons),
+        failure_distance=verdict.failure_distance,
+        nearest_failure=verdict.nearest_failure,
         notes=tuple(_notes(loop, stated_order, region, margins.modulus)),
         order=model.order,
         delay=model.delay,
@@ -80,8 +82,7 @@ def _operating_point(model: PlantModel) -> dict[str, float]:
 
 
 def _notes(loop: Loop, stated_order: int | None, region: Region | None, margin: float) -> Iterator[str]:
-    diagnosis, disturbances = loop.model.diagnosis, loop.model.disturbances
-    order = loop.model.order if disturbances is None else disturbances.delay_free.order
+    order, diagnosis, disturbances = loop.model.whole_order, loop.model.diagnosis, loop.model.disturbances
     if stated_order and order < stated_order:
         yield f"The data resolve {order} of the {stated_order} states that were given; the model has those."
     yield from diagnosis.findings
@@ -94,6 +95,8 @@ def _notes(loop: Loop, stated_order: int | None, region: Region | None, margin: 
         )
     if diagnosis.rest_assumed:
         yield "The inputs move at the very start, so the model takes the plant to have settled before the log."
+    if diagnosis.feedthrough and not diagnosis.may_be_fed_back:
+        yield "The outputs follow the inputs within one sample. The model takes that for a direct feedthrough."
     if diagnosis.drifts:
         yield "The log has a wandering load or a drift, which is no part of the model. integral_action rejects a load."
     if diagnosis.unused:

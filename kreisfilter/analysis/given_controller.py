@@ -101,5 +101,5 @@ def lower_gain(loop: Loop) -> str:
     A, B, C, D = loop.controller
     for share in LOWER_GAINS:
         if holds(replace(loop, controller=System(A, B, share * C, share * D))):
-            return f"The same controller with {share:g} times its gain would hold on all of them."
+            return f"The same controller with {share:g} times its gain would hold."
     return ""

@@ -40,7 +40,8 @@ class LoggedLoop:
     def description(self) -> str:
         """It is not part of the public interface."""
         gains = "".join(f"{name} {gain:.3g}, " for name, gain in self.gains.items() if gain)
-        return f"{gains}peak sensitivity {self.peak_sensitivity:.3g}; it explains the inputs to {self.unexplained:.0%}"
+        explained = f"it explains {1 - self.unexplained:.0%} of the inputs' moves"
+        return f"{gains}peak sensitivity {self.peak_sensitivity:.3g}; {explained}"
 
     def comparison(self, integrated_error: dict[str, float]) -> str:
         """With a controller that has these errors. It is not part of the public interface."""
@@ -57,7 +58,7 @@ def logged_loop(model: PlantModel, breaks: LoopBreaks) -> LoggedLoop | None:
     """None if no controller was recovered."""
     if model.logged_controller is None:
         return None
-    system, unexplained = model.logged_controller
+    system, unexplained, _ = model.logged_controller
     performance = performance_of(Loop(model, system, period=1.0), breaks)
     gains = _pid_gains(model) if system.D.size == 1 else {}
     return LoggedLoop(gains, unexplained, performance.peak_sensitivity, performance.integrated_error)

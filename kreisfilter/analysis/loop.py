@@ -64,22 +64,6 @@ class Loop:
         near = resonant_frequencies(self.poles)
         return np.unique(np.append(grid, near[(near > lowest) & (near < highest)]))
 
-    @cached_property
-    def failures(self) -> list[np.ndarray]:
-        """For the model's draws, then for each of its rivals: whether each plant gives an unstable loop."""
-        families = [self.model.draws, *self.model.rivals]
-        return [np.atleast_1d(self.poles_on(plants).real.max(axis=-1) >= 0) for plants in families]
-
-    @property
-    def unstable_share(self) -> float:
-        """Of all the plants that fit the data."""
-        return float(np.hstack(self.failures).mean())
-
-    @property
-    def bears_the_dead_time(self) -> bool:
-        """Whether the loop does not owe its stability to the approximation of any dead time."""
-        return not self.model.delays.any() or bool(self.poles_on(self.model.with_fine_delays).real.max() < 0)
-
     def seen(self, plants: System) -> System:
         """A plant or a stack, sampled if the loop is digital."""
         return sampled_if_digital(plants, self.period)

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 
 from kreisfilter.analysis.logged_loop import LoggedLoop
 from kreisfilter.analysis.pid_gains import Pid
+from kreisfilter.model.plant_set import RADIUS
 from kreisfilter.text import format_poles, printable
 
 WIDTH = 100  # characters of a line in a terminal
+FAR = 50  # standard errors: of a failure beyond this, the set of plants says nothing more
 ASSUMPTIONS = (
     "a linear plant of this order, whose input followed the stated hold, and errors within noise_bound. The errors "
     "of sampling and of any interpolation are estimated, not bounded. It covers the continuous-time controller only."
@@ -25,13 +27,17 @@ class Report:
     Attributes
     ----------
     trusted : bool
-        The controller stabilises every plant of a wide sample of those that fit the data, and the log passed the
-        tests of the method's assumptions. This is statistical evidence, not a proof.
+        The controller stabilises every plant that the log allows. This is statistical evidence, not a proof.
     certified : bool
         The continuous-time controller stabilises every plant that agrees with the log and `noise_bound`, under the
         assumptions that the printed report lists.
     reasons : tuple of str
         Why the design is not trusted, and what to change. Empty when it is.
+    failure_distance : float or None
+        How many standard errors from the fit the nearest plant lies on which the loop is unstable. The log allows those
+        within 4. It is 0 for a plant that the log itself shows, and None in a report from format version 1 or 2.
+    nearest_failure : str
+        What kind of plant that is.
     notes : tuple of str
         What is worth knowing but does not decide the verdict.
     order : int
@@ -120,6 +126,8 @@ class Report:
     max_sensitivity: float | None = None
     max_noise_gain: float | None = None
     pid: tuple[Pid, ...] = ()
+    failure_distance: float | None = None
+    nearest_failure: str = ""
     logged_controller: LoggedLoop | None = None
 
     def __repr__(self) -> str:
@@ -151,6 +159,7 @@ class Report:
     def _rows(self) -> list[tuple[str, str]]:
         inputs = "held" if self.hold == "zoh" else "smooth"
         rows = [
+            ("Nearest failure", self._failure()),
             ("Data", f"{self.samples} samples over {self.duration:.4g} s, {inputs} inputs"),
             ("Plant order", str(self.order)),
             ("Dead time", ", ".join(f"{delay:.4g} s at {name}" for name, delay in self.delay.items() if delay)),
@@ -194,6 +203,14 @@ class Report:
             ("Certificate assumes", ASSUMPTIONS if self.certified else ""),
         ]
         return [(label, text) for label, text in rows if text]
+
+    def _failure(self) -> str:
+        if not self.failure_distance:
+            return self.nearest_failure
+        if self.failure_distance > FAR:
+            return f"over {FAR} standard errors from the fit"
+        distance = f"{self.failure_distance:.2g} standard errors from the fit, where the log allows {RADIUS:g}"
+        return f"{distance}: {self.nearest_failure}" if self.trusted else distance
 
     def _after_a_load(self) -> str:
         errors = [

@@ -12,6 +12,7 @@ import numpy as np
 from kreisfilter.analysis.assessment import assess
 from kreisfilter.analysis.loop import Loop
 from kreisfilter.analysis.report import Report
+from kreisfilter.analysis.verdict import holds
 from kreisfilter.design import Design
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.export.filter_state import check_filter_state
@@ -130,7 +131,7 @@ def _checked(design: Design, dt: float) -> DigitalDesign:
     loop = digital.loop
     if not design.region.holds(loop.poles[abs(loop.poles) < loop.nyquist], REGION_SLACK).all():
         raise _TooSlow("the poles would leave the requested region")
-    if design.report.trusted and (loop.unstable_share or not loop.bears_the_dead_time):
+    if design.report.trusted and not holds(loop):
         raise _TooSlow("the sampled loop would be unstable for some plants that fit the data")
     return digital
 

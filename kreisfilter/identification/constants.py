@@ -15,6 +15,7 @@ DRIFT_GROWTH = 0.5  # a motion that grows faster is an unstable mode, and no dri
 LONG_LOG = 50.0  # time constants of the fastest mode: a run this long shows the steady gain
 
 MOSTLY_EXPLAINED = 0.5  # a free run that leaves less than this share of the outputs' variance follows the log
+MOSTLY_FED_BACK = 0.5  # if the outputs explain this share of an input's changes, feedback is most of what moves it
 USEFUL_DELAY = 0.02  # the fall in cost per sample that a dead time must bring if it saves no state
 FEW_CHANNELS = 10  # the number of inputs and outputs for which the filters' bands are set
 TEST_FASTEST = 1.5  # the fastest pole of a filter for a statistical test, which is nearly a plain delay

@@ -21,7 +21,7 @@ from kreisfilter.identification.prediction_error.plant_part import PlantPart, sp
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.search import search_log
 from kreisfilter.identification.structure.order_selection import FirstModel
-from kreisfilter.identification.uncertainty.plant_set import plant_set
+from kreisfilter.identification.uncertainty.plant_set import uncertainty_of
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.dead_time import pade_orders, with_delays
 
@@ -39,14 +39,12 @@ class Identification:
         return self.part.model
 
 
-def identify(
-    records: Sequence[Record], order: int | None, first: FirstModel, facts: Facts, rng: np.random.Generator
-) -> Identification:
+def identify(records: Sequence[Record], order: int | None, first: FirstModel, facts: Facts) -> Identification:
     """`records` read the log under each hold. The model has at most `order` states, if that is given."""
     # 1. Tell feedback from outside excitation, and recover any running controller, from the signals alone.
     feedback = feedback_in(records[0])
-    controllers = logged_controllers(records[0]) if feedback.possible else []
     records = [replace(each, feedback=feedback) for each in records]
+    controllers = logged_controllers(records[0]) if feedback.possible else []
 
     # 2. Search for the structure, the dead times and the parameters that fit best, filling in any missing readings.
     selected = search_log(records, order, first, facts)
@@ -64,27 +62,26 @@ def identify(
     controller = None
     if record.held and not predictor.feedthrough:  # otherwise the regression may have found the plant's own inverse
         controller = first_to_stabilise(controllers, with_delays(delay_free, delays, orders))
-    diagnosis = diagnose(part, selected.tests, selected.needed_order, order, facts, recovered=controller is not None)
-    curves = dict(with_curves(predictor).record.curves)
+    diagnosis = diagnose(part, selected.tests, selected.needed_order, order, facts)
+    curved = with_curves(predictor)
 
     # 5. Find the other plants that fit the log.
-    others = plant_set(replace(selected, part=steered), orders, diagnosis, curves, rng)
+    plants, draws = uncertainty_of(replace(selected, part=steered), curved, orders, diagnosis)
 
     model = PlantModel(
         units=record.commanded_units,
         delay_free=delay_free,
         delays=delays,
         pade_orders=orders,
-        draws=others.draws,
-        design_draws=others.design_draws,
-        rivals=others.rivals,
+        plants=plants,
+        draws=draws,
         output_sizes=output_sizes(predictor),
         slowest_rate=1 / record.longest,
         operating_input=u0,
         operating_output=equilibrium.y,
         logged_inputs=record.history.inputs.chosen(slice(record.commanded)),
         logged_outputs=record.history.outputs,
-        curves=curves,
+        curves=dict(curved.record.curves),
         logged_controller=controller,
         disturbances=disturbances_of(steered, of_disturbances, d0),
         diagnosis=diagnosis,

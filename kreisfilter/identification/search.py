@@ -185,7 +185,7 @@ def _for_a_free_run(selected: Selected) -> Selected:
 
     A plant that is far from linear, or a bump from outside, gives errors that are large but smooth. A noise model
     predicts those well one step ahead, even with the wrong gain and time constants, or with a drift in place of the
-    plant's slowest mode. The one-step model is kept as a rival for the verdict.
+    plant's slowest mode. The one-step model stays in the set of plants.
     """
     model, plant = selected.part.model, selected.part.sampled_plant()
     if not model.coloured or selected.tests.homoscedastic or grows(model) or model.record.feedback.possible:

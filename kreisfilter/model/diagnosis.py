@@ -4,16 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
-BRIEF = 8.0  # time constants
+CLEAR_SIGNAL = 3.0  # rms effect of an input over the noise, about 10 dB, below which feedback can hide a mode
 VISIBLE = 25.0  # noise variances for each state: an input whose effect has less energy is within five standard errors
-CLEAR_SIGNAL = 3.0  # rms effect of an input over the noise, about 10 dB, below which feedback can bias the fit
-
-
-def is_brief_log(rates: np.ndarray, samples: int) -> bool:
-    """Whether a log is short even for the fastest of these modes. The fitted modes can then mimic any slow ones."""
-    return bool(rates.max() * samples < BRIEF)
 
 
 @dataclass(frozen=True)
@@ -27,26 +19,21 @@ class Diagnosis:
     hold: str
     noise: list[float]  # rms of each output's prediction error
     sensor_noise: list[float]  # the part of that which is white; the rest is the model's misfit
-    exact: bool  # no error is left but rounding and interpolation
-    coloured: bool
+    exact: bool  # the errors are only rounding
+    coloured: bool  # the model has a noise model
     feedthrough: bool  # or anything else that passes the inputs on within a sample
     bands: list[list[float]]  # in rad/s, of the part of each input that the noise does not explain
     amplitudes: list[float]  # half of each input's range
     signal_to_noise: list[float]  # rms effect of that part on the outputs, over the noise
     lack_of_fit: float  # the share of the errors' energy that past inputs explain, beyond chance
-    excess: float  # all the energy that the noise model does not account for
-    distortion: list[float]  # for each input, the rms effect of its square and cube over that of itself
     feedback: float  # the largest share of an input's power that the errors explain
     outlier: str  # where the worst one is, if there is any
-    outlier_energy: float
-    ringing: list[float]  # in rad/s, sustained motions that may be modes out of reach; 0 for a drift
     order_known: bool  # the model has as many states as the user gave
-    unresolved: int  # the number of given states that the data do not show
     needed_order: int  # more than the given one if that is too low, and otherwise 0
-    closed_loop: bool  # the log shows feedback
+    may_be_fed_back: bool  # some input may carry the noise of the outputs
     findings: list[str]  # readings that were set aside or unwrapped
     fit: list[float]  # of each output in a free run over the log, in per cent; empty if it is not known
-    slow_noise: bool  # the log leaves open whether a slow motion is the plant's or a disturbance
+    slow_noise: bool  # the log is too brief to tell whether a drift is a disturbance or a mode of the plant
     drifts: int  # the number of wandering loads or sensors' drifts
     stable: bool  # as the user has stated, and the log allows
     rest_assumed: bool  # the estimate takes the log to start at rest, which the user has not stated

@@ -22,14 +22,15 @@ from kreisfilter.limits import MAX_SAMPLED_PLANTS
 from kreisfilter.model.diagnosis import Diagnosis
 from kreisfilter.model.disturbances import Disturbances
 from kreisfilter.model.free_run import free_run
+from kreisfilter.model.plant_set import PlantSet
 from kreisfilter.numerics.dead_time import pade_orders, with_delays
 from kreisfilter.numerics.guard import numerical
 from kreisfilter.numerics.lti.loop_breaks import LoopBreaks
 from kreisfilter.numerics.lti.systems import System
 
 FINER = 3  # times the order of Padé's approximation
-FURTHER = 1.25  # times the spread of a design's draws, so that what holds on those also holds on the verdict's own
-DRAW_WIDTH = 2.0  # times the standard error: the farthest of 64 draws then lies near 4.5 of them in any direction
+FURTHER = 1.25  # times the spread of the draws, so that what holds on those also holds on the plants between them
+DRAW_WIDTH = 2.0  # times the standard error: the farthest of 64 draws then lies near the edge of the set
 
 
 class LoggedController(NamedTuple):
@@ -37,6 +38,7 @@ class LoggedController(NamedTuple):
 
     system: System  # from y to u in normalised units, with the log's period
     unexplained: float  # the typical error in an input's change from row to row, as a share of that change
+    reliable: bool  # it is near enough to the real one for the true plant to be stable under it
 
 
 class _Whole(NamedTuple):
@@ -70,10 +72,8 @@ class PlantModel:
     delay_free: System  # the best estimate, without its dead times
     delays: np.ndarray  # of each input, then of each output
     pade_orders: np.ndarray  # of their approximations
-    # These have their dead times as `nominal` has.
-    draws: System  # a stack of plants that fit the data as well, spread by at least `DRAW_WIDTH`
-    design_draws: System  # more of them, whatever the user's seed. A design sees these, and the verdict the others
-    rivals: list[System]  # plants of higher order, alone or in stacks, that the data allow or the errors point to
+    plants: PlantSet  # that the log allows
+    draws: System  # a stack of samples of them, which spread by `DRAW_WIDTH` and have dead times as `nominal` has
     output_sizes: np.ndarray  # of each output's response to the experiment, with any growth discounted
     slowest_rate: float  # the lowest that the log resolves
     operating_input: np.ndarray  # an equilibrium, in the user's units
@@ -93,6 +93,11 @@ class PlantModel:
     def order(self) -> int:
         """The number of states, apart from the dead times."""
         return self.delay_free.order
+
+    @property
+    def whole_order(self) -> int:
+        """With those that only a measured disturbance reaches."""
+        return self._whole.delay_free.order
 
     @cached_property
     def nominal(self) -> System:
@@ -169,8 +174,8 @@ class PlantModel:
     def sample(self, count: int, random_state: Any = 0) -> list[control.StateSpace]:
         """Plants of the model's order that fit the log too, for a Monte Carlo study of any controller.
 
-        They spread by twice the estimate's standard error, and more if the model's errors are not white. The first
-        64 are those that the verdict tries; further ones are Gaussian with their covariance, seeded by `random_state`.
+        They spread by twice the estimate's standard error, and keep to `stable=True`. The first 64 are those on which a
+        regulator keeps its limits; further ones are Gaussian with their covariance, seeded by `random_state`.
         """
         if not is_integer(count) or not 1 <= count <= MAX_SAMPLED_PLANTS:
             raise ParameterError(f"count must be a whole number from 1 to {MAX_SAMPLED_PLANTS}; got {count!r}.")
@@ -181,7 +186,8 @@ class PlantModel:
             nominal + np.tensordot(mixes, drawn - nominal, 1)
             for nominal, drawn in zip(self.nominal, self.draws, strict=True)
         ]
-        return [_statespace(System(*matrices), self.units) for matrices in zip(*stacks, strict=True)]
+        plants = System(*stacks).mirrored() if self.plants.stable else System(*stacks)
+        return [_statespace(System(*matrices), self.units) for matrices in zip(*plants, strict=True)]
 
     @numerical
     def simulate(self, data: Any) -> np.ndarray | list[np.ndarray]:

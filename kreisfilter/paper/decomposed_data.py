@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from kreisfilter.arguments import checked_generator
 from kreisfilter.data.facts import Facts
 from kreisfilter.identification.identify import Identification, identify
 from kreisfilter.numerics.linalg.regression import regress
@@ -81,10 +80,10 @@ class DecomposedData:
             tables.append(_without_nuisance(table, rows.constant, rows.states[:, 0] if tables else None))
         return self._as_matrices(np.vstack(tables))
 
-    def identify(self, facts: Facts, random_state: Any) -> Identification:
+    def identify(self, facts: Facts) -> Identification:
         """The most likely model, by a search that starts from the decomposition. Not part of the public interface."""
-        decomposition, rng = self.decomposition, checked_generator(random_state)
-        return identify(self.filtered.dataset.records, decomposition.stated, decomposition.first_model(), facts, rng)
+        decomposition = self.decomposition
+        return identify(self.filtered.dataset.records, decomposition.stated, decomposition.first_model(), facts)
 
     def _project(self, states: np.ndarray) -> np.ndarray:
         return states.reshape(len(states), -1) @ self.from_cascade

@@ -126,7 +126,7 @@ class NonMinimalRealization(Estimator[_Realized]):
         decomposed = X if isinstance(X, DecomposedData) else StabilizableDecomposer().fit_transform(filtered)
         check_signals(filtered.dataset)
         check_richness(filtered.record, decomposed.decomposition.stated)
-        state = _Realized.of(decomposed.identify(Facts(), self.random_state), decomposed)
+        state = _Realized.of(decomposed.identify(Facts()), decomposed)
         _ = state.observer  # a filter that cannot observe the plant is refused now
         self._state = state
         return self

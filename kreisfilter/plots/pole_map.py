@@ -31,8 +31,8 @@ STYLES: dict[str, dict[str, Any]] = {
 def poles(design: DataDrivenStabilizer, ax: Any = None) -> ControlPlot:
     """Plot the closed-loop poles, with their spread over the plants that fit the data.
 
-    Crosses are the loop's poles on the fitted plant. Dots are those on the other plants that the verdict tries, and
-    any red one means that the design is not trusted. The region of `decay_rate` and `min_damping` is green. When the
+    Crosses are the loop's poles on the fitted plant. Dots are those on samples of the plants that the log allows,
+    in red where they are unstable. The region of `decay_rate` and `min_damping` is green. When the
     poles span decades, both axes are logarithmic away from zero, which bends the region's straight edges.
 
     Parameters
@@ -64,9 +64,9 @@ def poles(design: DataDrivenStabilizer, ax: Any = None) -> ControlPlot:
     closed = units.per_second(loop.poles)
     opened = units.per_second(np.linalg.eigvals(model.delay_free.A))
     on_draws = units.per_second(loop.poles_on(model.draws)).ravel()
-    on_rivals = [units.per_second(loop.poles_on(plants)).ravel() for plants in model.rivals]
-    spread = on_draws[on_draws.real < 0]  # without the rivals, whose spare modes are arbitrary unless they fail
-    tried = np.hstack([on_draws, *on_rivals])
+    on_variants = [units.per_second(loop.poles_on(each.plant)).ravel() for each in model.plants.variants]
+    spread = on_draws[on_draws.real < 0]  # without the variants, whose further modes are arbitrary unless they fail
+    tried = np.hstack([on_draws, *on_variants])
     unstable = tried[tried.real >= 0]
     key = _mark(ax, {"closed loop": closed, "open loop": opened, "spread": spread, "unstable": unstable})
     near = spread[abs(spread) < STRAYS * abs(closed).max()]

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
+from kreisfilter.analysis.advice.next_experiment import NextExperiment, next_experiment
 from kreisfilter.analysis.assessment import assess
 from kreisfilter.analysis.given_controller import loop_with, lower_gain
-from kreisfilter.analysis.next_experiment import NextExperiment, next_experiment
 from kreisfilter.analysis.pid_gains import Pid
 from kreisfilter.analysis.report import Report
 from kreisfilter.arguments import Duration, checked_generator
@@ -108,7 +108,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         A cvxpy solver to use throughout. By default a Riccati equation serves where it can, and otherwise MOSEK if
         it is licensed, or Clarabel.
     random_state : int, Generator or None
-        Seeds the verdict's draws. The controller does not depend on it.
+        Has no effect, since neither the controller nor the verdict is random.
 
     Attributes
     ----------
@@ -236,12 +236,9 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         tones = [units.per_second(mode.frequency) for mode in spec.internal_modes if mode.frequency]
         facts = replace(facts, tones=tuple(tones))
         earlier = self._state.source if self.__sklearn_is_fitted__() else None
-        if earlier and not staged and earlier.serves(dataset, stages, facts, self.random_state):
+        if earlier and not staged and earlier.serves(dataset, stages, facts):
             return self._adopt(_design(params, earlier.identification.model, earlier))
-        if staged:
-            source = Source.of_staged(X, stages, facts, self.random_state)
-        else:
-            source = Source.of_dataset(dataset, stages, facts, self.random_state)
+        source = Source.of_staged(X, stages, facts) if staged else Source.of_dataset(dataset, stages, facts)
         return self._adopt(_design(params, source.identification.model, source))
 
     @numerical
@@ -546,6 +543,7 @@ def _warn_unless_trusted(report: Report, subject: str, frames: int) -> None:
 def _specify(params: dict[str, Any], units: Units, has_disturbances: bool) -> Specification:
     if params["method"] not in METHODS:
         raise ParameterError(f"method must be one of {METHODS}; got {params['method']!r}.")
+    checked_generator(params["random_state"])
     spec = specify(params, units)
     check_regulator_options(params, spec, units)
     if has_disturbances and (params["method"] == "direct" or spec.noise_bound is not None):

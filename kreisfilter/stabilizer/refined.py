@@ -10,7 +10,7 @@ import numpy as np
 from kreisfilter.analysis.assessment import assess
 from kreisfilter.analysis.certificate import check_certificate
 from kreisfilter.analysis.loop import Loop
-from kreisfilter.analysis.verdict import holds
+from kreisfilter.analysis.verdict import faults_of_the_log, holds
 from kreisfilter.design import ControlLaw, Design
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.model.plant_model import PlantModel
@@ -26,7 +26,24 @@ HEAVIER = (3, 10, 30, 100, 1000)  # times the input weight
 
 
 def refined_design(model: PlantModel, spec: Specification, stages: Stages, source: Source | None) -> Design:
-    """Only a `noise_bound` needs the log."""
+    """Only a `noise_bound` needs the log. Weights that the user has left open give way to a doubtful log."""
+    design = _design(model, spec, stages, source)
+    stated = spec.output_weight, spec.input_weight, spec.disturbance_intensity, spec.noise_intensity, spec.noise_bound
+    if design.report.trusted or any(each is not None for each in stated) or any(faults_of_the_log(model)):
+        return design
+    weights = _heavier_weights(model, spec, stages)
+    if weights is None:
+        return design
+    gentler = _design(model, _with_input_weights(spec, weights, model), stages, source)
+    note = (
+        "The log is too doubtful for the usual weights, so this gentler controller has "
+        f"input_weight={_named(weights)}. A better log would allow a bandwidth of {design.report.bandwidth:.3g} rad/s "
+        f"in place of {gentler.report.bandwidth:.3g}; next_experiment() gives its input."
+    )
+    return replace(gentler, report=replace(gentler.report, notes=(note, *gentler.report.notes)))
+
+
+def _design(model: PlantModel, spec: Specification, stages: Stages, source: Source | None) -> Design:
     units, plant, given = model.units, model.nominal, stages.filter.given_poles()
     poles = None
     if given is not None:
@@ -55,29 +72,39 @@ def refined_design(model: PlantModel, spec: Specification, stages: Stages, sourc
         )
     if result.certified_for and spec.noise_bound is not None:
         check_certificate(loop.controller, result.certified_for, spec.noise_bound)
-    gentler = str if certified else partial(_gentler, model, spec, poles, stages.filter.order)
+    gentler = str if certified else partial(_gentler, model, spec, stages)
     report = assess(loop, stages.stated_order, region=spec.region, certified=certified, gentler=gentler)
     report = replace(report, filter_poles=tuple(form.poles.tolist()), solver=result.route)
     return Design(model, law, spec.region, report)
 
 
-def _gentler(model: PlantModel, spec: Specification, poles: np.ndarray | None, order: int | None) -> str:
-    """A sentence that names the least input weight for which the loop would hold, or nothing.
+def _gentler(model: PlantModel, spec: Specification, stages: Stages) -> str:
+    """A sentence that names the least input weight for which the loop would hold, or nothing."""
+    weights = _heavier_weights(model, spec, stages)
+    return "" if weights is None else f"A gentler controller, with input_weight={_named(weights)}, would hold."
 
-    Only a stable plant can be left alone, and a region of poles asks for its gain whatever the weights are.
-    """
-    if spec.objective != "lqg" or spec.region.requested or model.growth >= 0:
-        return ""
-    inputs = model.units.inputs
+
+def _heavier_weights(model: PlantModel, spec: Specification, stages: Stages) -> list[float] | None:
+    """The least for which the loop would hold. A region of poles asks for its gain whatever the weights are."""
+    if spec.objective != "lqg" or spec.region.requested:
+        return None
+    inputs, given = model.units.inputs, stages.filter.given_poles()
+    poles = None if given is None else model.units.per_sample(given)
     present = np.ones(len(inputs.names)) if spec.input_weight is None else np.diag(spec.input_weight)
     for factor in HEAVIER:
         weights = [float(f"{weight:.2g}") for weight in inputs.user_weights(factor * present)]
-        heavier = replace(spec, input_weight=inputs.normalised_weight(np.diag(weights)))
         try:
-            controller = synthesize(model, heavier, poles, order).controller.system()
+            result = synthesize(model, _with_input_weights(spec, weights, model), poles, stages.filter.order)
         except InfeasibleError:
             break
-        if holds(Loop(model, controller)):
-            named = weights[0] if len(weights) == 1 else weights
-            return f"A gentler controller, with input_weight={named}, would hold on all of them."
-    return ""
+        if holds(Loop(model, result.controller.system())):
+            return weights
+    return None
+
+
+def _with_input_weights(spec: Specification, weights: list[float], model: PlantModel) -> Specification:
+    return replace(spec, input_weight=model.units.inputs.normalised_weight(np.diag(weights)))
+
+
+def _named(weights: list[float]) -> float | list[float]:
+    return weights[0] if len(weights) == 1 else weights

@@ -3,27 +3,36 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from kreisfilter.analysis.assessment import assess
 from kreisfilter.analysis.loop import Loop
+from kreisfilter.analysis.nearest_failure import FailureSearch
 from kreisfilter.analysis.pid_gains import Pid
+from kreisfilter.analysis.verdict import faults_of_the_log
 from kreisfilter.data.units import Units
 from kreisfilter.design import ControlLaw, Design
 from kreisfilter.errors import InfeasibleError, ParameterError
 from kreisfilter.limits import MAX_REGULATED_PATHS
 from kreisfilter.model.plant_model import PlantModel
+from kreisfilter.model.plant_set import RADIUS
 from kreisfilter.paper.filter_form import FilterForm
 from kreisfilter.stabilizer.stages import Stages
 from kreisfilter.synthesis.observer_based import observer_poles
 from kreisfilter.synthesis.regulation.aim import Aim
+from kreisfilter.synthesis.regulation.measures import NOISE_GAIN, Measures
 from kreisfilter.synthesis.regulation.pid import PidLoops
 from kreisfilter.synthesis.regulation.regulate import Tuned, full_regulator, pid_regulator
+from kreisfilter.synthesis.regulation.sweep import Sweep
 from kreisfilter.synthesis.specification import Specification
 
 ROUTE = "Sequential quadratic programming"
+GENTLER = 4.0  # the factor by which each further try lowers the noise gain
+GENTLER_TRIES = 3
+FURTHER_AWAY = 1.05  # times the last distance
 WORTH_IT = 0.02  # share of the error: a smaller gain is within the search's tolerance
 
 
@@ -65,16 +74,30 @@ def check_regulator_options(params: Mapping[str, Any], spec: Specification, unit
 def regulator_design(model: PlantModel, spec: Specification, stages: Stages) -> Design:
     """A design of PID loops keeps the full regulator as its `law`, for the comparison and for the stages' filter."""
     units, asked = model.units, Aim.of(model, spec)
-    pid = pid_regulator(model, asked) if spec.structure == "pid" else None
-    tuned: Tuned[Any] = pid or full_regulator(model, asked)
-    _check_stated_limits(spec, asked, tuned, units)
+    regulate = pid_regulator if spec.structure == "pid" else full_regulator
+    usual: Tuned[Any] = regulate(model, asked)
+    _check_stated_limits(spec, asked, usual, units)
+    gentle = partial(_gentle_enough, model, usual, regulate)
+    tuned = usual if asked.noise_gain_stated or any(faults_of_the_log(model)) else gentle()
+    pid = tuned if spec.structure == "pid" else None
     full = full_regulator(model, pid.aim) if pid else tuned
     controller = full.controller.controller
     poles = units.per_second(observer_poles(controller.model, controller.L))
     form = FilterForm.orthonormal(poles, model.delay_free.inputs, model.delay_free.outputs)
     loop = Loop.of(model, units.user_controller(tuned.controller.system()))
-    report = assess(loop, stages.stated_order, breaks=tuned.aim.breaks)
-    notes = [*_about_limits(asked, tuned, units), *([_against_full(pid, full)] if pid else [])]
+
+    def gentler() -> str:
+        """Only a stated limit can have kept a gentler regulator out."""
+        found = gentle() if asked.noise_gain_stated else usual
+        limit = found.aim.max_noise_gain(units)
+        return "" if found is usual else f"A gentler regulator, with max_noise_gain={limit:.3g}, would hold."
+
+    report = assess(loop, stages.stated_order, gentler=gentler, breaks=tuned.aim.breaks)
+    notes = [
+        *_about_limits(asked, tuned, units),
+        *_about_a_better_log(usual, tuned, units),
+        *([_against_full(pid, full)] if pid else []),
+    ]
     report = replace(
         report,
         notes=(*notes, *report.notes),
@@ -85,6 +108,40 @@ def regulator_design(model: PlantModel, spec: Specification, stages: Stages) -> 
         pid=_gains(pid.controller, units) if pid else (),
     )
     return Design(model, ControlLaw(controller, form, units, on_filter_states=False), spec.region, report, tuned)
+
+
+def _gentle_enough(
+    model: PlantModel, usual: Tuned[Any], regulate: Callable[[PlantModel, Aim], Tuned[Any]]
+) -> Tuned[Any]:
+    """The first with a lower and lower noise gain that holds on the plants that the log allows, or else the usual one.
+
+    The search ends once a gentler regulator takes the nearest failure no further away.
+    """
+    tuned, distance = usual, _failure_distance(model, usual)
+    for _ in range(GENTLER_TRIES):
+        if distance >= RADIUS:
+            break
+        sweep = Sweep(model, tuned.aim.tones, coverage=0)
+        reached = Measures(sweep, tuned.aim).gains(tuned.controller.response(sweep)[0])[NOISE_GAIN].max()
+        tuned, before = regulate(model, usual.aim.within(noise_gain=reached / GENTLER)), distance
+        distance = _failure_distance(model, tuned)
+        if distance < FURTHER_AWAY * before:
+            break
+    kept = not usual.aim.stated_limits_broken_by(tuned.aim.limits)
+    return tuned if distance >= RADIUS and kept else usual
+
+
+def _failure_distance(model: PlantModel, tuned: Tuned[Any]) -> float:
+    return FailureSearch(Loop(model, tuned.controller.system())).nearest().distance
+
+
+def _about_a_better_log(usual: Tuned[Any], tuned: Tuned[Any], units: Units) -> Iterator[str]:
+    if tuned is not usual:
+        yield (
+            f"The log is too doubtful for the usual regulator, so this gentler one has max_noise_gain="
+            f"{tuned.aim.max_noise_gain(units):.3g}. A better log would cut the error after a load to "
+            f"{usual.error / tuned.error:.0%} of this one's; next_experiment() gives its input."
+        )
 
 
 def _check_stated_limits(spec: Specification, asked: Aim, tuned: Tuned[Any], units: Units) -> None:

@@ -36,36 +36,35 @@ class Source:
     identification: Identification
     settings: str  # of the stages that made it
     facts: Facts
-    random_state: str
     staged: DecomposedData | None = None  # what a Pipeline's earlier steps made
     _sets: dict[tuple[str, bytes], ConsistentSet] = field(default_factory=dict)
     _choices: dict[tuple[int | None, int | None], FilterChoice] = field(default_factory=dict)
 
     @classmethod
-    def of_dataset(cls, dataset: Dataset, stages: Stages, facts: Facts, random_state: Any) -> Source:
+    def of_dataset(cls, dataset: Dataset, stages: Stages, facts: Facts) -> Source:
         """Filter, decompose and identify."""
         check_richness(dataset.records[0], stages.stated_order)
         filter = clone(stages.filter)
         if filter.given_poles() is None:  # its own order is for the controller's filter
             filter.order = stages.stated_order
         decomposed = stages.new_decomposer().fit_transform(filter.fit_transform(dataset))
-        found = decomposed.identify(facts, random_state)
-        return cls(dataset, decomposed.filtered.dataset, found, stages.settings(), facts, repr(random_state))
+        found = decomposed.identify(facts)
+        return cls(dataset, decomposed.filtered.dataset, found, stages.settings(), facts)
 
     @classmethod
-    def of_staged(cls, X: Any, stages: Stages, facts: Facts, random_state: Any) -> Source:
+    def of_staged(cls, X: Any, stages: Stages, facts: Facts) -> Source:
         """Go on from where a Pipeline's earlier steps have stopped."""
         filtered, decomposed = filtered_in(X), earlier_output(X)
         check_richness(filtered.record, stages.stated_order)
         found = X.identification if isinstance(X, StateEstimates) and facts == Facts() else None
         if not isinstance(decomposed, DecomposedData) or decomposed.decomposition.stated != stages.stated_order:
             decomposed, found = stages.new_decomposer().fit_transform(filtered), None
-        found = found or decomposed.identify(facts, random_state)
-        return cls(filtered.dataset, filtered.dataset, found, stages.settings(), facts, repr(random_state), decomposed)
+        found = found or decomposed.identify(facts)
+        return cls(filtered.dataset, filtered.dataset, found, stages.settings(), facts, decomposed)
 
-    def serves(self, dataset: Dataset, stages: Stages, facts: Facts, random_state: Any) -> bool:
+    def serves(self, dataset: Dataset, stages: Stages, facts: Facts) -> bool:
         """Whether `of_dataset` would only find the same again."""
-        same_settings = (self.settings, self.facts, self.random_state) == (stages.settings(), facts, repr(random_state))
+        same_settings = (self.settings, self.facts) == (stages.settings(), facts)
         return self.staged is None and same_settings and self.given.equals(dataset)
 
     def staged_for(self, stages: Stages) -> DecomposedData | None:

@@ -72,7 +72,9 @@ class FittedState:
             return self.made_from
         source = self.required_source()
         filtered = FilteredData(source.dataset, [as_logged(source.identification.predictor.record)], self.form)
-        return self.stages.new_decomposer(source.identification.part.order).fit_transform(filtered)
+        # The controller's filter has no room for states that only a measured disturbance reaches.
+        order = min(source.identification.part.order, self.form.order * self.form.outputs)
+        return self.stages.new_decomposer(order).fit_transform(filtered)
 
     @cached_property
     def realization(self) -> NonMinimalRealization:

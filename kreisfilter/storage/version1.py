@@ -6,6 +6,7 @@ here the value that it had in that release.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
@@ -20,7 +21,9 @@ from kreisfilter.data.units import Scaling, Units
 from kreisfilter.design import ControlLaw, Design
 from kreisfilter.model.diagnosis import Diagnosis
 from kreisfilter.model.plant_model import PlantModel
+from kreisfilter.model.plant_set import PlantSet, Uncertainty
 from kreisfilter.numerics.lti.region import Region
+from kreisfilter.numerics.lti.systems import System
 from kreisfilter.paper.decomposer import StabilizableDecomposer
 from kreisfilter.paper.filter import KreisselmeierFilter
 from kreisfilter.paper.filter_form import FilterForm
@@ -62,10 +65,22 @@ def read_parameters(values: Any) -> dict[str, Any]:
     return params
 
 
-def read_design(content: Any) -> Design:
+def _uncertainty(values: Any) -> Uncertainty:
+    plant, draws = read_system(values["plant"]), read_system(values["draws"])
+    return Uncertainty(set_of_draws(plant, values, stable=False), draws)
+
+
+def set_of_draws(nominal: System, values: Any, stable: bool) -> PlantSet:
+    """The file has no set of plants, but samples of it at twice the standard error, and "rivals" of higher order."""
+    others = [read_system(each) for each in expect(list, values["rivals"])]
+    return PlantSet.of_draws(nominal, read_system(values["draws"]), 2.0, others, stable)
+
+
+def read_design(content: Any, read_uncertainty: Callable[[Any], Uncertainty] = _uncertainty) -> Design:
     """From the whole file. Of the loop's figures, it has only the modulus margin; the others are worked out."""
     values = content["design"]
-    model, certified = _model(values["estimate"]), expect(bool, values["report"]["certified"])
+    model = _model(values["estimate"], read_uncertainty(values["estimate"]))
+    certified = expect(bool, values["report"]["certified"])
     law = ControlLaw(_controller(values["controller"]), _form(values["form"]), model.units, on_filter_states=certified)
     region = Region(read_float(values["region"]["decay"]), read_float(values["region"]["damping"]))
     return Design(model, law, region, _report(values["report"], Loop.of(model, law.minimal)))
@@ -77,7 +92,7 @@ def _filter_poles(values: Any) -> Any:
     return [pole if pole.imag else pole.real for pole in read_poles(values)]
 
 
-def _model(values: Any) -> PlantModel:
+def _model(values: Any, uncertainty: Uncertainty) -> PlantModel:
     """The file has no logged ranges, so one standard deviation about each mean stands in for them."""
     plant, units = read_system(values["plant"]), _units(values["units"])
     return PlantModel(
@@ -85,9 +100,8 @@ def _model(values: Any) -> PlantModel:
         delay_free=plant,
         delays=np.zeros(plant.inputs + plant.outputs),
         pade_orders=np.zeros(plant.inputs + plant.outputs, int),
-        draws=read_system(values["draws"]),
-        design_draws=read_system(values["draws"]),
-        rivals=[read_system(rival) for rival in expect(list, values["rivals"])],
+        plants=uncertainty.plants,
+        draws=uncertainty.draws,
         output_sizes=read_array(values["sizes"]),
         slowest_rate=read_float(values["slowest"]),
         operating_input=read_array(values["operating_input"]),
@@ -124,16 +138,11 @@ def _diagnosis(values: Any, spreads: np.ndarray) -> Diagnosis:
         bands=[read_floats(band) for band in expect(list, values["bands"])],
         signal_to_noise=read_floats(values["signal_to_noise"]),
         lack_of_fit=read_float(values["lack_of_fit"]),
-        excess=read_float(values["excess"]),
-        distortion=read_floats(values["distortion"]),
         feedback=read_float(values["feedback"]),
         outlier=expect(str, values["outlier"]),
-        outlier_energy=read_float(values["outlier_energy"]),
-        ringing=read_floats(values["ringing"]),
         order_known=expect(bool, values["order_known"]),
         needed_order=expect(int, values["needed_order"]),
-        unresolved=0,
-        closed_loop=False,
+        may_be_fed_back=True,
         findings=[],
         amplitudes=spreads.tolist(),
         fit=[],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,8 @@ import numpy as np
 from kreisfilter.data.ranges import Range
 from kreisfilter.data.units import Scaling
 from kreisfilter.design import Design
+from kreisfilter.model.plant_set import Uncertainty
+from kreisfilter.numerics.dead_time import with_delays
 from kreisfilter.storage import version1
 from kreisfilter.storage import version2_regulators as regulators
 from kreisfilter.storage.values import (
@@ -40,10 +43,20 @@ def read_parameters(values: Any) -> dict[str, Any]:
     return version1.read_parameters(values) | {name: values[name] for name in NEW_PARAMETERS}
 
 
-def read_design(content: Any) -> Design:
+def _uncertainty(values: Any) -> Uncertainty:
+    nominal = with_delays(read_system(values["plant"]), *_dead_times(values))
+    plants = version1.set_of_draws(nominal, values, expect(bool, values["diagnosis"]["stable"]))
+    return Uncertainty(plants, read_system(values["design_draws"]))
+
+
+def _dead_times(values: Any) -> tuple[np.ndarray, np.ndarray]:
+    return read_array(values["delays"]), read_array(values["pade_orders"]).astype(int)
+
+
+def read_design(content: Any, read_uncertainty: Callable[[Any], Uncertainty] = _uncertainty) -> Design:
     """From the whole file."""
     values = content["design"]
-    design, report, estimate = version1.read_design(content), values["report"], values["estimate"]
+    design, report, estimate = version1.read_design(content, read_uncertainty), values["report"], values["estimate"]
     lowest, highest = report["gain_margin"]
     extended = replace(
         design.report,
@@ -70,8 +83,7 @@ def read_design(content: Any) -> Design:
     saved = estimate["diagnosis"]
     diagnosis = replace(
         design.model.diagnosis,
-        unresolved=expect(int, saved["unresolved"]),
-        closed_loop=expect(bool, saved["closed_loop"]),
+        may_be_fed_back=expect(bool, saved["closed_loop"]) or design.model.diagnosis.feedthrough,
         findings=list(read_texts(saved["findings"])),
         amplitudes=read_floats(saved["amplitudes"]),
         fit=read_floats(saved["fit"]),
@@ -81,13 +93,11 @@ def read_design(content: Any) -> Design:
         rest_assumed=expect(bool, saved["rest_assumed"]),
         contradicted=list(read_texts(saved["contradicted"])),
     )
-    delays, orders = read_array(estimate["delays"]), read_array(estimate["pade_orders"]).astype(int)
-    draws = read_system(estimate["design_draws"])
+    delays, orders = _dead_times(estimate)
     model = replace(
         design.model,
         delays=delays,
         pade_orders=orders,
-        design_draws=draws,
         logged_inputs=_surely_logged(design.model.units.inputs, np.array(diagnosis.amplitudes)),
         diagnosis=diagnosis,
     )

@@ -1,4 +1,4 @@
-"""The reader of format version 3: every key of version 2, and more."""
+"""The reader of format version 3: the keys of version 2 with a set of plants for its samples, and more."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from kreisfilter.data.units import Scaling, Units
 from kreisfilter.design import Design
 from kreisfilter.model.disturbances import Disturbances
 from kreisfilter.model.plant_model import LoggedController
+from kreisfilter.model.plant_set import Doubt, PlantSet, Uncertainty, Variant
 from kreisfilter.storage import version2
 from kreisfilter.storage.values import expect, read_array, read_float, read_floats, read_system, read_texts
 
@@ -22,10 +23,12 @@ read_parameters = version2.read_parameters
 
 def read_design(content: Any) -> Design:
     """From the whole file."""
-    design, estimate = version2.read_design(content), content["design"]["estimate"]
+    design = version2.read_design(content, _uncertainty)
+    estimate, saved = content["design"]["estimate"], content["design"]["report"]
     diagnosis = replace(
         design.model.diagnosis,
         rows_averaged=expect(int, estimate["diagnosis"]["rows_averaged"]),
+        may_be_fed_back=expect(bool, estimate["diagnosis"]["closed_loop"]),
         sensor_noise=read_floats(estimate["diagnosis"]["sensor_noise"]),
     )
     model = replace(
@@ -40,12 +43,36 @@ def read_design(content: Any) -> Design:
         disturbances=estimate["disturbances"] and _disturbances(estimate["disturbances"], design.model.units),
         diagnosis=diagnosis,
     )
-    report = replace(design.report, logged_controller=logged_loop(model, design.breaks))
+    report = replace(
+        design.report,
+        logged_controller=logged_loop(model, design.breaks),
+        failure_distance=saved["failure_distance"] and read_float(saved["failure_distance"]),
+        nearest_failure=expect(str, saved["nearest_failure"]),
+    )
     return replace(design, model=model, report=report)
 
 
+def _uncertainty(estimate: Any) -> Uncertainty:
+    values = estimate["plants"]
+    plants = PlantSet(
+        centre=read_system(values["centre"]),
+        changes=read_system(values["changes"]),
+        spare=read_array(values["spare"]),
+        spare_poles=read_array(values["spare_poles"]),
+        doubts=tuple(map(Doubt, read_texts(values["doubts"]))),
+        lateness=values["lateness"] and read_array(values["lateness"]),
+        variants=tuple(
+            Variant(Doubt(each["doubt"]), read_system(each["plant"])) for each in expect(list, values["variants"])
+        ),
+        stable=expect(bool, values["stable"]),
+    )
+    return Uncertainty(plants, read_system(estimate["draws"]))
+
+
 def _logged_controller(values: Any) -> LoggedController:
-    return LoggedController(read_system(values["system"]), read_float(values["unexplained"]))
+    return LoggedController(
+        read_system(values["system"]), read_float(values["unexplained"]), expect(bool, values["reliable"])
+    )
 
 
 def _disturbances(values: Any, units: Units) -> Disturbances:

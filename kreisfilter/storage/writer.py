@@ -17,6 +17,7 @@ from kreisfilter.design import Design
 from kreisfilter.model.diagnosis import Diagnosis
 from kreisfilter.model.disturbances import Disturbances
 from kreisfilter.model.plant_model import LoggedController, PlantModel
+from kreisfilter.model.plant_set import PlantSet
 from kreisfilter.storage import version1, version2
 from kreisfilter.storage import version2_regulators as regulators
 from kreisfilter.storage.values import (
@@ -33,7 +34,7 @@ def write_parameters(params: dict[str, Any]) -> dict[str, Any]:
     values = {name: _plain(params[name]) for name in version1.PLAIN_PARAMETERS if name != "random_state"}
     for name in (*BY_SIGNAL, *version2.NEW_PARAMETERS):
         values[name] = _plain(named_values(params[name], name) or params[name])
-    # A generator's state is not worth keeping: its draws are in the file.
+    # A generator's state is not worth keeping, since nothing depends on it.
     values["random_state"] = int(params["random_state"]) if is_integer(params["random_state"]) else None
     filter, decomposer = params["filter"], params["decomposer"]
     values["filter"] = values["decomposer"] = None
@@ -93,8 +94,7 @@ def _model(model: PlantModel) -> dict[str, Any]:
         "delays": write_array(model.delays),
         "pade_orders": write_array(model.pade_orders.astype(float)),
         "draws": write_system(model.draws),
-        "design_draws": write_system(model.design_draws),
-        "rivals": [write_system(rival) for rival in model.rivals],
+        "plants": _plants(model.plants),
         "sizes": write_array(model.output_sizes),
         "slowest": model.slowest_rate,
         "operating_input": write_array(model.operating_input),
@@ -110,8 +110,25 @@ def _model(model: PlantModel) -> dict[str, Any]:
     }
 
 
+def _plants(plants: PlantSet) -> dict[str, Any]:
+    return {
+        "centre": write_system(plants.centre),
+        "changes": write_system(plants.changes),
+        "spare": write_array(plants.spare),
+        "spare_poles": write_array(plants.spare_poles),
+        "doubts": plants.doubts,
+        "lateness": None if plants.lateness is None else write_array(plants.lateness),
+        "variants": [{"doubt": doubt, "plant": write_system(plant)} for doubt, plant in plants.variants],
+        "stable": plants.stable,
+    }
+
+
 def _logged_controller(controller: LoggedController) -> dict[str, Any]:
-    return {"system": write_system(controller.system), "unexplained": controller.unexplained}
+    return {
+        "system": write_system(controller.system),
+        "unexplained": controller.unexplained,
+        "reliable": controller.reliable,
+    }
 
 
 def _disturbances(disturbances: Disturbances) -> dict[str, Any]:
@@ -156,16 +173,11 @@ def _diagnosis(diagnosis: Diagnosis) -> dict[str, Any]:
         "bands": diagnosis.bands,
         "signal_to_noise": diagnosis.signal_to_noise,
         "lack_of_fit": diagnosis.lack_of_fit,
-        "excess": diagnosis.excess,
-        "distortion": diagnosis.distortion,
         "feedback": diagnosis.feedback,
         "outlier": diagnosis.outlier,
-        "outlier_energy": diagnosis.outlier_energy,
-        "ringing": diagnosis.ringing,
         "order_known": diagnosis.order_known,
         "needed_order": diagnosis.needed_order,
-        "unresolved": diagnosis.unresolved,
-        "closed_loop": diagnosis.closed_loop,
+        "closed_loop": diagnosis.may_be_fed_back,
         "findings": diagnosis.findings,
         "amplitudes": diagnosis.amplitudes,
         "fit": diagnosis.fit,
@@ -182,6 +194,8 @@ def _report(report: Report) -> dict[str, Any]:
         "trusted": report.trusted,
         "certified": report.certified,
         "reasons": report.reasons,
+        "failure_distance": report.failure_distance,
+        "nearest_failure": report.nearest_failure,
         "notes": report.notes,
         "order": report.order,
         "delay": report.delay,

@@ -17,9 +17,9 @@ from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.linalg.matrices import geometric_mean, symmetric_power
 from kreisfilter.numerics.lti.loops import input_sensitivity, loop_poles, modulus_margin
 from kreisfilter.numerics.lti.recursion import respond
+from kreisfilter.numerics.lti.riccati import quadratic_gain
 from kreisfilter.numerics.lti.systems import System
 from kreisfilter.synthesis.controller import Controller, InternalModel
-from kreisfilter.synthesis.riccati import quadratic_gain
 from kreisfilter.synthesis.specification import InternalMode
 from kreisfilter.synthesis.weights import Weights
 
@@ -127,7 +127,7 @@ def _at_unit_rate(model: PlantModel, controller: Controller, weights: Weights, m
     sizes = np.linalg.norm(gain(model.nominal, np.append(at, elsewhere)), axis=2).max(axis=0)[:, None] + 1e-300
     nominal = gain(model.nominal, at)[0] / sizes
     U, gains, Vh = np.linalg.svd(nominal, full_matrices=False)
-    changes = gain(model.design_draws, at)[0] / sizes - nominal
+    changes = gain(model.draws, at)[0] / sizes - nominal
     doubt = np.max(abs(U[:, -1].conj() @ changes @ Vh[-1].conj()))  # of the least singular value
     if gains[-1] < np.clip(doubt, ZERO, NEAR_ZERO):
         names = [model.units.outputs.names[index] for index in outputs]

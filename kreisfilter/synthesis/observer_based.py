@@ -15,10 +15,10 @@ from kreisfilter.numerics.filter_bank.cascade import sections, spread, with_conj
 from kreisfilter.numerics.filter_bank.pole_placement import padded, place
 from kreisfilter.numerics.lti.loops import loop_poles
 from kreisfilter.numerics.lti.region import Region
+from kreisfilter.numerics.lti.riccati import quadratic_gain
 from kreisfilter.numerics.lti.systems import System
 from kreisfilter.synthesis.controller import Controller, InternalModel, Synthesis
 from kreisfilter.synthesis.internal_model import internal_model
-from kreisfilter.synthesis.riccati import quadratic_gain
 from kreisfilter.synthesis.specification import Specification
 from kreisfilter.synthesis.state_feedback import RICCATI, Gain, check_reach, feasible_gain, optimal_gain
 from kreisfilter.synthesis.weights import Weights
@@ -55,7 +55,7 @@ def synthesize(model: PlantModel, spec: Specification, poles: np.ndarray | None,
         return _with_decay_margin(model, spec, best) if plain else best
 
     def merit(result: Synthesis) -> _Merit:
-        loops = loop_poles(model.design_draws, result.controller.system())
+        loops = loop_poles(model.draws, result.controller.system())
         return _Merit(Region().share(loops), spec.region.share(loops))
 
     for by in TIGHTENINGS:
@@ -76,7 +76,7 @@ def _with_decay_margin(model: PlantModel, spec: Specification, optimum: Synthesi
     a design is taken if it fails on fewer, and costs little more on the fitted plant.
     """
     plant, weights = model.nominal, Weights.of(spec, model.output_sizes, model.nominal.inputs)
-    wider = model.spread_by(FURTHER, model.design_draws)
+    wider = model.spread_by(FURTHER, model.draws)
     best, best_share = optimum, Region().share(loop_poles(wider, optimum.controller.system()))
     for decay in DECAY_MARGINS * model.slowest_rate:
         if best_share == 1:

@@ -11,9 +11,9 @@ from kreisfilter.data.units import Scaling
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.model.consistent_set import ConsistentSet, NormBounded
 from kreisfilter.numerics.lti.region import Region
+from kreisfilter.numerics.lti.riccati import quadratic_gain
 from kreisfilter.synthesis.controller import Controller, InternalModel, Synthesis
 from kreisfilter.synthesis.lmi import lmi_gain
-from kreisfilter.synthesis.riccati import quadratic_gain
 from kreisfilter.synthesis.solvers import default_solver
 from kreisfilter.synthesis.specification import Specification
 from kreisfilter.synthesis.weights import Weights

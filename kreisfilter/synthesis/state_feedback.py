@@ -10,9 +10,9 @@ import numpy as np
 from kreisfilter.data.units import Units
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.numerics.lti.region import Region
+from kreisfilter.numerics.lti.riccati import quadratic_gain
 from kreisfilter.numerics.lti.systems import System
 from kreisfilter.synthesis.lmi import lmi_gain
-from kreisfilter.synthesis.riccati import quadratic_gain
 from kreisfilter.synthesis.solvers import default_solver
 
 RICCATI = "Riccati equation"

@@ -10,9 +10,9 @@ import scipy.linalg as sl
 from kreisfilter.numerics.linalg.lyapunov import solve_lyapunov
 from kreisfilter.numerics.linalg.matrices import symmetric_power
 from kreisfilter.numerics.lti.loops import input_sensitivity
+from kreisfilter.numerics.lti.riccati import quadratic_gain
 from kreisfilter.numerics.lti.systems import System
 from kreisfilter.synthesis.controller import InternalModel
-from kreisfilter.synthesis.riccati import quadratic_gain
 from kreisfilter.synthesis.specification import Specification
 
 

@@ -127,7 +127,7 @@ def test_a_gain_near_the_limit_is_not_trusted_on_a_noisy_log(dt):
     design = quiet_fit(DataDrivenStabilizer(3), steps_log(LAGS, 1.0, step=0.03))
     limit = design.assess(ct.tf(0.1, 1, dt)).gain_margin[1] * 0.1
     assert design.assess(ct.tf(0.5 * limit, 1, dt)).trusted
-    assert "too uncertain" in design.assess(ct.tf(0.99 * limit, 1, dt)).reasons[0]
+    assert "allows a plant on which the loop fails" in design.assess(ct.tf(0.99 * limit, 1, dt)).reasons[0]
 
 
 def test_an_ideal_derivative_and_a_plain_number_are_taken(designs):

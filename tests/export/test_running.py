@@ -10,7 +10,7 @@ import pytest
 
 from kreisfilter import DataDrivenStabilizer, KreisfilterError, UntrustedDesignWarning, load
 from tests.export.rigs import AMBIENT, OVENS, ovens_at_rest, ovens_design, run_ovens
-from tests.support import HEATER, UNSTABLE_SISO, delayed_response, quiet_fit, random_steps, steps_log
+from tests.support import HEATER, PAPER, UNSTABLE_SISO, delayed_response, quiet_fit, random_steps, steps_log
 
 KINDS = {
     "regulator": {"objective": "regulate"},
@@ -242,7 +242,9 @@ def test_refusals(ovens, arguments, words):
 
 
 def test_a_design_that_is_not_trusted_says_so_again():
-    design = quiet_fit(DataDrivenStabilizer(), steps_log(UNSTABLE_SISO, noise=1e-3, samples=300))
+    design = quiet_fit(
+        DataDrivenStabilizer(3, input_weight=1, output_weight=1), steps_log(PAPER, noise=0.01, samples=120, step=0.004)
+    )
     with pytest.warns(UntrustedDesignWarning, match="not trusted") as caught:
         assert not design.deploy(0.003).report.trusted
     assert caught[0].filename == __file__

@@ -17,7 +17,7 @@ from kreisfilter import (
     run_experiment,
 )
 from kreisfilter.cli import main
-from tests.support import HEATER, LAG, REACTOR, delayed_response, quiet_fit, random_steps, steps_log
+from tests.support import HEATER, LAG, PAPER, REACTOR, delayed_response, quiet_fit, random_steps, steps_log
 
 OF_A_DESIGN = [plots.sensitivity, plots.singular_values, plots.prediction, plots.poles, plots.response, plots.summary]
 
@@ -134,7 +134,9 @@ def test_the_requested_region_is_shaded(reactor):
 
 
 def test_a_doubtful_design_shows_its_unstable_poles_and_its_reasons():
-    design = quiet_fit(DataDrivenStabilizer(4), steps_log(REACTOR, noise=0.1, samples=300))
+    design = quiet_fit(
+        DataDrivenStabilizer(3, input_weight=1, output_weight=1), steps_log(PAPER, noise=0.01, samples=120, step=0.004)
+    )
     assert points(plots.poles(design), "unstable").real.min() >= 0
     assert banner(plot := plots.summary(design)).startswith("Not trusted")
     assert design.report_.reasons[0] in banner(plot)

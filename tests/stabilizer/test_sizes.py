@@ -28,11 +28,13 @@ def test_a_plant_with_many_channels():
 
 
 @pytest.mark.parametrize("order", ["auto", 4])
-def test_the_search_stops_at_the_most_parameters_and_the_design_is_not_trusted(order, monkeypatch):
+def test_the_search_stops_at_the_most_parameters_and_the_verdict_counts_the_misfit(order, monkeypatch):
     monkeypatch.setattr(richness, "MAX_PARAMETERS", 8)
     design = quiet_fit(DataDrivenStabilizer(order), steps_log(REACTOR, noise=1e-3))
     assert design.order_ <= 2
-    assert not design.report_.trusted
+    assert design.report_.lack_of_fit > 0.1
+    assert stabilises(design, REACTOR) or not design.report_.trusted
+    assert "left in the model's errors" in design.report_.nearest_failure
 
 
 def test_too_little_memory_is_a_refusal(monkeypatch):

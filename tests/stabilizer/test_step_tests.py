@@ -30,10 +30,20 @@ def test_one_step_from_rest(rows, delay):
     assert stabilises_with_delay(design.to_statespace(), HEATER, delay)
 
 
-def test_rest_that_is_not_stated_is_assumed_but_not_relied_on():
-    with pytest.warns(UntrustedDesignWarning, match=r"fit them\. If the plant had settled .* pass at_rest=True"):
-        design = DataDrivenStabilizer(integral_action=True).fit(*step_test(1), dt=1)
+def test_a_step_from_visible_rest_needs_no_stated_facts():
+    design = DataDrivenStabilizer(objective="regulate").fit(*step_test(5), dt=1)
     assert gain(design) == pytest.approx(2, rel=0.02)
+    assert design.report_.trusted
+    assert stabilises(design, HEATER)
+
+
+def test_rest_that_is_neither_stated_nor_visible_is_assumed_but_not_relied_on():
+    u = 10.0 * (np.arange(400) > 0)[:, None]
+    y = delayed_response(ct.ss(ct.tf(2, [100, 1])), u, noise=0.12)
+    with pytest.warns(UntrustedDesignWarning, match=r"still moving when the log began.* pass at_rest=True"):
+        design = DataDrivenStabilizer(integral_action=True).fit(u, y, dt=1)
+    assert gain(design) == pytest.approx(2, rel=0.02)
+    assert DataDrivenStabilizer(integral_action=True, at_rest=True).fit(u, y, dt=1).report_.trusted
 
 
 def test_a_step_before_the_first_row_needs_the_earlier_level(tmp_path):

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import control as ct
+import numpy as np
 import pytest
 
 from kreisfilter import load
@@ -13,6 +14,8 @@ from tests.support import REACTOR, assert_same_response, stabilises
 FOLDER = Path(__file__).with_name("version2")
 LATE_OVEN = ct.ss(ct.tf(0.6, [3000, 170, 1]) * ct.tf(*ct.pade(20, 4)))
 PLANTS = {"refined": REACTOR, "direct": REACTOR, "regulator": LATE_OVEN, "pid": LATE_OVEN}
+# The samples become the set of plants, and the rest served only rules that the set has replaced.
+MIGRATED = {"draws", "design_draws", "rivals", "excess", "distortion", "outlier_energy", "ringing", "unresolved"}
 
 
 @pytest.mark.parametrize("name", PLANTS)
@@ -27,7 +30,7 @@ def test_the_controller_is_the_saved_one(name):
 
 def holds_all_of(newer, older):
     if isinstance(older, dict):
-        return all(holds_all_of(newer[key], older[key]) for key in older)
+        return all(holds_all_of(newer[key], older[key]) for key in older.keys() - MIGRATED)
     return newer == older
 
 
@@ -36,6 +39,20 @@ def test_saving_it_again_loses_nothing(name):
     load(FOLDER / f"{name}.json").save("again.json")
     before, after = (json.loads(path.read_text("utf-8")) for path in (FOLDER / f"{name}.json", Path("again.json")))
     assert all(holds_all_of(after[key], before[key]) for key in ("parameters", "design"))
+    assert after["design"]["estimate"]["draws"] == before["design"]["estimate"]["design_draws"]
+    assert [each["plant"] for each in after["design"]["estimate"]["plants"]["variants"]] == before["design"][
+        "estimate"
+    ]["rivals"]
+
+
+@pytest.mark.parametrize("name", PLANTS)
+def test_it_keeps_its_report_and_can_be_assessed(name):
+    design = load(FOLDER / f"{name}.json")
+    K, report = design.to_statespace(), design.report_
+    assert (report.trusted, report.failure_distance) == (True, None)
+    assert design.assess(K).trusted
+    lowest, highest = report.gain_margin
+    assert not design.assess((0.9999 * highest if highest < np.inf else 1.0001 * lowest) * K).trusted
 
 
 @pytest.mark.parametrize("name", ["refined", "regulator", "pid"])

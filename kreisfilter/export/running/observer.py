@@ -13,8 +13,8 @@ import numpy as np
 import scipy.linalg as sl
 
 from kreisfilter.numerics.lti.holds import zero_order_hold
+from kreisfilter.numerics.lti.riccati import quadratic_gain
 from kreisfilter.numerics.lti.systems import System
-from kreisfilter.synthesis.riccati import quadratic_gain
 from kreisfilter.synthesis.sampled_data import observer_gain_under_hold
 from kreisfilter.synthesis.set_points.task import Task
 

@@ -18,7 +18,7 @@ from kreisfilter.data.record import Record, Tone
 from kreisfilter.identification.constants import DRIFT_CYCLES
 from kreisfilter.identification.corrections.corrected_log import corrected, settled
 from kreisfilter.identification.diagnostics.error_regression import whitened_errors
-from kreisfilter.identification.diagnostics.fault_tests import LINE_MARGIN, SPECTRUM_SAMPLES
+from kreisfilter.identification.diagnostics.fault_tests import SPECTRUM_SAMPLES
 from kreisfilter.identification.diagnostics.logged_controller import logged_set_points
 from kreisfilter.identification.prediction_error.delayed_log import as_logged
 from kreisfilter.identification.prediction_error.modes import Modes
@@ -33,6 +33,7 @@ APART = 1.5  # the least distance between two tones
 NEIGHBOURS = 24  # on either side of a line, whose median power it must stand out of
 SUSTAINED = 20.0  # in units of 1/N: a mode that decays or grows faster is no tone
 PLAIN_LAG = 0.9  # the pole of a model to start from, if the tone was its only mode
+LINE_MARGIN = 10.0  # a periodogram of white noise passes ln(its length) by this once in 20 000 logs
 LINE_EVIDENCE = 40.0  # a tone that the model had no states for must lower the cost by this,
 LINE_SHARE = 0.01  # and by this for each sample
 

@@ -10,23 +10,22 @@ import scipy.fft
 from kreisfilter.data.facts import Facts
 from kreisfilter.data.record import Record
 from kreisfilter.data.screening.screen import set_aside
-from kreisfilter.identification.constants import DRIFT_CYCLES, DRIFT_GROWTH, TINY, UNDAMPED_DECAY
+from kreisfilter.identification.constants import DRIFT_CYCLES, LONG_LOG, MOSTLY_EXPLAINED, TINY, UNDAMPED_DECAY
 from kreisfilter.identification.diagnostics.error_regression import whitened_errors
 from kreisfilter.identification.diagnostics.fault_tests import (
     SPECTRUM_SAMPLES,
-    Outliers,
-    input_tests,
-    outliers,
-    spectral_line,
+    Outlier,
+    share_from_noise,
+    worst_outlier,
 )
 from kreisfilter.identification.diagnostics.feedback import (
     NOISE_DRIVEN,
     outside_inputs,
 )
 from kreisfilter.identification.diagnostics.residual_tests import ResidualTests
-from kreisfilter.identification.diagnostics.slow_motions import slow_motion_is_in_doubt
 from kreisfilter.identification.diagnostics.validation import free_run_fit
 from kreisfilter.identification.prediction_error.delayed_log import as_logged
+from kreisfilter.identification.prediction_error.modes import pole_rates
 from kreisfilter.identification.prediction_error.plant_part import PlantPart
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.model.diagnosis import CLEAR_SIGNAL, Diagnosis
@@ -40,19 +39,15 @@ ZERO_SPREAD = 1e-12  # keeps the errors of a constant output from being divided 
 
 
 def diagnose(
-    part: PlantPart, tests: ResidualTests, needed_order: int, stated_order: int | None, facts: Facts, recovered: bool
+    part: PlantPart, tests: ResidualTests, needed_order: int, stated_order: int | None, facts: Facts
 ) -> Diagnosis:
-    """Examine the errors of the chosen model. `stated_order` is the one that the user gave.
-
-    `recovered` says whether a controller has been found that explains the inputs.
-    """
+    """Examine the errors of the chosen model. `stated_order` is the one that the user gave."""
     model = part.model
     record = model.record
     logged, units = as_logged(record), record.units
     errors = whitened_errors(model)
-    of_inputs = input_tests(record, errors)
-    found_outliers = outliers(errors)
-    possible, noise_driven = record.feedback.possible, of_inputs.feedback > NOISE_DRIVEN
+    from_noise, outlier = share_from_noise(record, errors), worst_outlier(errors)
+    possible, noise_driven = record.feedback.possible, from_noise > NOISE_DRIVEN
     # In open loop the errors would still explain a little of a slow input, by chance.
     outside = outside_inputs(record, errors) if possible or noise_driven else [run.u for run in record.runs]
     commanded = slice(record.commanded)
@@ -60,9 +55,6 @@ def diagnose(
 
     # Slow excitation leaves an input's changes to the feedback too, but it moves the outputs well beyond their noise.
     idle = energies.min() < CLEAR_SIGNAL**2 * record.samples and _rms_errors(model).max() * IDLE_SWING > 1
-    nonlinear_energies = [test.excess for test in of_inputs.nonlinearity]
-    structure_energy = tests.dynamics.excess + sum(nonlinear_energies)
-    outlier_energy = found_outliers.energy if found_outliers else 0.0
     fit, rms_errors = free_run_fit(part), _rms_errors(model)
     white_errors = white_rms([record.sensors @ each for each in model.residuals])
     return Diagnosis(
@@ -80,21 +72,14 @@ def diagnose(
         amplitudes=(record.history.inputs.span[commanded] / 2).tolist(),
         signal_to_noise=np.sqrt(energies / record.samples).tolist(),
         lack_of_fit=tests.dynamics.excess / (record.samples * record.outputs),
-        excess=structure_energy + outlier_energy + _energy_below_floor(model, errors),
-        distortion=np.sqrt(
-            np.array(nonlinear_energies[commanded]) / (energies + 1)
-        ).tolist(),  # an input may do nothing
-        feedback=max(of_inputs.feedback, record.feedback.share * idle),
-        outlier=_place_of_worst(model, found_outliers) if found_outliers else "",
-        outlier_energy=outlier_energy,
-        ringing=units.per_second(_ringing(part, errors, stated_order)).tolist(),
+        feedback=max(from_noise, record.feedback.share * idle),
+        outlier=_place_of_worst(model, outlier) if outlier else "",
         order_known=part.order == stated_order,
-        unresolved=max((stated_order or 0) - part.order, 0),
         needed_order=needed_order,
-        closed_loop=possible and (record.feedback.shown or recovered or noise_driven),
-        findings=[*record.history.findings, *_spike_findings(logged), *_tone_findings(logged)],
+        may_be_fed_back=record.feedback.possible or noise_driven,
+        findings=[*record.history.findings, *_spike_findings(logged), *_tone_findings(logged), *_swing_findings(part)],
         fit=fit.tolist(),
-        slow_noise=slow_motion_is_in_doubt(part, fit, stated_order, distorted=any(nonlinear_energies)),
+        slow_noise=_drift_may_be_a_mode(part, fit) and part.order != stated_order,
         drifts=model.drifts,
         stable=record.stable,
         rest_assumed=record.at_rest and not facts.at_rest,
@@ -126,6 +111,20 @@ def _tone_findings(record: Record) -> Iterator[str]:
         )
 
 
+def _swing_findings(part: PlantPart) -> Iterator[str]:
+    """The undamped modes of the noise model, which are periodic disturbances whose size or phase wanders."""
+    record = part.model.record
+    for rate in np.log(part.noise_poles + complex(TINY)):
+        if (
+            2 * np.pi * DRIFT_CYCLES / record.longest < rate.imag < np.pi
+            and rate.real * record.longest > -UNDAMPED_DECAY
+        ):
+            yield (
+                f"The outputs swing at {record.units.per_second(rate.imag):.3g} rad/s, which the inputs do not "
+                "explain. It counts as a periodic disturbance, and is no part of the model."
+            )
+
+
 def _rms_errors(model: Predictor) -> np.ndarray:
     """Of each sensor."""
     energy = sum(((model.record.sensors @ errors) ** 2).sum(axis=1) for errors in model.residuals)
@@ -139,13 +138,6 @@ def white_rms(signals: list[np.ndarray]) -> np.ndarray:
     """
     bends = np.hstack([np.diff(each, 2) for each in signals])
     return np.sqrt((bends**2).mean(axis=1) / 6)
-
-
-def _energy_below_floor(model: Predictor, above_floor: list[np.ndarray]) -> float:
-    """The errors' energy below the noise floor. Those errors are systematic, so all of it may have biased the model."""
-    whiten = np.linalg.inv(model.noise)
-    pairs = zip(model.residuals, above_floor, strict=True)
-    return float(sum(((whiten @ errors - above) ** 2).sum() for errors, above in pairs))
 
 
 def input_energies(model: Predictor, inputs: list[np.ndarray]) -> np.ndarray:
@@ -184,24 +176,20 @@ def _is_high_pass(model: Predictor) -> bool:
     return bool(np.linalg.norm(model.record.sensors @ gains, axis=2).max() > 1)  # the signals are normalised
 
 
-def _ringing(part: PlantPart, errors: list[np.ndarray], stated_order: int | None) -> np.ndarray:
-    """The frequencies of sustained motions, which may be modes of the plant that the inputs do not reach."""
-    longest = part.model.record.longest
-    growth, frequencies = np.log(abs(part.noise_poles) + TINY) * longest, np.angle(part.noise_poles)
-    # With a noise model, a random walk is as likely to be fitted as growing.
-    settles = (growth < DRIFT_GROWTH) | part.model.coloured
-    drifting = part.shows_steady_gain & settles & (frequencies * longest < 2 * np.pi * DRIFT_CYCLES)
-    frequencies = frequencies[(growth > -UNDAMPED_DECAY) & ~drifting & (frequencies < np.pi)]
-    if part.model.drifts and not part.shows_steady_gain:
-        frequencies = np.append(frequencies, 0.0)
-    if stated_order is not None and part.order < stated_order:  # a line in the errors may be the missing mode
-        line = spectral_line(errors)
-        if line is not None:
-            frequencies = np.append(frequencies, line)
-    return frequencies
+def _drift_may_be_a_mode(part: PlantPart, fit: np.ndarray) -> bool:
+    """Whether the model has a drift, or a slow swing, in a log that is not long even for the plant's fastest mode.
+
+    The modes of a plant are seldom so far apart that one settles many times over while another only drifts. In a
+    shorter log a whole group of modes, unstable ones too, can pass for a drift, above all if that dominates an output.
+    """
+    samples = part.model.record.longest
+    if not (part.model.drifts or (abs(part.noise_poles - 1) * samples < 2 * np.pi * DRIFT_CYCLES).any()):
+        return False
+    dominates = ((1 - fit / 100) ** 2).max() > MOSTLY_EXPLAINED
+    return bool(pole_rates(part.sampled_plant().A).max() * samples < LONG_LOG * (2 if dominates else 1))
 
 
-def _place_of_worst(model: Predictor, found: Outliers) -> str:
+def _place_of_worst(model: Predictor, found: Outlier) -> str:
     record = model.record
     run = record.runs[found.run]
     errors = record.sensors @ model.residuals[found.run]

@@ -14,9 +14,9 @@ from dataclasses import replace
 import numpy as np
 
 from kreisfilter.data.record import Record
-from kreisfilter.identification.constants import TEST_FASTEST
+from kreisfilter.identification.constants import MOSTLY_FED_BACK, TEST_FASTEST
 from kreisfilter.identification.diagnostics.error_regression import whitened_errors
-from kreisfilter.identification.diagnostics.fault_tests import input_tests
+from kreisfilter.identification.diagnostics.fault_tests import share_from_noise
 from kreisfilter.identification.prediction_error.modes import Modes
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.prediction_error.variable_projection import fit_if_stable
@@ -25,7 +25,6 @@ from kreisfilter.numerics.filter_bank.filter_pass import Signals, filter_pass
 from kreisfilter.numerics.linalg.regression import regress
 from kreisfilter.numerics.lti.recursion import respond_each
 
-MOSTLY_FED_BACK = 0.5  # if the outputs explain this share of an input, a model that used it could halve its errors
 NOISE_DRIVEN = 0.1  # the most of an input's power that the errors explain by chance, even in a short log
 RESOLVED_RATE = 0.5  # a faster mode is over within a sample or two, and so can mimic a feedthrough
 # Feedback puts the present noise into the present input, which mimics a linear hold or a feedthrough. So under
@@ -40,7 +39,7 @@ OUTSIDE_SAMPLES_PER_COEFFICIENT = 100  # so that chance explains only a hundredt
 
 def carries_the_noise(model: Predictor) -> bool:
     """Whether the errors of a model that predicts from the past alone explain more of an input than chance does."""
-    return input_tests(model.record, whitened_errors(model)).feedback > NOISE_DRIVEN
+    return share_from_noise(model.record, whitened_errors(model)) > NOISE_DRIVEN
 
 
 def as_if_held(linear: Record) -> Record:

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kreisfilter.data.record import Record, Run
-from kreisfilter.identification.constants import SAME_LEVEL
+from kreisfilter.identification.constants import MOSTLY_FED_BACK, SAME_LEVEL
 from kreisfilter.model.plant_model import LoggedController
 from kreisfilter.numerics.linalg.regression import outlier_weights
 from kreisfilter.numerics.lti.holds import zero_order_hold
@@ -25,9 +25,10 @@ from kreisfilter.numerics.lti.loops import loop_poles
 from kreisfilter.numerics.lti.systems import System
 
 LAGS = (1, 2, 4)  # a filtered PID needs 1
-MOST_ROWS = 3000
+MOST_ROWS = 2000
 ROWS_PER_COEFFICIENT = 5  # at least
 UNEXPLAINED = 0.5  # the most error that a controller may leave, as a share of the input's typical change
+RELIABLE = 0.02  # with less than this, or with little outside excitation to disturb it, the estimate can be relied on
 EXACT = 1e-6  # with less than this, no further lag is tried
 LAG_PRICE = 1.1  # the factor by which each further lag must lower that error
 INTEGRAL_ROWS = 8  # over which the equation is differenced; over a single row, rounding would hide the integral
@@ -60,7 +61,11 @@ def logged_controllers(record: Record) -> list[LoggedController]:
         equations = [_equation(runs, channel, has_set_points) for channel in range(record.commanded)]
         unexplained = max(equation.unexplained for equation in equations)
         if unexplained < UNEXPLAINED:
-            controller = LoggedController(_realized(equations, len(record.sensors), lags), unexplained)
+            controller = LoggedController(
+                _realized(equations, len(record.sensors), lags),
+                unexplained,
+                unexplained < RELIABLE or record.feedback.share > MOSTLY_FED_BACK,
+            )
             found.append((unexplained * LAG_PRICE**lags, controller))
         if unexplained < EXACT:
             break

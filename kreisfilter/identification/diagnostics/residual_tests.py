@@ -11,12 +11,10 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.special import chdtri
 
 from kreisfilter.data.record import Run
 from kreisfilter.identification.constants import NEARLY_EXACT, TINY
 from kreisfilter.identification.diagnostics.error_regression import (
-    FALSE_ALARM,
     ChiSquareTest,
     energy_left,
     poles_for_tests,
@@ -32,15 +30,6 @@ WHITE_ABOVE = 150  # in units of 1/N: the fit absorbs slower noise, so the error
 RESTORED_SAMPLES = 4096  # a longer run loses too small a share of its noise to its initial state to matter
 GUESS_MEMORY = 30  # samples, within which a predictor has mostly recovered from a wrong value
 VARIANCE_BLOCKS = 16  # parts of the log, between which the errors' variance is compared
-MODEL_ERROR_RIDGE = 1e-6  # of the filtered inputs' largest singular value, for directions that they do not excite
-
-
-@dataclass(frozen=True)
-class ModelError:
-    """A model of the whitened errors as filtered inputs (Ljung, Model validation and model error modeling, 1999)."""
-
-    poles: np.ndarray  # of the filter
-    coefficients: np.ndarray  # (output, input, state), shrunk to zero where the data say little
 
 
 @dataclass(frozen=True)
@@ -49,8 +38,6 @@ class ResidualTests:
 
     dynamics: ChiSquareTest  # the errors regressed on past inputs
     colour: ChiSquareTest  # and on their own past, beyond that
-    power_ratio: float  # of the errors in their worst band, to the most that white noise has there; at least 1
-    model_error: ModelError
     homoscedastic: bool  # the errors are of one size throughout, with no more large ones than Gaussian noise has
 
     @property
@@ -103,21 +90,10 @@ def residual_tests(model: Predictor) -> ResidualTests:
     return ResidualTests(
         dynamics=ChiSquareTest(float((errors**2).sum()) - after_inputs, freedom=p * m * len(poles)),
         colour=ChiSquareTest(after_inputs - after_both, freedom=p * p * fast_states),
-        power_ratio=_power_ratio(past_errors, poles, record.samples),
-        model_error=ModelError(poles, _shrunk_coefficients(past_u, errors)),
         homoscedastic=_is_homoscedastic(
             np.hstack(whitened)[:, ~np.hstack([_after_guesses(run) for run in record.runs])]
         ),
     )
-
-
-def _power_ratio(past_errors: np.ndarray, poles: np.ndarray, samples: int) -> float:
-    """The largest power of the filtered errors, over the most that white errors would give that state by chance."""
-    power = (past_errors**2).sum(axis=0) / samples  # (output, state); 1 for white errors
-    # A state's mean square is about chi-square, with a degree of freedom for each time constant in the log.
-    freedom = np.maximum(-poles.real * samples / (1 + abs(poles) ** 2 / 4), 1)
-    over_chance = power * freedom / chdtri(freedom, FALSE_ALARM / power.size)
-    return float(max(over_chance.max(), 1))
 
 
 def _after_guesses(run: Run) -> np.ndarray:
@@ -140,15 +116,3 @@ def _is_homoscedastic(errors: np.ndarray) -> bool:
     changes = sum((block.sum(axis=1) ** 2).sum() / (2 * block.shape[1]) for block in blocks)
     tails = samples * (np.maximum((squares**2).mean(axis=1) - 3, 0) ** 2).sum() / 24
     return not ChiSquareTest(float(changes + tails), freedom=p * len(blocks)).significant
-
-
-def _shrunk_coefficients(past_u: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """The regression of the errors on past inputs, less what chance explains along each singular direction."""
-    rows, m, states = past_u.shape
-    p = errors.shape[1]
-    U, sizes, Vt = np.linalg.svd(past_u.reshape(rows, -1), full_matrices=False)
-    components = U.T @ errors  # (direction, output)
-    energies = (components**2).sum(axis=1, keepdims=True)
-    shrunk = components * np.maximum(1 - chdtri(p, FALSE_ALARM) / (energies + TINY), 0)
-    coefficients = Vt.T @ (shrunk / (sizes[:, None] + MODEL_ERROR_RIDGE * sizes[0]))
-    return coefficients.T.reshape(p, m, states)

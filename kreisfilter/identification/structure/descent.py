@@ -30,8 +30,8 @@ CATCH_UP_SHARE = 0.92  # its gap in the criterion must shrink to this share
 CATCH_UP_STATES = 4  # with more extra states than these, it only mimics the disturbance
 CLOSED_GAP_SHARE = 0.05  # if a wide gap closes to this share, the noise model was mimicking the plant's modes
 
-# Models that were not chosen, but that the verdict must allow for
-RIVAL_PRICE = 0.7  # a larger model counts if it would win with this share of the usual penalty per parameter
+# Models that were not chosen, but that belong to the set of plants
+LARGER_PRICE = 0.7  # a larger model counts if it would win with this share of the usual penalty per parameter
 CLEAR_GROWTH = 10  # in units of 1/N: a model that grows this much faster than the chosen one needs less evidence,
 GROWTH_PRICE = 2.0  # which is Akaike's penalty per parameter
 
@@ -100,12 +100,12 @@ class Descent:
         larger = [model for model in alike if model.modal_order > chosen.modal_order]
         growing = [model for model in alike if growth(model) > max(growth(chosen), 0) + CLEAR_GROWTH]
         white = [model for model in self._white_growing if _same_rows(model, chosen) and _adds_growth(model, chosen)]
-        rivals, rival_price = [], RIVAL_PRICE * self.criterion.price
-        for models, price in (larger, rival_price), (white, rival_price), (growing, GROWTH_PRICE):
+        found, reduced = [], LARGER_PRICE * self.criterion.price
+        for models, price in (larger, reduced), (white, reduced), (growing, GROWTH_PRICE):
             best = max(models, key=partial(evidence, price=price), default=None)
             if best is not None and evidence(best, price) > 0:
-                rivals.append(best)
-        return rivals
+                found.append(best)
+        return found
 
     def _first_improvement(self, model: Predictor, allow_colour: bool) -> Predictor | None:
         criterion = self.criterion_for(model)

@@ -1,60 +1,159 @@
-"""All the plants that a design and its verdict must allow for, besides the estimate."""
+"""Put together the set of plants that a log allows, and the samples of it that a design looks at."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from kreisfilter.data.input_curve import InputCurve
 from kreisfilter.identification.missing_data.missing_readings import lost_information
+from kreisfilter.identification.prediction_error.delayed_log import as_logged, by_sensor
+from kreisfilter.identification.prediction_error.jacobian import jacobian
+from kreisfilter.identification.prediction_error.local_coordinates import LocalCoordinates
+from kreisfilter.identification.prediction_error.modes import Modes, pole_rates
+from kreisfilter.identification.prediction_error.plant_part import PlantPart, plant_part
+from kreisfilter.identification.prediction_error.predictor import Predictor
+from kreisfilter.identification.prediction_error.refinement import refine
+from kreisfilter.identification.prediction_error.stated_facts import grows
+from kreisfilter.identification.prediction_error.variable_projection import fit_if_stable
 from kreisfilter.identification.search import Selected
-from kreisfilter.identification.uncertainty.covariance import draw_plants, draw_width
-from kreisfilter.identification.uncertainty.rivals import rival_plants
+from kreisfilter.identification.uncertainty.draws import DRAWS, draw_plants
+from kreisfilter.identification.uncertainty.ellipsoid import Axes, axes_of
+from kreisfilter.identification.uncertainty.linearisation import linearise, spare_channels, spare_rates
 from kreisfilter.model.diagnosis import Diagnosis
-from kreisfilter.numerics.dead_time import with_delays
+from kreisfilter.model.plant_set import SETTLES, Doubt, PlantSet, Uncertainty, Variant
+from kreisfilter.numerics.dead_time import pade_orders, with_delays
 from kreisfilter.numerics.lti.systems import System
 
-DESIGN_SEED = 2**40  # of the draws that a design may look at; no user's seed is likely to repeat them
+FAST = 1 / 3  # of the model's fastest rate: a spare lag above this is a fast one
+FAST_IN_THE_LOG = 10.0  # and in units of 1/N
+NOISE_DECAY = 2.0  # in units of 1/N: the least decay of a mode of the noise, as far as an input reaches it
+STILL_ROWS = 5  # for which the outputs must stay within the next bound at the start, for the log to show them at rest
+STILL_BAND = 4.0  # times the errors' rms
 
 
-class PlantSet(NamedTuple):
-    """See the fields of the same names in `PlantModel`."""
+def uncertainty_of(selected: Selected, curved: Predictor, orders: np.ndarray, diagnosis: Diagnosis) -> Uncertainty:
+    """`curved` is the model with any curves of its inputs, and `orders` are those of its Padé approximations."""
+    part, model, record = selected.part, selected.part.model, selected.part.model.record
+    coordinates, rates, curves = jacobian(model).coordinates, spare_rates(record.longest), curved.record.curves
+    fast_rate = max(FAST * pole_rates(part.sampled_plant().A).max(), FAST_IN_THE_LOG / record.longest)
+    fast = (rates > fast_rate).repeat(len(spare_channels(record.commanded, record.outputs)))
+    linearised, inflation = linearise(model, coordinates.directions, np.exp(-rates)), lost_information(record)
+    axes = axes_of(linearised, fast, inflation)
 
-    draws: System
-    design_draws: System
-    rivals: list[System]
+    own = slice(linearised.nuisance, linearised.nuisance + len(coordinates.directions.matrix))
+    information = linearised.whole[own, linearised.nuisance : -1] / np.sqrt(inflation)
+    further = axes.parameters[np.isin(axes.doubts, [Doubt.MISFIT, Doubt.CHANGE])]
+    plants, delays = part.commanded(*draw_plants(part, coordinates, information, further))
+    stable = diagnosis.stable or _plainly_settles(part)
+    draws = with_delays(_over_the_curves(plants.mirrored() if stable else plants, curves), delays, orders)
 
-
-def plant_set(
-    selected: Selected,
-    orders: np.ndarray,
-    diagnosis: Diagnosis,
-    curves: Mapping[int, InputCurve],
-    rng: np.random.Generator,
-) -> PlantSet:
-    """Monte Carlo samples from the estimate's covariance, and plants of higher order that the log does not rule out.
-
-    `orders` are those of the estimate's own Padé approximations.
-    """
-    part, record = selected.part, selected.part.model.record
-    width = draw_width(selected.tests.power_ratio, diagnosis.excess) * np.sqrt(lost_information(record))
-    design_rng = np.random.default_rng(DESIGN_SEED)
-    if diagnosis.rest_assumed:  # the estimate and the design rely on that assumption, but the verdict must not
-        unsure = replace(part, model=replace(part.model, record=replace(record, at_rest=False)))
-        (draws,), (design_draws,) = draw_plants(unsure, width, rng), draw_plants(part, width, design_rng)
-    else:
-        draws, design_draws = draw_plants(part, width, rng, design_rng)
+    if diagnosis.rest_assumed and not _shows_rest(model):
+        moving = replace(model, record=replace(record, at_rest=False))
+        unsure = axes_of(linearise(moving, coordinates.directions, np.exp(-rates)), fast, inflation).parameters
+        axes = Axes(np.vstack([axes.parameters, unsure]), axes.doubts + (Doubt.START,) * len(unsure))
     nominal = with_delays(*part.commanded(part.plant(), part.delays), orders)
-    at_the_ends = [
-        nominal.rescaled(1.0, np.where(np.arange(nominal.inputs) == channel, gain, 1), np.ones(nominal.outputs))
-        for channel, curve in curves.items()
-        for gain in curve.gains
-    ]
-    return PlantSet(
-        draws=with_delays(*part.commanded(*draws), orders),
-        design_draws=with_delays(*part.commanded(*design_draws), orders),
-        rivals=rival_plants(selected, width, diagnosis, rng) + at_the_ends,
+    variants = (
+        *_with_the_curves(nominal, curved),
+        *_with_drifts_as_modes(curved, diagnosis),
+        *_of_other_structures(selected, stable),
     )
+    found = _plant_set(part, coordinates, axes, np.exp(-rates), variants, stable)
+    return Uncertainty(found.without(Doubt.SLOW_MODE) if diagnosis.order_known else found, draws)
+
+
+def _plant_set(
+    part: PlantPart,
+    coordinates: LocalCoordinates,
+    axes: Axes,
+    poles: np.ndarray,
+    variants: tuple[Variant, ...],
+    stable: bool,
+) -> PlantSet:
+    """For the commanded inputs and each sensor. The centre keeps the noise's modes, which inputs may reach a little."""
+    model, record = part.model, part.model.record
+    m, sensors, count = record.commanded, record.sensors, len(coordinates.directions.matrix)
+    change, channels = coordinates.change(axes.parameters[:, :count]), spare_channels(m, record.outputs)
+    spare = np.zeros((len(axes.doubts), m + record.outputs, len(poles)))
+    spare[:, channels] = axes.parameters[:, count:].reshape(len(spare), len(poles), -1).mT
+    of_outputs = spare[:, m:][:, abs(sensors).argmax(axis=1)]  # a mix of outputs counts as its strongest
+    shifts = by_sensor(record, np.ceil(record.delays))
+    return PlantSet(
+        centre=System(_with_decaying_noise(part), part.B[:, :m], sensors @ model.C, sensors @ model.D[:, :m]),
+        changes=System(change.A, change.B[..., :m], sensors @ change.C, sensors @ change.D[..., :m]),
+        spare=np.concatenate([spare[:, :m], of_outputs], axis=1),
+        spare_poles=poles,
+        doubts=axes.doubts,
+        lateness=shifts[record.inputs :, None] + shifts[:m] - 0.5 * record.held,  # a hold's own lag is in the samples
+        variants=variants,
+        stable=stable,
+    )
+
+
+def _with_decaying_noise(part: PlantPart) -> np.ndarray:
+    """The predictor's A. The least reach of an input would give an undamped mode an infinite response."""
+    modes, A = Modes(part.model.modal_A), part.model.A.copy()
+    radius = np.exp(-NOISE_DECAY / part.model.record.longest)
+    of_noise = np.isin(modes.poles, [part.noise_poles, part.noise_poles.conj()])
+    undamped = of_noise & (abs(modes.poles) > radius) & (modes.poles.real > 0)
+    shifts = modes.poles[undamped] * (radius / abs(modes.poles[undamped]) - 1)
+    A[part.model.modal, part.model.modal] += (modes.right[:, undamped] * shifts @ modes.left[undamped]).real
+    return A
+
+
+def _plainly_settles(part: PlantPart) -> bool:
+    record = part.model.record
+    slowest = 1 - abs(np.linalg.eigvals(part.sampled_plant().A)).max()
+    return bool(not record.feedback.possible and slowest * record.longest > SETTLES)
+
+
+def _shows_rest(model: Predictor) -> bool:
+    band = STILL_BAND * np.linalg.norm(model.noise, axis=1)
+    return all((np.ptp(run.y[:, :STILL_ROWS], axis=1) < band).all() for run in as_logged(model.record).runs)
+
+
+def _over_the_curves(draws: System, curves: Mapping[int, InputCurve]) -> System:
+    """Each input's gain goes evenly through its range."""
+    gains = np.ones((DRAWS, 1, draws.inputs))
+    for channel, curve in curves.items():
+        gains[:, 0, channel] = np.random.default_rng(channel).permutation(np.linspace(*curve.gains, DRAWS))
+    return draws._replace(B=gains * draws.B, D=gains * draws.D)
+
+
+def _with_the_curves(nominal: System, curved: Predictor) -> Iterator[Variant]:
+    """The plant that was fitted behind the curves, and the linear one at each curve's least and largest slope."""
+    if curved.record.curves:
+        yield Variant(Doubt.CURVE, _plant_in(plant_part(curved)))
+    for channel, curve in curved.record.curves.items():
+        for gain in curve.gains:
+            gains = np.where(np.arange(nominal.inputs) == channel, gain, 1)
+            yield Variant(Doubt.CURVE, nominal.rescaled(1.0, gains, np.ones(nominal.outputs)))
+
+
+def _with_drifts_as_modes(model: Predictor, diagnosis: Diagnosis) -> Iterator[Variant]:
+    """A drift is a state with a pole at 0 that no input reaches. With both set free, it may be a mode of the plant.
+
+    The order selection favours drifts, since they are safer to design for. The set must not share that bias.
+    """
+    if model.drifts and not diagnosis.order_known:
+        start = fit_if_stable(model.record, replace(model.dynamics, drifts=0), model.noise)
+        if start is not None:
+            yield Variant(Doubt.DRIFT, _plant_in(plant_part(refine(start))))
+
+
+def _of_other_structures(selected: Selected, stable: bool) -> Iterator[Variant]:
+    """Models that the search passed over although they fit better, if they could have made the log."""
+    chosen = selected.part.model
+    others = [plant_part(model) for model in selected.passed_over if chosen.feedthrough or not model.feedthrough]
+    # In open loop, a growing mode that needs a noise model to hide it is an artefact of what that cannot express.
+    may_hide_growth = chosen.record.feedback.possible or grows(chosen)
+    for other in [*others, *filter(None, [selected.larger])]:
+        if not grows(other.model) or (not stable and (may_hide_growth or not other.model.coloured)):
+            yield Variant(Doubt.STRUCTURE, _plant_in(other))
+
+
+def _plant_in(part: PlantPart) -> System:
+    plant, delays = part.commanded(part.plant(), part.delays)
+    return with_delays(plant, delays, pade_orders(plant, delays))

@@ -64,3 +64,9 @@ class System(NamedTuple):
         """`rate` times as fast, with the inputs and the outputs multiplied by these factors."""
         rows = outputs[:, None]
         return System(rate * self.A, rate * self.B * inputs, rows * self.C, rows * self.D * inputs)
+
+    def mirrored(self) -> System:
+        """A continuous-time system or a stack, with every unstable pole mirrored in the imaginary axis."""
+        poles, vectors = np.linalg.eig(self.A)
+        growth = (vectors * np.maximum(poles.real, 0)[..., None, :]) @ np.linalg.pinv(vectors)
+        return self._replace(A=self.A - 2 * growth.real)

@@ -11,13 +11,13 @@ import numpy as np
 
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.model.plant_model import FURTHER, PlantModel
+from kreisfilter.numerics.lti.riccati import FAINT
 from kreisfilter.synthesis.regulation import full, pid
 from kreisfilter.synthesis.regulation.aim import Aim
 from kreisfilter.synthesis.regulation.attainable import attainable
 from kreisfilter.synthesis.regulation.search import Search
 from kreisfilter.synthesis.regulation.sweep import Sweep
 from kreisfilter.synthesis.regulation.tuning import Kind
-from kreisfilter.synthesis.riccati import FAINT
 
 SHARES = (0.5, 0.25, 0.0)  # of the draws, for a log so poor that no start holds them all
 CROSSOVER_RATIO = 1.8  # between neighbouring starts

@@ -71,11 +71,11 @@ class Sweep:
     def draws(self) -> System:
         model = self.model
         fitted = model.nominal.response(1j * self.omega)[:, None]
-        distances = largest_singular_values(model.design_draws.swept(1j * self.omega) - fitted)  # (frequency, draw)
+        distances = largest_singular_values(model.draws.swept(1j * self.omega) - fitted)  # (frequency, draw)
         typical = np.median(distances, axis=1, keepdims=True) + NEGLIGIBLE / OUTLYING * largest_singular_values(fitted)
         ratios = (distances / typical)[self.omega > model.slowest_rate].max(axis=0)
         count = max(min(np.count_nonzero(ratios < OUTLYING), round(self.coverage * len(ratios))), len(ratios) // 4)
-        nearest = model.design_draws.chosen(np.sort(np.argsort(ratios)[:count]))
+        nearest = model.draws.chosen(np.sort(np.argsort(ratios)[:count]))
         return sampled_if_digital(model.spread_by(max(self.coverage, 1) if self.coverage else 0, nearest), self.period)
 
     @cached_property

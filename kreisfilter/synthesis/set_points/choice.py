@@ -12,8 +12,8 @@ import numpy as np
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.numerics.linalg.matrices import geometric_mean
 from kreisfilter.numerics.lti.holds import zero_order_hold
+from kreisfilter.numerics.lti.riccati import FAINT, quadratic_gain
 from kreisfilter.numerics.lti.systems import System
-from kreisfilter.synthesis.riccati import FAINT, quadratic_gain
 from kreisfilter.synthesis.sampled_data import gain_under_hold
 from kreisfilter.synthesis.set_points.path import Path
 from kreisfilter.synthesis.set_points.ramps import slews

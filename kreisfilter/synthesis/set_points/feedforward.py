@@ -16,9 +16,9 @@ import numpy as np
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.numerics.linalg.matrices import geometric_mean
 from kreisfilter.numerics.lti.holds import zero_order_hold
+from kreisfilter.numerics.lti.riccati import FAINT, quadratic_gain
 from kreisfilter.numerics.lti.systems import System
 from kreisfilter.synthesis.regulation.aim import NOISE_SHARE
-from kreisfilter.synthesis.riccati import FAINT, quadratic_gain
 from kreisfilter.synthesis.sampled_data import gain_under_hold
 from kreisfilter.synthesis.set_points.choice import KICK
 from kreisfilter.synthesis.set_points.task import Task, without_feedthrough

@@ -96,7 +96,7 @@ class Task:
 
     @cached_property
     def tried_plants(self) -> list[System]:
-        plants = self.model.with_fine_delays, self.model.design_draws.chosen(np.arange(DRAWS))
+        plants = self.model.with_fine_delays, self.model.draws.chosen(np.arange(DRAWS))
         return [zero_order_hold(each, self.period) for each in plants]
 
     def conditioning(self, on_lagged: np.ndarray, lag: float) -> np.ndarray:

@@ -156,7 +156,7 @@ def test_a_loop_that_only_suits_the_approximation_is_not_trusted():
     K = ct.ss(ct.tf([0.004 * np.cos(wrong), 0.004 * omega * np.sin(wrong)], [1, 2e-5, omega**2]))
     assert ct.feedback(design.model_.to_statespace(), K).poles().real.max() < 0
     assert not stabilises_with_delay(K, ONE_LAG, 300)
-    assert "approximation of the dead time" in " ".join(design.assess(K).reasons)
+    assert "its dead time itself, and not Padé's approximation" in " ".join(design.assess(K).reasons)
 
 
 def test_the_other_views_of_a_design_have_it(heater):

@@ -7,7 +7,7 @@ import pytest
 
 from kreisfilter.identification.diagnostics import error_regression, fault_tests
 from kreisfilter.identification.diagnostics.error_regression import whitened_errors
-from kreisfilter.identification.diagnostics.fault_tests import input_tests, outliers, spectral_line
+from kreisfilter.identification.diagnostics.fault_tests import share_from_noise, worst_outlier
 from kreisfilter.identification.diagnostics.open_or_closed import feedback_in
 from kreisfilter.identification.diagnostics.residual_tests import residual_tests
 from tests.identification.support import (
@@ -20,8 +20,6 @@ from tests.identification.support import (
     noisy_run,
     pair,
     record_of,
-    simulate,
-    steps,
     with_further_mode,
 )
 
@@ -32,10 +30,7 @@ WRONG_FITS = 10
 ALARMS = {
     "dynamics": lambda model: residual_tests(model).dynamics.significant,
     "colour": lambda model: residual_tests(model).colour.significant,
-    "power": lambda model: residual_tests(model).power_ratio > 1,
-    "nonlinearity": lambda model: input_tests(model.record, whitened_errors(model)).nonlinearity[0].significant,
-    "line": lambda model: spectral_line(whitened_errors(model)) is not None,
-    "outliers": lambda model: outliers(whitened_errors(model)) is not None,
+    "outliers": lambda model: worst_outlier(whitened_errors(model)) is not None,
 }
 
 
@@ -74,13 +69,10 @@ def test_a_right_model_rarely_raises_an_alarm(name, right_fits):
     [
         "dynamics",
         pytest.param("colour", marks=pytest.mark.xfail(strict=True, reason="it alarms at twice this rate")),
-        "power",
-        "nonlinearity",
     ],
 )
 def test_the_false_alarms_keep_to_the_stated_rate(name, right_fits, monkeypatch):
-    for module in error_regression.__name__, residual_tests.__module__:
-        monkeypatch.setattr(f"{module}.FALSE_ALARM", 0.2)  # a rate that this many fits can measure
+    monkeypatch.setattr(error_regression, "FALSE_ALARM", 0.2)  # a rate that this many fits can measure
     assert alarm_rate(name, right_fits) < 0.28
 
 
@@ -89,11 +81,6 @@ def test_the_dynamics_statistic_lacks_at_most_the_fitted_degrees_of_freedom(righ
     tests = [residual_tests(model).dynamics for model in right_fits]
     fitted = MIMO.order * (MIMO.inputs + MIMO.outputs)
     assert tests[0].freedom - fitted < np.mean([test.energy for test in tests]) < tests[0].freedom
-
-
-def test_the_false_lines_are_near_the_stated_rate(right_fits, monkeypatch):
-    monkeypatch.setattr(fault_tests, "LINE_MARGIN", -np.log(0.2))
-    assert 0.08 < alarm_rate("line", right_fits) < 0.28
 
 
 def test_the_false_outliers_are_those_of_a_gaussian(right_fits, monkeypatch):
@@ -107,7 +94,7 @@ def test_feedback_raises_no_alarm_and_is_measured():
         for _ in range(5):
             model = fit_from(record_of(noisy_run(SISO, rng, noise=1, K=SISO_K, feedback=feedback)), SISO, SISO_K)
             assert not residual_tests(model).significant
-            assert low < input_tests(model.record, whitened_errors(model)).feedback < high
+            assert low < share_from_noise(model.record, whitened_errors(model)) < high
 
 
 def test_errors_at_the_floor_raise_no_alarm():
@@ -128,34 +115,12 @@ def test_filtered_noise_shows_as_colour():
     assert alarm_rate("colour", models) == 1
 
 
-def test_slow_noise_shows_as_drift():
-    models = fits(SISO, clean_run(SISO), WRONG_FITS, lambda rng: 0.5 * lowpass(rng.standard_normal(SAMPLES), 0.98))
-    assert alarm_rate("power", models) == 1
-
-
-@pytest.mark.parametrize("distortion", [lambda u: 0.03 * u**2, lambda u: 0.02 * u**3], ids=["square", "cube"])
-def test_a_distorted_input_shows_as_its_nonlinearity(distortion):
-    u = steps(np.random.default_rng(0), 2, SAMPLES)
-    applied = np.vstack([u[0], u[1] + distortion(u[1])])
-    clean = replace(simulate(MIMO, applied, np.zeros((2, SAMPLES))), u=u)
-    for model in fits(MIMO, clean, WRONG_FITS):
-        linear, distorted = input_tests(model.record, whitened_errors(model)).nonlinearity
-        assert distorted.significant
-        assert linear.excess < 0.2 * distorted.excess  # the distortion colours the errors for the other test too
-
-
-def test_a_hum_below_the_noise_shows_as_a_line():
-    for model in fits(SISO, clean_run(SISO), WRONG_FITS, lambda _: 0.5 * np.sin(1.3 * np.arange(SAMPLES))):
-        assert spectral_line(whitened_errors(model)) == pytest.approx(1.3, abs=2 * np.pi / SAMPLES)
-
-
 def test_a_spike_shows_as_an_outlier_at_its_place():
     rng = np.random.default_rng(0)
     runs = [noisy_run(MIMO, rng, 500, NOISE) for _ in range(2)]
     runs[1].y[1, 123] -= 12 * NOISE
-    found = outliers(whitened_errors(fit_from(record_of(*runs), MIMO)))
+    found = worst_outlier(whitened_errors(fit_from(record_of(*runs), MIMO)))
     assert (found.run, found.sample) == (1, 123)
-    assert found.energy == pytest.approx(12**2, rel=0.35)
 
 
 def test_the_initial_states_of_many_short_runs_do_not_pass_for_colour():

@@ -92,7 +92,7 @@ def test_runs_share_an_offset_unless_they_differ(shift):
 def test_a_stated_order_that_is_too_low_is_kept_and_reported():
     rng = np.random.default_rng(0)
     first = FirstModel(np.array([[0.5]]), np.ones((2, 1)), np.eye(2), "zoh", evident=False)
-    plant = identify([record_of(noisy_run(MIMO, rng))], 2, first, Facts(), rng).model
+    plant = identify([record_of(noisy_run(MIMO, rng))], 2, first, Facts()).model
     assert (plant.order, plant.diagnosis.needed_order) == (2, 3)
 
 

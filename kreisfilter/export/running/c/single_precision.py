@@ -38,7 +38,8 @@ def _fault(law: Law, loop: Loop) -> str:
     plant = model.units.user_plant(loop.plant, digital=True)
     exact, rounded = (_linear(law, kind) for kind in (np.float64, np.float32))
     before, after = closed(exact, plant), closed(rounded, plant)
-    plants = [plant] if loop.unstable_share else [plant, model.units.user_plant(loop.seen(model.draws), digital=True)]
+    held = model.draws.chosen(np.flatnonzero(loop.poles_on(model.draws).real.max(axis=1) < 0))
+    plants = [plant, model.units.user_plant(loop.seen(held), digital=True)] if len(held.B) else [plant]
     if max(abs(np.linalg.eigvals(closed(rounded, each).A)).max() for each in plants) >= 1:
         return "the rounded coefficients make the loop unstable"
 

@@ -1,7 +1,8 @@
-"""Draw plants from the covariance of the estimate.
+"""Monte Carlo samples of the set of plants, as plants of the model's own order.
 
-A prediction-error estimate is asymptotically Gaussian, with the covariance (J'J)⁻¹ for the Jacobian J of the
-whitened errors (Ljung, System Identification: Theory for the User, 2nd edition, 1999).
+A design keeps its limits on these, the plots show them, and `PlantModel.sample` gives them to the user. The verdict
+does not use them. They are linear in the parameters, which is poor along a weak mode or a dead time, so priors keep
+those near the estimate.
 """
 
 from __future__ import annotations
@@ -12,8 +13,7 @@ import numpy as np
 import scipy.linalg as sl
 
 from kreisfilter.identification.prediction_error.delayed_log import by_sensor, leads
-from kreisfilter.identification.prediction_error.jacobian import jacobian
-from kreisfilter.identification.prediction_error.local_coordinates import Change
+from kreisfilter.identification.prediction_error.local_coordinates import Change, LocalCoordinates
 from kreisfilter.identification.prediction_error.modes import Modes, pole_rates
 from kreisfilter.identification.prediction_error.plant_part import PlantPart
 from kreisfilter.identification.prediction_error.predictor import Predictor
@@ -25,6 +25,7 @@ from kreisfilter.numerics.lti.recursion import respond_each
 from kreisfilter.numerics.lti.systems import System
 
 DRAWS = 64  # Monte Carlo samples, in opposite pairs so that their mean is the estimate
+SEED = 2**40
 DRAW_RIDGE = 1e-15  # keeps the draws finite along a direction without any information
 CLEAR_DECAY = 10  # in units of 1/N: a mode that decays faster is known to be stable
 POLE_SPREAD = 0.2  # the prior's standard deviation for such a pole, as a share of its decay rate
@@ -34,36 +35,26 @@ DELAY_MISFIT = 2.5  # the second-order error that a change of dead time may caus
 SHORTEST_DRAWN_DELAY = 0.1  # of the estimate
 
 
-def draw_width(power_ratio: float, excess: float) -> float:
-    """How many standard errors the draws spread.
-
-    Errors with `power_ratio` times the power of white noise in some band have that much more variance. A regression
-    cannot see bias, but errors that hold `excess` energy of structure can have moved the estimate by about its
-    square root, in standard errors, so that much is added.
-    """
-    return float(np.sqrt(DRAW_WIDTH**2 * power_ratio + excess))
-
-
-def gaussian_draws(R: np.ndarray, width: float, rng: np.random.Generator) -> np.ndarray:
-    """(draw, parameter), with zero mean and the covariance width² (R'R)⁻¹ for an upper triangular R."""
-    white = width * rng.standard_normal((len(R), DRAWS // 2))
-    # The signs of R's rows are left to rounding, and must not decide the draws.
-    invertible = np.copysign(1, np.diag(R))[:, None] * R + DRAW_RIDGE * np.eye(len(R))
-    return sl.solve_triangular(invertible, np.hstack([white, -white])).T
-
-
 class Draws(NamedTuple):
     plants: System  # a stack, without the dead times
     delays: np.ndarray  # (draw, input and then sensor)
 
 
-def draw_plants(part: PlantPart, width: float, *generators: np.random.Generator) -> list[Draws]:
-    """Continuous-time plants, spread about the estimate by `width` standard errors: a stack for each generator."""
-    linearised = jacobian(part.model)
-    directions = linearised.coordinates.directions
-    prior = np.vstack([_stable_pole_prior(part.model, directions.A), _delay_prior(part, directions.delays, width)])
-    R = triangle(np.vstack([linearised.R[:-1, :-1], width * prior]))  # so that the prior does not widen with the draws
-    return [_changed(part, linearised.coordinates.change(gaussian_draws(R, width, rng))) for rng in generators]
+def draw_plants(part: PlantPart, coordinates: LocalCoordinates, information: np.ndarray, further: np.ndarray) -> Draws:
+    """Continuous-time plants, spread about the estimate by `DRAW_WIDTH` standard errors.
+
+    `information` has the leading rows of the regression's triangular factor, for the coordinates' parameters, and a
+    column for each spare lag too. The `further` axes are those that do not come from the noise.
+    """
+    directions, count = coordinates.directions, len(information)
+    prior = np.vstack([_stable_pole_prior(part.model, directions.A), _delay_prior(part, directions.delays)])
+    # The prior does not widen with the draws. The last columns give the model of this order nearest to each axis.
+    table = np.hstack([information[:, :count], information @ further.T])
+    R = triangle(np.vstack([table, np.pad(DRAW_WIDTH * prior, ((0, 0), (0, len(further))))]))[:count]
+    R *= np.copysign(1, np.diag(R))[:, None]  # the signs are left to rounding, and must not decide the draws
+    white = DRAW_WIDTH * np.random.default_rng(SEED).standard_normal((R.shape[1], DRAWS // 2))
+    half = sl.solve_triangular(R[:, :count] + DRAW_RIDGE * np.eye(count), white[:count] + R[:, count:] @ white[count:])
+    return _changed(part, coordinates.change(np.hstack([half, -half]).T))
 
 
 def _changed(part: PlantPart, change: Change) -> Draws:
@@ -86,17 +77,10 @@ def _changed(part: PlantPart, change: Change) -> Draws:
     delays = np.maximum(record.delays + change.delays, SHORTEST_DRAWN_DELAY * record.delays)
     of_inputs, of_sensors = np.split(by_sensor(record, delays - record.delays), [record.inputs], axis=1)
     later = System(A, B + A @ B * of_inputs[:, None], C + of_sensors[..., None] * C @ A, D)
-    return Draws(_mirrored(later) if record.stable else later, by_sensor(record, delays))
+    return Draws(later, by_sensor(record, delays))
 
 
-def _mirrored(plants: System) -> System:
-    """A stack with every unstable pole mirrored in the imaginary axis."""
-    poles, vectors = np.linalg.eig(plants.A)
-    growth = (vectors * np.maximum(poles.real, 0)[:, None]) @ np.linalg.pinv(vectors)
-    return plants._replace(A=plants.A - 2 * growth.real)
-
-
-def _delay_prior(part: PlantPart, changes: np.ndarray, width: float) -> np.ndarray:
+def _delay_prior(part: PlantPart, changes: np.ndarray) -> np.ndarray:
     """A prior on the dead times, as rows to add to the Jacobian.
 
     To first order, a zero of the plant can cancel any change of a dead time, so the Jacobian alone allows far too much.
@@ -108,7 +92,7 @@ def _delay_prior(part: PlantPart, changes: np.ndarray, width: float) -> np.ndarr
     spreads = DELAY_SPREAD * np.minimum(record.delays[channels], shortest_lag)
     for index in np.flatnonzero(spreads > 1):
         shift = int(spreads[index])
-        misfit = _second_difference(part.model, channels[index], shift) / (DELAY_MISFIT * width)
+        misfit = _second_difference(part.model, channels[index], shift) / (DELAY_MISFIT * DRAW_WIDTH)
         spreads[index] = min(spreads[index], shift / np.sqrt(misfit))
     return changes.T[channels] / np.maximum(spreads, LEAST_DELAY_SPREAD)[:, None]
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kreisfilter.analysis.experiment_plan import SHORTEST_HOLD, Plan, plan_for
-from kreisfilter.analysis.experiment_size import largest_levels, levels_with_amplitude
+from kreisfilter.analysis.advice.experiment_plan import SHORTEST_HOLD, Plan, plan_for
+from kreisfilter.analysis.advice.experiment_size import largest_levels, levels_with_amplitude
 from kreisfilter.analysis.loop import Loop
-from kreisfilter.analysis.verdict import acts_near_nyquist
+from kreisfilter.analysis.nearest_failure import FailureSearch
 from kreisfilter.arguments import positive_seconds
 from kreisfilter.data.arguments.by_name import number_for_each
 from kreisfilter.data.richness import MIN_SAMPLES
@@ -38,7 +38,7 @@ class NextExperiment(NamedTuple):
 
 def next_experiment(loop: Loop, amplitude: Any, duration: Any, rng: np.random.Generator) -> NextExperiment:
     """Steps between two levels, which have the most energy for their size. The arguments are the user's."""
-    model, units, plan = loop.model, loop.model.units, plan_for(loop)
+    model, units, plan = loop.model, loop.model.units, plan_for(FailureSearch(loop))
     stated = None if amplitude is None else number_for_each(amplitude, units.inputs.names, "amplitude")
     if stated is not None and (stated <= 0).any():
         raise ParameterError(f"amplitude must be positive; got {amplitude!r}.")
@@ -57,7 +57,7 @@ def _experiment(
     loop: Loop, plan: Plan, samples: float, amplitude: np.ndarray | None, rng: np.random.Generator
 ) -> NextExperiment:
     model = loop.model
-    step = max(1 / FASTER if model.diagnosis.feedthrough or acts_near_nyquist(loop) else 1, samples / MAX_SAMPLES)
+    step = max(1 / FASTER if model.diagnosis.feedthrough or plan.too_slow else 1, samples / MAX_SAMPLES)
     count, bands = round(samples / step), step * np.array([plan.band, plan.doubtful])
     signs = np.column_stack([_steps(count, bands, rng) for _ in range(model.delay_free.inputs)])
     levels = largest_levels(loop, signs, step) if amplitude is None else levels_with_amplitude(model, amplitude)

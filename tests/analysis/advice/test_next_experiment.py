@@ -76,9 +76,9 @@ def test_a_tank_that_was_only_ever_filled_has_no_such_experiment():
 
 
 def test_a_file_without_the_ranges_stays_within_what_it_implies():
-    design = load(Path(__file__).parents[1] / "storage" / "version2" / "pid.json")
+    design = load(Path(__file__).parents[2] / "storage" / "version2" / "pid.json")
     proposed = design.next_experiment().u
-    assert spans_within(proposed, np.array([0, 40]))  # the range of its log
+    assert spans_within(proposed, np.array([0, 40]), slack=1e-12)  # the range of its log
     assert np.ptp(proposed) > 10
 
 

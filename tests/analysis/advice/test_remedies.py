@@ -7,9 +7,21 @@ import control as ct
 import numpy as np
 import pytest
 
-from kreisfilter import DataDrivenStabilizer, plants, run_experiment
+from benchmarks.hard.campaign import basic_trial
+from kreisfilter import DataDrivenStabilizer, UntrustedDesignWarning, plants, run_experiment
 from kreisfilter.text import format_duration
-from tests.support import HEATER, LAG, REACTOR, delayed_response, lqg, quiet_fit, random_plant, random_steps, stabilises
+from tests.support import (
+    HEATER,
+    LAG,
+    ONE_LAG,
+    REACTOR,
+    delayed_response,
+    lqg,
+    quiet_fit,
+    random_plant,
+    random_steps,
+    stabilises,
+)
 
 RESONATOR = ct.ss(ct.tf(437**2, [1, 20, 437**2]))
 PLANTS = [  # with a step that suits each
@@ -56,19 +68,18 @@ def test_the_next_experiment_earns_trust_at_the_logs_amplitude():
 
 
 def test_after_a_short_log_the_default_makes_up_in_time_for_its_smaller_steps():
-    stable = [(plant, step) for plant, step in 8 * PLANTS if not holding(plant)]
+    stable = [(plant, step) for plant, step in 12 * PLANTS if not holding(plant)]
     outcomes = list(earns_trust(stable, ["short"], lambda log: None))
     assert len(outcomes) >= 5
     assert np.mean(outcomes) >= 0.8
 
 
-def test_advice_asks_for_no_larger_input():
+def test_it_says_so_when_no_practical_experiment_would_help():
     """The heater is on or off, and the gain is so near its limit that no log of a practical length would settle it."""
     u = 0.5 + 0.5 * random_steps(600, 20)
     design = quiet_fit(DataDrivenStabilizer(), u, delayed_response(HEATER, u, inputs=5, noise=0.05), dt=1)
     (reason,) = design.assess(0.99 * design.assess(1).gain_margin[1]).reasons
-    assert reason.endswith("gives such an input. Even that may not be enough.")
-    assert "amplitude" not in reason
+    assert reason.endswith("No experiment of a practical length at these amplitudes would settle it.")
 
 
 @pytest.fixture(scope="module")
@@ -88,6 +99,51 @@ def test_so_is_the_lower_gain_for_a_given_controller(doubtful):
     K = doubtful.to_statespace()
     (share,) = re.findall(r"with (\S+) times its gain", doubtful.assess(K).reasons[0])
     assert doubtful.assess(float(share) * K).trusted
+
+
+def test_with_no_weights_stated_a_doubtful_log_gives_a_gentler_controller():
+    rig, log = basic_trial(82, 5).made()
+    design = DataDrivenStabilizer().fit(log)
+    assert design.report_.trusted
+    assert stabilises(design, rig.truth.system())
+    usual = re.search(r"gentler controller .* would allow a bandwidth of (\S+) rad/s", design.report_.notes[0])
+    assert float(usual[1]) > design.report_.bandwidth
+
+
+def test_so_does_a_regulator_and_a_stated_limit_is_kept_and_told_of_it():
+    rig, log = basic_trial(38, 5).made()
+    design = DataDrivenStabilizer(objective="regulate").fit(log)
+    assert design.report_.trusted
+    assert stabilises(design, rig.truth.system())
+    assert re.search(r"gentler one .* would cut the error after a load to \d+%", " ".join(design.report_.notes))
+    with pytest.warns(UntrustedDesignWarning, match="A gentler regulator"):
+        bold = design.redesign(max_noise_gain=4 * design.report_.max_noise_gain)
+    (limit,) = re.findall(r"max_noise_gain=(\S+), would hold", bold.report_.reasons[0])
+    assert design.redesign(max_noise_gain=float(limit)).report_.trusted
+
+
+@pytest.mark.parametrize("number", [11, 114, 166])
+def test_an_order_that_is_named_earns_trust(number):
+    rig, log = basic_trial(number, 5).made()
+    design = quiet_fit(DataDrivenStabilizer(input_weight=1, output_weight=1), log)
+    (order,) = re.findall(r"pass order=(\d+)", design.report_.reasons[0])
+    design.set_params(order=int(order)).fit(log)
+    assert design.report_.trusted
+    assert stabilises(design, rig.truth.system())
+
+
+def test_so_does_stability_after_a_log_that_has_not_settled():
+    u = random_steps(40, 4)
+    y = delayed_response(ONE_LAG, u, noise=0.005)
+    with pytest.warns(UntrustedDesignWarning, match="slower than the log is long.* pass stable=True"):
+        DataDrivenStabilizer(input_weight=100, output_weight=1).fit(u, y, dt=1)
+    assert DataDrivenStabilizer(input_weight=100, output_weight=1, stable=True).fit(u, y, dt=1).report_.trusted
+
+
+def test_stability_is_not_named_for_a_plant_that_is_fitted_as_unstable():
+    (reason,) = quiet_fit(DataDrivenStabilizer(), basic_trial(67, 5).made()[1]).report_.reasons
+    assert "drift" in reason
+    assert "stable=True" not in reason
 
 
 def test_a_resonator_is_told_to_excite_its_own_band():
