@@ -9,8 +9,8 @@ if TYPE_CHECKING:
     from kreisfilter import files as files
     from kreisfilter import plants as plants
     from kreisfilter import plots as plots
-    from kreisfilter.analysis.pid_gains import Pid as Pid
-    from kreisfilter.analysis.report import Report as Report
+    from kreisfilter.analysis.reporting.pid_gains import Pid as Pid
+    from kreisfilter.analysis.reporting.report import Report as Report
     from kreisfilter.data.experiment import Experiment as Experiment
     from kreisfilter.errors import KreisfilterError as KreisfilterError
     from kreisfilter.errors import ReadingWarning as ReadingWarning
@@ -35,10 +35,10 @@ _HOMES = {
     "KreisfilterError": "errors",
     "KreisselmeierFilter": "paper.filter",
     "NonMinimalRealization": "paper.realization",
-    "Pid": "analysis.pid_gains",
+    "Pid": "analysis.reporting.pid_gains",
     "PlantModel": "model.plant_model",
     "ReadingWarning": "errors",
-    "Report": "analysis.report",
+    "Report": "analysis.reporting.report",
     "RunningController": "export.running.controller",
     "StabilizableDecomposer": "paper.decomposer",
     "UntrustedDesignWarning": "errors",

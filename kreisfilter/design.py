@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from kreisfilter.analysis.loop import Loop
-from kreisfilter.analysis.report import Report
+from kreisfilter.analysis.reporting.report import Report
 from kreisfilter.data.units import Units
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.lti.loop_breaks import LoopBreaks

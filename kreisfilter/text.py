@@ -45,5 +45,17 @@ def format_duration(seconds: float) -> str:
     """To two digits, in the unit that people would use."""
     for unit, size in ("days", 86400), ("hours", 3600), ("minutes", 60):
         if seconds >= 2 * size:
-            return f"{float(f'{seconds / size:.2g}'):g} {unit}"
-    return f"{float(f'{seconds:.2g}'):g} s"
+            return f"{format_number(seconds / size, 2)} {unit}"
+    return f"{format_number(seconds, 2)} s"
+
+
+def format_number(value: float, digits: int = 3) -> str:
+    """To so many digits, with no exponent for thousands."""
+    return f"{float(f'{value:.{digits}g}'):g}"
+
+
+def unit_of(name: str) -> str:
+    """The unit in a signal's name, or else the name in its stead. It is ready to be part of a quotient."""
+    found = bracketed_unit(name)
+    unit = found.unit if found and found.unit else name
+    return f"({unit})" if set(unit) & set(" /*·") else unit

@@ -49,7 +49,7 @@ PARTS = {
     "preparation dataset richness facts",
     "files": "quoting header_words safeguards signals time options tables text spreadsheets arrays matlab formats "
     "describe to_experiment",
-    "analysis": "loop margins performance logged_loop pid_gains nearest_failure advice verdict report assessment "
+    "analysis": "loop margins performance nearest_failure advice verdict reporting assessment "
     "certificate given_controller",
     "identification": "constants prediction_error subspace missing_data diagnostics structure dead_time "
     "corrections search uncertainty disturbances identify",

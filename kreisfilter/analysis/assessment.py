@@ -8,11 +8,12 @@ from itertools import compress
 
 import numpy as np
 
-from kreisfilter.analysis.logged_loop import logged_loop
 from kreisfilter.analysis.loop import Loop
 from kreisfilter.analysis.margins import margins_of
 from kreisfilter.analysis.performance import performance_of
-from kreisfilter.analysis.report import Report
+from kreisfilter.analysis.reporting.logged_loop import logged_loop
+from kreisfilter.analysis.reporting.plant_figures import plant_figures
+from kreisfilter.analysis.reporting.report import Report
 from kreisfilter.analysis.verdict import verdict_on
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.lti.loop_breaks import LoopBreaks
@@ -51,6 +52,7 @@ def assess(
         failure_distance=verdict.failure_distance,
         nearest_failure=verdict.nearest_failure,
         notes=tuple(_notes(loop, stated_order, region, margins.modulus)),
+        plant=plant_figures(model),
         order=model.order,
         delay=model.delay,
         fit=dict(zip(units.outputs.names, diagnosis.fit, strict=False)),
@@ -98,7 +100,7 @@ def _notes(loop: Loop, stated_order: int | None, region: Region | None, margin: 
     if diagnosis.feedthrough and not diagnosis.may_be_fed_back:
         yield "The outputs follow the inputs within one sample. The model takes that for a direct feedthrough."
     if diagnosis.drifts:
-        yield "The log has a wandering load or a drift, which is no part of the model. integral_action rejects a load."
+        yield "The log has a wandering load or a drift, which is no part of the model. Integral action rejects a load."
     if diagnosis.unused:
         yield f"The last {diagnosis.unused} samples are left out: by then the outputs had grown about a million times."
     if diagnosis.outlier:

@@ -36,7 +36,7 @@ PLANTS = {
     Doubt.SHORT_LOG: "a plant with other modes that are slower than the log is long",
     Doubt.STRUCTURE: "a plant of another order that fits the log at least as well",
     Doubt.DEAD_TIME: "the plant with its dead time itself, and not Padé's approximation",
-    Doubt.BEYOND_NYQUIST: "a plant with a mode near or beyond the log's Nyquist frequency, where the data show nothing",
+    Doubt.BEYOND_NYQUIST: "a plant with a mode near or beyond the log's Nyquist frequency",
 }
 
 

@@ -58,7 +58,8 @@ def build_parser() -> argparse.ArgumentParser:
     wishes.add_argument("--objective", choices=("lqg", "stabilize", "regulate"), default="lqg")
     wishes.add_argument("--max-sensitivity", type=float, metavar="PEAK", help="of a regulator (default: 1.6)")
     wishes.add_argument("--max-noise-gain", type=float, metavar="GAIN", help="of a regulator (default: from the noise)")
-    wishes.add_argument("--structure", choices=("full", "pid"), default="full", help="of a regulator")
+    wishes.add_argument("--structure", choices=("full", "pid", "pi"), default="full", help="of a regulator")
+    wishes.add_argument("--derivative-filter", type=float, metavar="SECONDS", help="a PID's fixed Tf (default: tuned)")
     for name in ("output", "input"):
         wishes.add_argument(f"--{name}-weight", type=float, nargs="+", metavar="W", help=f"one, or one an {name}")
     wishes.add_argument("--decay-rate", type=float, metavar="RATE", help="of every closed-loop pole, in 1/s")

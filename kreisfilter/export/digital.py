@@ -11,7 +11,7 @@ import numpy as np
 
 from kreisfilter.analysis.assessment import assess
 from kreisfilter.analysis.loop import Loop
-from kreisfilter.analysis.report import Report
+from kreisfilter.analysis.reporting.report import Report
 from kreisfilter.analysis.verdict import holds
 from kreisfilter.design import Design
 from kreisfilter.errors import InfeasibleError

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from control import ControlPlot
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from kreisfilter.model.plant_model import PlantModel
@@ -80,6 +81,21 @@ def frequency_response(design: DataDrivenStabilizer, ax: Any = None) -> ControlP
         each.set_xlabel("Frequency (rad/s)")
     headline(axes[0, 0], "Frequency response", {"fitted": line, "plants that fit the log": band})
     return finished(axes)
+
+
+def principal_gains(model: PlantModel, ax: Axes) -> ControlPlot:
+    """The singular values of the plant's response, for a plant with too many paths to show each."""
+    omega = model.units.per_second(_frequencies(model))
+    fitted, drawn = (
+        np.linalg.svd(model.units.user_plant(each).response(1j * omega), compute_uv=False)
+        for each in (model.nominal, model.draws)
+    )
+    for gains, low, high in zip(fitted.T, *np.quantile(drawn, SHOWN, axis=1).mT, strict=True):
+        band = ax.fill_between(omega, low, high, color=BLUE, alpha=0.25, linewidth=0)
+        (line,) = ax.loglog(omega, gains, color=BLUE, linewidth=1.2)
+    ax.set(xlim=omega[[0, -1]], xlabel="Frequency (rad/s)", ylabel="Singular values of the gain")
+    headline(ax, "Frequency response", {"fitted": line, "plants that fit the log": band})
+    return finished(np.array([[ax]]))
 
 
 def _frequencies(model: PlantModel) -> np.ndarray:

@@ -18,7 +18,7 @@ NAMED_RUNS = 9  # more make a legend taller than the plot, and the colours repea
 def experiment(experiment_or_list: Any, ax: Any = None) -> ControlPlot:
     """Plot each output with any set point, each input and each measured disturbance against time.
 
-    Several experiments lie over one another.
+    Inputs are drawn as steps unless their hold is "linear". Several experiments lie over one another.
 
     Parameters
     ----------
@@ -46,7 +46,7 @@ def experiment(experiment_or_list: Any, ax: Any = None) -> ControlPlot:
     clocks, time_label = readable_clocks([run.t for run in runs])
     key = {}
     for number, (run, t) in enumerate(zip(runs, clocks, strict=True)):
-        input_style = "steps-post" if run.hold == "zoh" else "default"
+        input_style = "default" if run.hold == "linear" else "steps-post"
         if len(runs) == 1:
             key["outputs"] = _plot_channels(output_axes, t, run.y, BLUE, "default")
             key["inputs"] = _plot_channels(input_axes, t, run.model_inputs, GREY, input_style)

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import textwrap
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
 from control import ControlPlot
 from matplotlib.figure import Figure, SubFigure
 
-from kreisfilter.analysis.report import Report
-from kreisfilter.errors import ParameterError
+from kreisfilter.analysis.reporting.plant_rows import plant_rows
+from kreisfilter.analysis.reporting.report import Report
+from kreisfilter.errors import KreisfilterError, ParameterError, UntrustedDesignWarning
+from kreisfilter.plots.bode import frequency_response, principal_gains
 from kreisfilter.plots.canvas import GREEN, PLAIN, RED, finished
 from kreisfilter.plots.design_check import check_design
 from kreisfilter.plots.logged_signals import experiment
 from kreisfilter.plots.model_errors import free_run
 from kreisfilter.plots.order_gap import singular_values
 from kreisfilter.plots.pole_map import poles
+from kreisfilter.plots.set_points import set_point_response
 from kreisfilter.plots.step_response import response
 from kreisfilter.stabilizer import DataDrivenStabilizer
 from kreisfilter.text import printable
@@ -27,13 +31,17 @@ FRAME_HEIGHT = 1.1  # of a plot's title and time axis
 LINE_HEIGHT = 0.19  # of a line of text
 FEWEST_SIGNALS = 3  # a strip is at least as tall as this many, since the poles share it
 TITLE_LINES = 2.2  # lines of text that the verdict's title takes, with its margins
+MOST_PATHS = 4  # from an input to an output, that each get a Bode plot
+FINE_PERIOD = 0.01  # over the bandwidth: a shorter period would only take longer to simulate
 LINE_LENGTH = 170  # characters
 
 
 def summary(design: DataDrivenStabilizer, figure: Figure | None = None) -> ControlPlot:
-    """Draw the verdict over five plots: the log and the free run above, the order and the loop below.
+    """Draw the verdict over the log and the free run, and below those the plant and the loop.
 
-    A loaded design does not hold the log, so it shows only the verdict, the poles and the response.
+    The plant is its frequency response, or for the direct method the decomposition's singular values. The loop is its
+    poles and its response to a load. For a regulator, the response of `deploy` to its set points replaces the poles. A
+    loaded design does not hold the log, so it shows only the lower row.
 
     Parameters
     ----------
@@ -63,23 +71,53 @@ def summary(design: DataDrivenStabilizer, figure: Figure | None = None) -> Contr
     findings = _findings(design.report_)
     banner_height = LINE_HEIGHT * (len(findings) + TITLE_LINES)
     strip_height = FRAME_HEIGHT + SIGNAL_HEIGHT * max(logged, FEWEST_SIGNALS)
+    drawn = []
     if hasattr(design, "experiments_"):
         banner, upper, lower = _strips(figure, [banner_height, strip_height, strip_height])
         log_place, fit_place = _side_by_side(upper, [1, 2])
-        order_place, poles_place, response_place = _side_by_side(lower, [0.8, 1.1, 1.1])
-        drawn = [
-            experiment(design.experiments_, log_place.subplots(logged, sharex=True)),
-            free_run(design, ax=fit_place.subplots(outputs, 2, sharex=True)),
-            singular_values(design, order_place.subplots()),
-        ]
+        drawn.append(experiment(design.experiments_, log_place.subplots(logged, sharex=True)))
+        drawn.append(free_run(design, ax=fit_place.subplots(outputs, 2, sharex=True)))
     else:
         banner, lower = _strips(figure, [banner_height, strip_height])
-        poles_place, response_place = _side_by_side(lower, [1, 1])
-        drawn = []
-    drawn.append(poles(design, poles_place.subplots()))
-    drawn.append(response(design, response_place.subplots(signals, sharex=True)))
+    plant_place, loop_place, load_place = _side_by_side(lower, [1, 1, 1])
+    drawn += [_plant(design, plant_place), _loop(design, loop_place, signals)]
+    drawn.append(response(design, load_place.subplots(signals, sharex=True)))
     _verdict(banner, design.report_, findings)
     return finished(np.hstack([each.axes.ravel() for each in drawn]).reshape(1, -1))
+
+
+def _plant(design: DataDrivenStabilizer, place: SubFigure) -> ControlPlot:
+    """What the controller was made from."""
+    if design.design_.law.K_e is not None and hasattr(design, "experiments_"):
+        return singular_values(design, place.subplots())
+    outputs, inputs = design.model_.delay_free.D.shape
+    if outputs * inputs > MOST_PATHS:
+        return principal_gains(design.model_, place.subplots())
+    return frequency_response(design, place.subplots(2 * outputs, inputs, sharex=True, squeeze=False))
+
+
+def _loop(design: DataDrivenStabilizer, place: SubFigure, signals: int) -> ControlPlot:
+    """The poles also serve for a regulator that cannot run at the log's period."""
+    if design.design_.regulator is not None:
+        try:
+            return _set_points(design, place.subplots(signals, sharex=True))
+        except KreisfilterError:
+            place.clear()
+    return poles(design, place.subplots())
+
+
+def _set_points(design: DataDrivenStabilizer, axes: np.ndarray) -> ControlPlot:
+    """The inputs stay within their logged ranges, and each set point steps towards the middle of its output's."""
+    model, units = design.model_, design.model_.units
+    period = max(units.seconds(1.0), FINE_PERIOD / (design.report_.bandwidth or np.inf))
+    with warnings.catch_warnings(action="ignore", category=UntrustedDesignWarning):  # the banner says so
+        controller = design.deploy(
+            period, dict(zip(units.inputs.names, zip(*model.logged_inputs, strict=True), strict=True))
+        )
+    middle = np.mean(model.logged_outputs, axis=0)
+    steps = np.copysign(units.outputs.user_size(model.output_sizes), middle - model.operating_output)
+    change = {name: float(f"{steps[units.outputs.names.index(name)]:.1g}") for name in controller.regulated}
+    return set_point_response(controller, change, axes)
 
 
 def _empty_figure(figure: Figure | None) -> Figure:
@@ -104,10 +142,12 @@ def _side_by_side(strip: SubFigure, widths: list[float]) -> list[SubFigure]:
 
 def _findings(report: Report) -> list[str]:
     """The main figures, then the report's reasons and notes, in lines that fit the page."""
-    lines = [
-        f"Plant order {report.order}  ·  {report.samples} samples over {report.duration:.4g} s  ·  "
-        f"robustness margin {report.margin:.2g}"
-    ]
+    rows = plant_rows(report.plant) if report.plant else []
+    figures = [f"{label} {text}" for label, text in rows if text and isinstance(text, str)]
+    figures += [f"{loop.lines()[2]}, {loop.action} action" for loop in report.pid]
+    lines = textwrap.wrap(
+        printable("  ·  ".join([*figures, f"Peak sensitivity {report.peak_sensitivity:.3g}"])), LINE_LENGTH
+    )
     for sentence in report.reasons + report.notes:
         lines += textwrap.wrap(printable(sentence), LINE_LENGTH, initial_indent="• ", subsequent_indent="   ")
     return lines

@@ -17,8 +17,8 @@ from sklearn.base import clone
 from kreisfilter.analysis.advice.next_experiment import NextExperiment, next_experiment
 from kreisfilter.analysis.assessment import assess
 from kreisfilter.analysis.given_controller import loop_with, lower_gain
-from kreisfilter.analysis.pid_gains import Pid
-from kreisfilter.analysis.report import Report
+from kreisfilter.analysis.reporting.pid_gains import Pid
+from kreisfilter.analysis.reporting.report import Report
 from kreisfilter.arguments import Duration, checked_generator
 from kreisfilter.data.dataset import Dataset, as_dataset
 from kreisfilter.data.facts import FACTS, Facts
@@ -85,8 +85,11 @@ class DataDrivenStabilizer(Estimator[FittedState]):
     max_sensitivity, max_noise_gain : float, optional
         On the peaks of S and of K S, over the plants that fit the log; the second is in the data's units. By default
         1.6, and what keeps the measured noise at 5% of the inputs' amplitudes; or else near the least attainable.
-    structure : {"full", "pid"}
-        A regulator with no restriction, or one filtered PID a loop.
+    structure : {"full", "pid", "pi"}
+        A regulator with no restriction, or one filtered PID or one PI a loop. A derivative that buys next to nothing is
+        left out.
+    derivative_filter : float or duration, optional
+        Fixes a PID's Tf, in seconds, for firmware whose filter is fixed. If it has none, give half its scan time.
     output_weight, input_weight : number, diagonal or matrix, optional
         Q and R, in the data's units, by position or by name. By default each signal counts by its size in the log.
         For "regulate", their diagonals give the sizes at which outputs and loads count as equal: 1/√weight.
@@ -120,7 +123,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
     gain_ : (m, n_z)
         The paper's K_e. An internal model's states have a gain of their own, which `to_statespace` includes.
     pid_ : tuple of Pid
-        Each loop's gains, for ``structure="pid"``.
+        Each loop's gains, for ``structure="pid"`` or ``"pi"``.
     logged_controller_ : control.StateSpace
         The feedback controller that was running in the log, with the log's period and the sign of `to_statespace`.
     filter_, decomposer_, realization_
@@ -156,6 +159,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         max_sensitivity: float | None = None,
         max_noise_gain: float | None = None,
         structure: str = "full",
+        derivative_filter: Duration | None = None,
         output_weight: BySignal | None = None,
         input_weight: BySignal | None = None,
         disturbance_intensity: BySignal | None = None,
@@ -180,6 +184,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         self.max_sensitivity = max_sensitivity
         self.max_noise_gain = max_noise_gain
         self.structure = structure
+        self.derivative_filter = derivative_filter
         self.output_weight = output_weight
         self.input_weight = input_weight
         self.disturbance_intensity = disturbance_intensity

@@ -11,7 +11,7 @@ from typing import Any
 from kreisfilter.analysis.assessment import assess
 from kreisfilter.analysis.loop import Loop
 from kreisfilter.analysis.nearest_failure import FailureSearch
-from kreisfilter.analysis.pid_gains import Pid
+from kreisfilter.analysis.reporting.pid_gains import Pid
 from kreisfilter.analysis.verdict import faults_of_the_log
 from kreisfilter.data.units import Units
 from kreisfilter.design import ControlLaw, Design
@@ -56,7 +56,7 @@ def check_regulator_options(params: Mapping[str, Any], spec: Specification, unit
     ):
         if given:
             raise ParameterError(f'objective="regulate" cannot honour {name}: {reason}. Leave it out, or use "lqg".')
-    if spec.structure == "pid" and len(spec.internal_modes) > 1:
+    if spec.structure != "full" and len(spec.internal_modes) > 1:
         raise ParameterError('A PID cannot honour reject_frequencies. Leave it out, or use structure="full".')
     if spec.output_weight is not None and not spec.output_weight.diagonal().all():
         raise ParameterError(
@@ -74,12 +74,15 @@ def check_regulator_options(params: Mapping[str, Any], spec: Specification, unit
 def regulator_design(model: PlantModel, spec: Specification, stages: Stages) -> Design:
     """A design of PID loops keeps the full regulator as its `law`, for the comparison and for the stages' filter."""
     units, asked = model.units, Aim.of(model, spec)
-    regulate = pid_regulator if spec.structure == "pid" else full_regulator
+    regulate: Callable[[PlantModel, Aim], Tuned[Any]] = full_regulator
+    if spec.structure != "full":
+        fixed_filter = spec.derivative_filter and units.samples(spec.derivative_filter)
+        regulate = partial(pid_regulator, derivative=spec.structure == "pid", fixed_filter=fixed_filter)
     usual: Tuned[Any] = regulate(model, asked)
     _check_stated_limits(spec, asked, usual, units)
     gentle = partial(_gentle_enough, model, usual, regulate)
     tuned = usual if asked.noise_gain_stated or any(faults_of_the_log(model)) else gentle()
-    pid = tuned if spec.structure == "pid" else None
+    pid = None if spec.structure == "full" else tuned
     full = full_regulator(model, pid.aim) if pid else tuned
     controller = full.controller.controller
     poles = units.per_second(observer_poles(controller.model, controller.L))
@@ -105,7 +108,7 @@ def regulator_design(model: PlantModel, spec: Specification, stages: Stages) -> 
         solver=ROUTE,
         max_sensitivity=tuned.aim.limits.sensitivity,
         max_noise_gain=tuned.aim.max_noise_gain(units),
-        pid=_gains(pid.controller, units) if pid else (),
+        pid=_gains(pid.controller, units, spec.derivative_filter) if pid else (),
     )
     return Design(model, ControlLaw(controller, form, units, on_filter_states=False), spec.region, report, tuned)
 
@@ -150,7 +153,9 @@ def _check_stated_limits(spec: Specification, asked: Aim, tuned: Tuned[Any], uni
         kept = {"max_sensitivity": tuned.aim.limits.sensitivity, "max_noise_gain": tuned.aim.max_noise_gain(units)}
         stated = " and ".join(f"{name}={getattr(spec, name):g}" for name in broken)
         possible = " and ".join(f"{name}={_rounded_up(kept[name]):g}" for name in broken)
-        kind, otherwise = ("PID", ', or structure="full"') if spec.structure == "pid" else ("regulator", "")
+        kind, otherwise = (
+            ("regulator", "") if spec.structure == "full" else (spec.structure.upper(), ', or structure="full"')
+        )
         raise InfeasibleError(
             f"No {kind} was found that keeps {stated} on all the plants that fit the log. {possible} can be met. "
             f"Unstable poles, dead time and zeros on the right set such bounds; a better log may lower them{otherwise}."
@@ -179,21 +184,22 @@ def _about_limits(asked: Aim, tuned: Tuned[Any], units: Units) -> Iterator[str]:
             f"this loop. The limit is {aim.max_noise_gain(units):.3g}."
         )
     if tuned.coverage < 1:
-        yield "No regulator was found that holds all the plants that fit the log. The limits cover the likelier ones."
+        yield "The two limits hold on the likelier of the plants that fit the log, and not on all of them."
 
 
 def _against_full(pid: Tuned[PidLoops], full: Tuned[Any]) -> str:
     saved = 1 - full.error / pid.error
     if saved < WORTH_IT or full.aim.limits != pid.aim.limits:
-        return "The full controller would gain nothing over this PID within the same limits."
+        return "The full controller would gain nothing over this one within the same limits."
     return f'The full controller, with structure="full", would have {saved:.0%} less integrated error in these limits.'
 
 
-def _gains(loops: PidLoops, units: Units) -> tuple[Pid, ...]:
+def _gains(loops: PidLoops, units: Units, fixed_filter: float | None) -> tuple[Pid, ...]:
     to_user = units.user_controller_gains(1.0)
     found = []
     for input, output, sign, gains in zip(loops.inputs, loops.outputs, loops.signs, loops.gains.tolist(), strict=True):
         Kp, Ki, Kd = (float(to_user[input, output]) * gain for gain in gains[:3])
         names, action = (units.inputs.names[input], units.outputs.names[output]), "reverse" if sign > 0 else "direct"
-        found.append(Pid(*names, action, Kp, units.per_second(Ki), units.seconds(Kd), units.seconds(gains[3])))
+        Tf = fixed_filter or units.seconds(gains[3] if Kd else 1.0)
+        found.append(Pid(*names, action, Kp, units.per_second(Ki), units.seconds(Kd), Tf))
     return tuple(found)

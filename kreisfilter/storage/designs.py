@@ -5,9 +5,11 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from kreisfilter.analysis.reporting.plant_figures import plant_figures
 from kreisfilter.arguments import Duration, is_integer
 from kreisfilter.design import Design
 from kreisfilter.errors import DataError, ParameterError
@@ -56,7 +58,9 @@ def read_design(path: str | os.PathLike[str]) -> tuple[Design, dict[str, Any]]:
         if version not in READERS or _digest(content) != document["sha256"]:
             raise ValueError("its version or checksum is wrong")
         reader = READERS[version]
-        return reader.read_design(content), reader.read_parameters(content["parameters"])
+        design = reader.read_design(content)
+        report = replace(design.report, plant=plant_figures(design.model))
+        return replace(design, report=report), reader.read_parameters(content["parameters"])
     except (KeyError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise DataError(f"{name} is damaged or was edited: {cause}. Restore a copy, or fit and save again.") from None

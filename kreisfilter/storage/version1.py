@@ -15,7 +15,7 @@ import numpy as np
 from kreisfilter.analysis.loop import Loop
 from kreisfilter.analysis.margins import margins_of
 from kreisfilter.analysis.performance import performance_of
-from kreisfilter.analysis.report import Report
+from kreisfilter.analysis.reporting.report import Report
 from kreisfilter.data.ranges import Range
 from kreisfilter.data.units import Scaling, Units
 from kreisfilter.design import ControlLaw, Design

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kreisfilter.analysis.pid_gains import Pid
+from kreisfilter.analysis.reporting.pid_gains import Pid
 from kreisfilter.storage.values import expect, read_array, read_float, read_limit, write_array, write_limit
 from kreisfilter.synthesis.controller import Controller
 from kreisfilter.synthesis.regulation.aim import Aim, Peaks
@@ -50,8 +50,9 @@ def read_regulator(values: Any, full: Controller, parameters: Any) -> Tuned[Any]
     controller: Regulator | PidLoops
     if loops := values["pid"]:
         inputs, signs = np.array(loops["inputs"], int), np.array(loops["signs"], float)
+        fixed_filter = parameters.get("derivative_filter") is not None  # a parameter since version 3
         shape = full.model.inputs, full.model.outputs
-        controller = PidLoops(shape, inputs, np.array(regulated), signs, read_array(loops["gains"]))
+        controller = PidLoops(shape, inputs, np.array(regulated), signs, read_array(loops["gains"]), fixed_filter)
     else:
         controller = Regulator(full, read_float(values["crossover"]), expect(int, values["bank"]))
     return Tuned(controller, aim, read_float(values["coverage"]), read_float(values["error"]))

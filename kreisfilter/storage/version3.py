@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from kreisfilter.analysis.logged_loop import logged_loop
+from kreisfilter.analysis.reporting.logged_loop import logged_loop
 from kreisfilter.data.input_curve import InputCurve
 from kreisfilter.data.ranges import Range
 from kreisfilter.data.units import Scaling, Units
@@ -18,7 +18,10 @@ from kreisfilter.model.plant_set import Doubt, PlantSet, Uncertainty, Variant
 from kreisfilter.storage import version2
 from kreisfilter.storage.values import expect, read_array, read_float, read_floats, read_system, read_texts
 
-read_parameters = version2.read_parameters
+
+def read_parameters(values: Any) -> dict[str, Any]:
+    """The estimator's, from the key "parameters"."""
+    return version2.read_parameters(values) | {"derivative_filter": values["derivative_filter"]}
 
 
 def read_design(content: Any) -> Design:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kreisfilter.analysis.report import Report
+from kreisfilter.analysis.reporting.report import Report
 from kreisfilter.arguments import is_integer
 from kreisfilter.data.arguments.by_name import named_values
 from kreisfilter.data.facts import delay_in_seconds
@@ -32,7 +32,7 @@ from kreisfilter.synthesis.specification import BY_SIGNAL
 def write_parameters(params: dict[str, Any]) -> dict[str, Any]:
     """A subclass of a stage is kept as the stage with the same order and poles."""
     values = {name: _plain(params[name]) for name in version1.PLAIN_PARAMETERS if name != "random_state"}
-    for name in (*BY_SIGNAL, *version2.NEW_PARAMETERS):
+    for name in (*BY_SIGNAL, *version2.NEW_PARAMETERS, "derivative_filter"):
         values[name] = _plain(named_values(params[name], name) or params[name])
     # A generator's state is not worth keeping, since nothing depends on it.
     values["random_state"] = int(params["random_state"]) if is_integer(params["random_state"]) else None

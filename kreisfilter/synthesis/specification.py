@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kreisfilter.arguments import is_integer, is_real
+from kreisfilter.arguments import is_integer, is_real, positive_seconds
 from kreisfilter.data.arguments.by_name import in_signal_order
 from kreisfilter.data.units import Scaling, Units
 from kreisfilter.errors import InfeasibleError, ParameterError
@@ -16,7 +16,7 @@ from kreisfilter.numerics.lti.region import Region
 from kreisfilter.synthesis.solvers import check_solver
 
 OBJECTIVES = ("lqg", "stabilize", "regulate")
-STRUCTURES = ("full", "pid")
+STRUCTURES = ("full", "pid", "pi")
 BY_SIGNAL = ("output_weight", "input_weight", "disturbance_intensity", "noise_intensity", "noise_bound")
 SYMMETRY = 1e-9  # asymmetry, or a negative eigenvalue, that rounding explains in a weight with a unit diagonal
 
@@ -44,6 +44,7 @@ class Specification:
     max_sensitivity: float | None
     max_noise_gain: float | None  # in the data's units
     structure: str
+    derivative_filter: float | None  # in seconds
 
 
 def specify(params: Mapping[str, Any], units: Units) -> Specification:
@@ -78,7 +79,20 @@ def specify(params: Mapping[str, Any], units: Units) -> Specification:
         max_sensitivity=_limit(params["max_sensitivity"], "max_sensitivity", 1, "a number above 1, such as 1.6"),
         max_noise_gain=_limit(params["max_noise_gain"], "max_noise_gain", 0, "a positive gain from outputs to inputs"),
         structure=params["structure"],
+        derivative_filter=_derivative_filter(params["derivative_filter"], params["structure"]),
     )
+
+
+def _derivative_filter(value: Any, structure: str) -> float | None:
+    if value is not None and structure != "pid":
+        raise ParameterError('derivative_filter is for structure="pid". Pass that too, or leave it out.')
+    seconds = positive_seconds(value)
+    if value is not None and seconds is None:
+        raise ParameterError(
+            f"derivative_filter must be a positive time in seconds; got {value!r}. For firmware with no filter, give "
+            "half its scan time."
+        )
+    return seconds
 
 
 def checked_region(decay_rate: Any, min_damping: Any) -> Region:

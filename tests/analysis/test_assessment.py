@@ -112,7 +112,7 @@ def test_a_designs_own_controller_gets_its_own_report(reactor, sign):
             assert ours == pytest.approx(theirs, rel=1e-6)
         elif not field.name.endswith(("poles", "solver")):
             assert ours == theirs
-    assert "Solver" not in str(report)
+    assert not report.solver
 
 
 def test_an_unstable_loop_is_named_and_has_no_margin(reactor):

@@ -267,25 +267,6 @@ def test_outputs_that_ignore_the_inputs_are_not_trusted_with_integral_action(rea
     assert design is None or not design.report_.trusted
 
 
-def test_the_report_shows_every_figure_and_keeps_names_as_text(reactor_log):
-    log = Experiment(reactor_log.u, reactor_log.y, reactor_log.t, input_names=["<b>\x1b[2J", "b"])
-    report = DataDrivenStabilizer().fit(log).report_
-    for label in (
-        "TRUSTED",
-        "Plant order",
-        "Filter poles",
-        "Input b",
-        "Output y[1]",
-        "Lack of fit",
-        "margin",
-        "Solver",
-    ):
-        assert label in str(report)
-        assert label in report._repr_html_()
-    assert "\x1b" not in str(report)
-    assert "Input &lt;b&gt;" in report._repr_html_()
-
-
 def test_the_reported_poles_and_margin_are_those_of_the_true_loop():
     design = fit(steps_log(UNSTABLE_SISO))
     loop = UNSTABLE_SISO * design.to_statespace()

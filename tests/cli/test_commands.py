@@ -100,7 +100,7 @@ def test_a_regulator_as_pid_loops(capsys):
         == 0
     )
     printed = capsys.readouterr().out
-    assert "with a limit of 2 " in printed
+    assert "(limit 2)" in printed
     assert "with a limit of 20 " in printed
     assert "Coolant/K" in printed
     assert stabilises(load("K.json"), REACTOR)

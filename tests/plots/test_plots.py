@@ -17,7 +17,16 @@ from kreisfilter import (
     run_experiment,
 )
 from kreisfilter.cli import main
-from tests.support import HEATER, LAG, PAPER, REACTOR, delayed_response, quiet_fit, random_steps, steps_log
+from tests.support import (
+    HEATER,
+    LAG,
+    PAPER,
+    REACTOR,
+    delayed_response,
+    quiet_fit,
+    random_steps,
+    steps_log,
+)
 
 OF_A_DESIGN = [plots.sensitivity, plots.singular_values, plots.prediction, plots.poles, plots.response, plots.summary]
 
@@ -179,8 +188,22 @@ def test_summary_draws_what_it_can(reactor, loaded):
     assert whole.figure is figure
     assert not plt.get_fignums()
     assert banner(whole).startswith("Trusted")
-    assert titles(whole)[:4] == ["Experiment", "Free run", "Residuals", "Singular values"]
-    assert titles(plots.summary(loaded)) == titles(whole)[4:] == ["Poles", "Closed loop after a step disturbance"]
+    assert titles(whole)[:3] == ["Experiment", "Free run", "Residuals"]
+    lower = ["Frequency response", "Poles", "Closed loop after a step disturbance"]
+    assert titles(plots.summary(loaded)) == titles(whole)[3:] == lower
+
+
+def test_summary_shows_what_the_design_used(reactor):
+    assert titles(plots.summary(reactor.redesign(method="direct")))[3] == "Singular values"
+    u = 50 + 10 * random_steps(800, 40)
+    plot = plots.summary(
+        DataDrivenStabilizer(objective="regulate").fit(u, delayed_response(HEATER, u - 50, noise=0.05), dt=1)
+    )
+    assert titles(plot)[3:] == ["Frequency response", "Steps of the set points", "Closed loop after a step disturbance"]
+    assert "Steady gain 2 ±" in banner(plot)
+    assert plot.lines[0, 1][0].get_drawstyle() == "steps-post"  # the log does not state its hold
+    applied = plot.lines[0, -3][0].get_ydata()
+    assert 40 - 1e-9 < applied.min() < applied.max() < 60 + 1e-9
 
 
 @pytest.mark.parametrize("plot", [plots.singular_values, plots.prediction])

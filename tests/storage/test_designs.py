@@ -2,6 +2,8 @@
 
 import json
 import os
+import shutil
+import subprocess
 from pathlib import Path
 
 import control as ct
@@ -9,7 +11,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from kreisfilter import Experiment, KreisfilterError, KreisselmeierFilter, load
+from kreisfilter import DataDrivenStabilizer, Experiment, KreisfilterError, KreisselmeierFilter, load
 from tests.support import REACTOR, assert_same_response, stabilises
 
 VERSION_1 = Path(__file__).with_name("version1") / "named.json"
@@ -122,3 +124,19 @@ def test_the_matlab_file_closes_the_loop(reactor, dt):
     assert [*saved["u0"], *saved["y0"]] == list(reactor.report_.operating_point.values())
     with pytest.raises(KreisfilterError, match="only matrices"):
         load("K.mat")
+
+
+@pytest.mark.parametrize("reader", ["scipy", "octave"])
+def test_text_beyond_ascii_is_whole_in_the_matlab_file(reactor_log, reader):
+    log = Experiment(reactor_log.u, reactor_log.y, reactor_log.t, input_names=["Débit (m³/h)", "加热"])
+    design = DataDrivenStabilizer().fit(log)
+    design.save("K.mat")
+    if reader == "scipy":
+        saved = loadmat("K.mat", simplify_cells=True)
+        lines = [*saved["OutputName"], *saved["report"]]
+    elif shutil.which("octave"):
+        command = ["octave", "-q", "--eval", r'load K.mat; printf("%s\n", OutputName{:}, report{:})']
+        lines = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout.splitlines()
+    else:
+        pytest.skip("Octave is not installed")
+    assert lines == [*log.input_names, *str(design.report_).splitlines()]

@@ -120,15 +120,15 @@ def _reached_part(model: Predictor, evidence: float, max_decay: float) -> PlantP
     """
     modes = Modes(model.modal_A)
     growth = np.log(abs(modes.poles) + TINY) * model.record.longest
-    alternating = [mode for mode in modes.indices if _alternates(modes.poles[mode])][: len(modes.indices) - 1]
+    alternating = [mode for mode in modes.indices if alternates(modes.poles)[mode]][: len(modes.indices) - 1]
     doubtful = [mode for mode in modes.indices if -max_decay < growth[mode] < PLANT_GROWTH and mode not in alternating]
     unreached, B = _unreached(model, modes, doubtful, evidence, model.record.inputs, known=alternating)
     return _without(model, modes, unreached, B)
 
 
-def _alternates(pole: complex) -> bool:
+def alternates(poles: np.ndarray) -> np.ndarray:
     """A real pole near −1 has no counterpart in continuous time. It comes from chatter in the loop or the sensor."""
-    return bool(not pole.imag and pole.real < ALTERNATING)
+    return (poles.imag == 0) & (poles.real < ALTERNATING)
 
 
 def split_by_inputs(part: PlantPart) -> tuple[PlantPart, PlantPart | None]:

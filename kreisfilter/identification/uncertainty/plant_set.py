@@ -13,7 +13,7 @@ from kreisfilter.identification.prediction_error.delayed_log import as_logged, b
 from kreisfilter.identification.prediction_error.jacobian import jacobian
 from kreisfilter.identification.prediction_error.local_coordinates import LocalCoordinates
 from kreisfilter.identification.prediction_error.modes import Modes, pole_rates
-from kreisfilter.identification.prediction_error.plant_part import PlantPart, plant_part
+from kreisfilter.identification.prediction_error.plant_part import PlantPart, alternates, plant_part
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.prediction_error.refinement import refine
 from kreisfilter.identification.prediction_error.stated_facts import grows
@@ -93,12 +93,14 @@ def _plant_set(
 
 
 def _with_decaying_noise(part: PlantPart) -> np.ndarray:
-    """The predictor's A. The least reach of an input would give an undamped mode an infinite response."""
+    """The predictor's A. The least reach of an input would give an undamped mode an infinite response.
+
+    A pole that alternates from sample to sample is no mode of a continuous-time plant at all, and is moved to 0.
+    """
     modes, A = Modes(part.model.modal_A), part.model.A.copy()
-    radius = np.exp(-NOISE_DECAY / part.model.record.longest)
-    of_noise = np.isin(modes.poles, [part.noise_poles, part.noise_poles.conj()])
-    undamped = of_noise & (abs(modes.poles) > radius) & (modes.poles.real > 0)
-    shifts = modes.poles[undamped] * (radius / abs(modes.poles[undamped]) - 1)
+    radius = np.exp(-NOISE_DECAY / part.model.record.longest) * ~alternates(modes.poles)
+    undamped = np.isin(modes.poles, [part.noise_poles, part.noise_poles.conj()]) & (abs(modes.poles) > radius)
+    shifts = modes.poles[undamped] * (radius[undamped] / abs(modes.poles[undamped]) - 1)
     A[part.model.modal, part.model.modal] += (modes.right[:, undamped] * shifts @ modes.left[undamped]).real
     return A
 

@@ -67,8 +67,12 @@ def _searched_afresh(sweep: Sweep, tuned: Tuned[Kind], known: Kind | None) -> Tu
 def _starts(sweep: Sweep, tuned: Tuned[Any]) -> Iterator[Any]:
     """Those of the continuous search, sampled."""
     assert sweep.period is not None
-    structure = pid if isinstance(tuned.controller, pid.PidLoops) else full
-    frequencies = crossovers(sweep.model)
-    for start in structure.starts(sweep.model, tuned.aim, frequencies[frequencies < np.pi / sweep.period]):
+    frequencies, controller = crossovers(sweep.model), tuned.controller
+    arguments = sweep.model, tuned.aim, frequencies[frequencies < np.pi / sweep.period]
+    starts: Iterator[Any] = full.starts(*arguments)
+    if isinstance(controller, pid.PidLoops):
+        fixed_filter = controller.gains[0, 3] if controller.fixed_filter else None
+        starts = pid.starts(*arguments, controller.derivatives, fixed_filter)
+    for start in starts:
         with suppress(np.linalg.LinAlgError):
             yield start.expanded().sampled(sweep.period)

@@ -17,7 +17,13 @@ from kreisfilter.synthesis.regulation.sweep import Sweep
 # Kp, Ki, Kd and Tf of the starts, for a crossover and a plant's gain of 1: mostly integral, PI, and with more lead.
 SHAPES = np.array([[0.2, 0.9, 0.02, 0.1], [0.9, 0.3, 0.1, 0.1], [0.9, 0.05, 0.3, 0.1], [0.5, 0.05, 0.8, 0.1]])
 SHORTEST_FILTER = 0.2  # samples: the log says nothing of what a faster one would do
+# Without these, a loop that needs no proportional term gets a tiny Ti and a huge Td, which no PLC accepts.
+SHORTEST_TI = 0.5  # samples
+LONGEST_TD = 0.8  # times Ti, which leaves the PID's zeros a damping of 0.56
+LONGEST_TD_FOR_RESONANCE = 10.0  # the same for a plant that has a pair of poles with less damping than that
 REACH = 1e4  # the factor by which a search may change a parameter
+# The parameters are the logarithms of Kp, Ti, Td/Ti and Tf. This takes them to those of Kp, Ki, Kd and Tf.
+TO_GAINS = np.array([[1, 0, 0, 0], [1, -1, 0, 0], [1, 1, 1, 0], [0, 0, 0, 1]])
 
 
 @dataclass(frozen=True)
@@ -28,23 +34,56 @@ class PidLoops:
     inputs: np.ndarray  # of each loop
     outputs: np.ndarray
     signs: np.ndarray  # 1 where the input rises with the error
-    gains: np.ndarray  # (loop, 4): Kp, Ki, Kd and Tf, none negative
+    gains: np.ndarray  # (loop, 4): Kp, Ki, Kd and Tf, none negative. A loop with Kd = 0 stays a PI
+    fixed_filter: bool  # the user has given Tf
+    longest_td: float = LONGEST_TD
     period: float | None = None
 
     moves_poles: ClassVar[bool] = True
 
     @property
+    def derivatives(self) -> np.ndarray:
+        """Whether each loop has one."""
+        return self.gains[:, 2] > 0
+
+    @property
+    def _tuned(self) -> np.ndarray:
+        always = np.ones(len(self.gains), bool)
+        return np.column_stack([always, always, self.derivatives, self.derivatives & (not self.fixed_filter)])
+
+    @property
+    def _logarithms(self) -> np.ndarray:
+        """(loop, 4), of which `parameters` are the tuned ones."""
+        return np.linalg.solve(TO_GAINS, np.log(np.where(self.gains > 0, self.gains, 1)).T).T
+
+    @property
     def parameters(self) -> np.ndarray:
-        return np.log(self.gains).ravel()
+        return self._logarithms[self._tuned]
 
     @property
     def bounds(self) -> np.ndarray:
-        lowest = self.gains / REACH
-        lowest[:, 3] = np.minimum(SHORTEST_FILTER, self.gains[:, 3])
-        return np.log([lowest.ravel(), REACH * self.gains.ravel()])
+        """They hold the present parameters, which may come from an older file."""
+        own = self._logarithms
+        lowest, highest = own - np.log(REACH), own + np.log(REACH)
+        lowest[:, 1::2] = np.minimum(np.log([SHORTEST_TI, SHORTEST_FILTER]), own[:, 1::2])
+        highest[:, 2] = np.maximum(np.log(self.longest_td), own[:, 2])
+        return np.array([lowest[self._tuned], highest[self._tuned]])
 
     def with_parameters(self, parameters: np.ndarray) -> PidLoops:
-        return replace(self, gains=np.exp(parameters).reshape(-1, 4))
+        logarithms = self._logarithms
+        logarithms[self._tuned] = parameters
+        return replace(self, gains=np.where(self._tuned, np.exp(logarithms @ TO_GAINS.T), self.gains))
+
+    def with_filters_of_at_least(self, share: float) -> PidLoops:
+        """Each Tf is at least this share of its Td, and is no longer tuned."""
+        gains = self.gains.copy()
+        gains[:, 3] = np.maximum(gains[:, 3], share * gains[:, 2] / gains[:, 0])
+        return replace(self, gains=gains, fixed_filter=True)
+
+    def without_derivative(self, loop: int) -> PidLoops:
+        gains = self.gains.copy()
+        gains[loop, 2] = 0
+        return replace(self, gains=gains)
 
     def expanded(self) -> PidLoops:
         return self
@@ -53,7 +92,7 @@ class PidLoops:
         return replace(self, period=period)
 
     def system(self) -> System:
-        """From y to u. The states are each loop's integral, then each one's filtered output."""
+        """From y to u. The states are each loop's integral, then the filtered output of each PID."""
         Kp, Ki, Kd, Tf = self.gains.T
         T, ones = self.period or 0, np.ones(len(Kp))
         if self.period is None:
@@ -63,7 +102,8 @@ class PidLoops:
         to_u, of_y = -np.eye(self.shape[0])[:, self.inputs] * self.signs, np.eye(self.shape[1])[self.outputs]
         C = np.hstack([to_u * Ki, -to_u * Kd / (Tf + T)])
         D = to_u * (Kp + Ki * T + Kd / (Tf + T)) @ of_y
-        return System(np.diag(poles), drives[:, None] * np.vstack([of_y, of_y]), C, D)
+        B, used = drives[:, None] * np.vstack([of_y, of_y]), np.append(ones > 0, self.derivatives)
+        return System(np.diag(poles[used]), B[used], C[:, used], D)
 
     def response(self, sweep: Sweep) -> tuple[np.ndarray, np.ndarray]:
         s = sweep.points[:, None] if self.period is None else (1 - 1 / sweep.points[:, None]) / self.period
@@ -72,17 +112,22 @@ class PidLoops:
         terms = np.stack([Kp + 0 * s, Ki / s, derivative, -derivative * Tf * s / (1 + Tf * s)], axis=2)
         entries = np.zeros((len(Kp), *self.shape))
         entries[np.arange(len(Kp)), self.inputs, self.outputs] = -self.signs
-        dK = terms[..., None, None] * entries[:, None]  # (frequency, loop, gain, input, output), by its logarithm
-        return dK[:, :, :3].sum(axis=(1, 2)), dK.reshape(len(s), -1, *self.shape)
+        by_parameters = (terms @ TO_GAINS)[..., None, None] * entries[:, None]  # (frequency, loop, 4, input, output)
+        return np.tensordot(terms[..., :3].sum(axis=2), entries, 1), by_parameters[:, self._tuned]
 
 
-def starts(model: PlantModel, aim: Aim, crossovers: np.ndarray) -> Iterator[PidLoops]:
-    """For each crossover, one pairing, in each of `SHAPES`.
+def starts(
+    model: PlantModel, aim: Aim, crossovers: np.ndarray, derivatives: np.ndarray, fixed_filter: float | None
+) -> Iterator[PidLoops]:
+    """For each crossover, one pairing, in each of `SHAPES`. `derivatives` says which loops have one.
 
     Pairing and signs come from G at the real point s = crossover. That is its steady gain in a slow loop, and has the
     sign that an unstable plant needs in a loop that is faster than its pole.
     """
     plant, outputs = model.nominal, np.array(aim.regulated)
+    poles = np.linalg.eigvals(model.delay_free.A)
+    resonates = (abs(poles.real) < abs(poles) / (2 * np.sqrt(LONGEST_TD))).any()
+    longest_td = LONGEST_TD_FOR_RESONANCE if resonates else LONGEST_TD
     for crossover in crossovers:
         real, at_crossover = plant.response(crossover * np.array([1, 1j]))[:, outputs]
         scaled = real.real * aim.steps / aim.sizes[outputs, None]
@@ -91,6 +136,9 @@ def starts(model: PlantModel, aim: Aim, crossovers: np.ndarray) -> Iterator[PidL
         if not (sizes * signs).all():
             continue
         for Kp, Ki, Kd, Tf in SHAPES:
-            filters = np.full(len(loops), max(Tf / crossover, SHORTEST_FILTER))
-            gains = np.column_stack([Kp / sizes, Ki * crossover / sizes, Kd / crossover / sizes, filters])
-            yield PidLoops((plant.inputs, plant.outputs), inputs, outputs, signs, gains)
+            integral = min(Ki * crossover, Kp / SHORTEST_TI)
+            filters = np.full(len(loops), fixed_filter or max(Tf / crossover, SHORTEST_FILTER))
+            gains = np.column_stack([Kp / sizes, integral / sizes, derivatives * Kd / crossover / sizes, filters])
+            yield PidLoops(
+                (plant.inputs, plant.outputs), inputs, outputs, signs, gains, fixed_filter is not None, longest_td
+            )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic
 
 import numpy as np
@@ -15,14 +15,18 @@ from kreisfilter.numerics.lti.riccati import FAINT
 from kreisfilter.synthesis.regulation import full, pid
 from kreisfilter.synthesis.regulation.aim import Aim
 from kreisfilter.synthesis.regulation.attainable import attainable
+from kreisfilter.synthesis.regulation.measures import Measures
 from kreisfilter.synthesis.regulation.search import Search
 from kreisfilter.synthesis.regulation.sweep import Sweep
-from kreisfilter.synthesis.regulation.tuning import Kind
+from kreisfilter.synthesis.regulation.tuning import Kind, tune
 
 SHARES = (0.5, 0.25, 0.0)  # of the draws, for a log so poor that no start holds them all
 CROSSOVER_RATIO = 1.8  # between neighbouring starts
 SLOWEST_CROSSOVER = 0.1  # of the lowest rate that the log resolves
 FASTEST_CROSSOVER = 1.0  # radians a sample
+WORTH_A_TERM = 0.03  # share of the error
+LARGEST_N = 100.0  # Td/Tf
+NO_PI = 'No set of PI loops was found that stabilises the fitted plant. Use structure="pid", or structure="full".'
 NO_PID = (
     "No set of PID loops was found that stabilises the fitted plant. Each loop has only one output to go by, which is "
     'too little for many unstable plants. List other outputs in integral_action, or use structure="full".'
@@ -58,8 +62,24 @@ def full_regulator(model: PlantModel, aim: Aim) -> Tuned[full.Regulator]:
     return min(found, key=lambda tuned: (-min(tuned.coverage, 1), tuned.aim.limits, tuned.error))
 
 
-def pid_regulator(model: PlantModel, aim: Aim) -> Tuned[pid.PidLoops]:
-    return _regulate(model, aim, pid.starts(model, aim, crossovers(model)), (1.0,), NO_PID)
+def pid_regulator(model: PlantModel, aim: Aim, derivative: bool, fixed_filter: float | None) -> Tuned[pid.PidLoops]:
+    """A loop keeps its derivative, or a filter far shorter than Td, only if that buys something."""
+    starts = pid.starts(model, aim, crossovers(model), np.full(len(aim.regulated), derivative), fixed_filter)
+    tuned = _regulate(model, aim, starts, (1.0,), NO_PID if derivative else NO_PI)
+    measures, allowed = Measures(Sweep(model, aim.tones, tuned.coverage), tuned.aim), (1 + WORTH_A_TERM) * tuned.error
+
+    def if_nearly_as_good(simpler: pid.PidLoops) -> Tuned[pid.PidLoops]:
+        found, error = tune(measures, simpler) if measures.sweep.holds_all(simpler.system()) else (None, np.inf)
+        if found is None or error > allowed:
+            return tuned
+        return replace(tuned, controller=replace(found, fixed_filter=fixed_filter is not None), error=error)
+
+    for loop in np.flatnonzero(tuned.controller.derivatives):
+        tuned = if_nearly_as_good(tuned.controller.without_derivative(int(loop)))
+    filtered = tuned.controller.with_filters_of_at_least(1 / LARGEST_N)
+    if fixed_filter is None and (filtered.gains != tuned.controller.gains).any():
+        tuned = if_nearly_as_good(filtered)
+    return tuned
 
 
 def crossovers(model: PlantModel) -> np.ndarray:

@@ -37,7 +37,9 @@ def test_the_report_says_what_the_design_gains():
     u, y = under_a_pid(HEATER, STEPS, Kp=0.5, Ti=50)
     report = DataDrivenStabilizer(objective="regulate").fit(Experiment(u, y, dt=1, set_points=STEPS)).report_
     assert report.logged_controller.integrated_error["y[0]"] == pytest.approx(50 / 0.5, rel=0.02)  # Ti / Kp
-    assert f"has {report.integrated_error['y[0]'] / 100:.2g} times its integrated error" in str(report)
+    assert f"has {report.integrated_error['y[0]'] / 100:.2g} times its integrated error" in " ".join(
+        str(report).split()
+    )
 
 
 def test_an_open_loop_log_has_no_controller():

@@ -17,7 +17,7 @@ from string import Template
 import numpy as np
 from scipy import sparse
 
-from kreisfilter.analysis.report import Report
+from kreisfilter.analysis.reporting.report import Report
 from kreisfilter.export.running.c import tables
 from kreisfilter.export.running.law import Law
 from kreisfilter.export.running.servo import SWEEPS

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-import html
 import math
-import textwrap
 from dataclasses import dataclass
 
-from kreisfilter.analysis.logged_loop import LoggedLoop
-from kreisfilter.analysis.pid_gains import Pid
+from kreisfilter.analysis.reporting.layout import Page, Row
+from kreisfilter.analysis.reporting.logged_loop import LoggedLoop
+from kreisfilter.analysis.reporting.pid_gains import Pid
+from kreisfilter.analysis.reporting.plant_figures import PlantFigures
+from kreisfilter.analysis.reporting.plant_rows import plant_rows
 from kreisfilter.model.plant_set import RADIUS
-from kreisfilter.text import format_poles, printable
+from kreisfilter.text import format_number
 
-WIDTH = 100  # characters of a line in a terminal
+GREEN, RED = "#1a7f37", "#cf222e"
 FAR = 50  # standard errors: of a failure beyond this, the set of plants says nothing more
 ASSUMPTIONS = (
     "a linear plant of this order, whose input followed the stated hold, and errors within noise_bound. The errors "
@@ -40,6 +41,8 @@ class Report:
         What kind of plant that is.
     notes : tuple of str
         What is worth knowing but does not decide the verdict.
+    plant : PlantFigures
+        Its steady `gains`, `time_constants`, `resonances`, `integrators`, `unstable_poles` and `dead_times`.
     order : int
         The plant's states, apart from its dead times.
     delay : dict
@@ -129,105 +132,93 @@ class Report:
     failure_distance: float | None = None
     nearest_failure: str = ""
     logged_controller: LoggedLoop | None = None
+    plant: PlantFigures | None = None
 
     def __repr__(self) -> str:
-        lines = [self._headline()]
-        for sentence in self.reasons + self.notes:
-            lines += textwrap.wrap(printable(sentence), WIDTH, initial_indent="  - ", subsequent_indent="    ")
-        rows = [(printable(label), printable(text)) for label, text in self._rows()]
-        width = min(max(len(label) for label, _ in rows), WIDTH // 3) + 2
-        for label, text in rows:
-            head = f"{label}  ".ljust(width)
-            lines += textwrap.wrap(text, max(WIDTH, len(head) + 40), initial_indent=head, subsequent_indent=" " * width)
-        return "\n".join(lines)
+        return self._page().text()
 
     def _repr_html_(self) -> str:
-        colour = "#1a7f37" if self.trusted else "#cf222e"
-        left = 'style="text-align:left"'
-        items = "".join(f"<li>{html.escape(sentence)}</li>" for sentence in self.reasons + self.notes)
-        rows = "".join(
-            f"<tr><th {left}>{html.escape(label)}</th><td {left}>{html.escape(text)}</td></tr>"
-            for label, text in self._rows()
-        )
-        body = f'<p><b style="color:{colour}">{self._headline()}</b></p><ul>{items}</ul><table>{rows}</table>'
-        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+        return self._page().html()
 
-    def _headline(self) -> str:
-        verdict = "Verdict: TRUSTED" if self.trusted else "Verdict: NOT TRUSTED"
-        return f"{verdict}, certified under noise_bound and the assumptions below" if self.certified else verdict
-
-    def _rows(self) -> list[tuple[str, str]]:
-        inputs = "held" if self.hold == "zoh" else "smooth"
-        rows = [
+    def _page(self) -> Page:
+        headline = "Verdict: TRUSTED" if self.trusted else "Verdict: NOT TRUSTED"
+        if self.certified:
+            headline += ", certified under noise_bound and the assumptions below"
+        verdict: list[Row] = [
             ("Nearest failure", self._failure()),
-            ("Data", f"{self.samples} samples over {self.duration:.4g} s, {inputs} inputs"),
-            ("Plant order", str(self.order)),
-            ("Dead time", ", ".join(f"{delay:.4g} s at {name}" for name, delay in self.delay.items() if delay)),
-            ("Filter poles", format_poles(self.filter_poles)),
+            ("Certificate assumes", ASSUMPTIONS if self.certified else ""),
         ]
-        for name, band in self.excitation.items():
-            text = (
-                f"excites {band['low']:.3g} to {band['high']:.3g} rad/s, signal to noise "
-                f"{band['signal_to_noise']:.3g}, operating point {self.operating_point[name]:.6g}"
-            )
-            rows.append((f"Input {name}", text))
-        for name, level in self.operating_point.items():
-            if name not in self.excitation | self.noise:
-                rows.append((f"Disturbance {name}", f"measured, operating point {level:.6g}"))
-        for name, rms in self.noise.items():
-            rows.append((f"Output {name}", f"noise {rms:.3g} rms, operating point {self.operating_point[name]:.6g}"))
+        sections = {"": verdict, "Plant": self._plant(), "Controller": self._controller(), "Log": self._log()}
+        filled = {title: [row for row in rows if row[1]] for title, rows in sections.items()}
+        return Page(headline, GREEN if self.trusted else RED, self.reasons, filled, self.notes)
+
+    def _plant(self) -> list[Row]:
+        fits = ", ".join(f"{fit:.1f}% of {name}" for name, fit in self.fit.items())
+        states = f"order {self.order}" + (f", free-run fit {fits}" if fits else "")
+        return [*(plant_rows(self.plant) if self.plant else []), ("Model", states)]
+
+    def _controller(self) -> list[Row]:
+        rows: list[Row] = []
+        for loop in self.pid:
+            rows += zip(("PID" if loop.Kd else "PI", "  parallel form", "  standard form"), loop.lines(), strict=True)
+        if self.peak_sensitivity == math.inf:
+            return [*rows, ("Closed loop", "unstable on the fitted plant")]
+        noise = ", ".join(f"{rms:.3g} rms in {name}" for name, rms in self.actuator_noise.items())
         rows += [
-            ("Free-run fit", ", ".join(f"{fit:.1f}% of {name}" for name, fit in self.fit.items())),
-            ("Lack of fit", f"{self.lack_of_fit:.1%} of the error is explained by past inputs"),
-            ("Closed-loop poles", format_poles(self.closed_loop_poles)),
-            ("Robustness margin", f"{self.margin:.3g} (1 / peak input sensitivity)"),
-            ("Other margins", self._margins()),
-            ("Peak sensitivity", f"{self.peak_sensitivity:.3g}{_limit(self.max_sensitivity)}"),
-            ("Noise gain", f"{self.noise_gain:.3g}{_limit(self.max_noise_gain)}"),
-            (
-                "Noise at the actuator",
-                ", ".join(f"{rms:.3g} rms in {name}" for name, rms in self.actuator_noise.items()),
-            ),
             ("Bandwidth", f"{self.bandwidth:.3g} rad/s" if self.bandwidth else ""),
             ("After a unit load", self._after_a_load()),
+            ("Margins", self._margins()),
+            ("Peak sensitivity", f"{self.peak_sensitivity:.3g}{_limit(self.max_sensitivity)}"),
+            ("Noise gain", f"{self.noise_gain:.3g}{_limit(self.max_noise_gain)}; the noise causes {noise}"),
         ]
-        for loop in self.pid:
-            rows += zip(("PID", "  parallel form", "  standard form"), loop.lines(), strict=True)
         if logged := self.logged_controller:
             rows += [
                 ("Controller in the log", logged.description()),
                 ("  against it", logged.comparison(self.integrated_error)),
             ]
-        rows += [
-            ("Solver", self.solver),
-            ("Certificate assumes", ASSUMPTIONS if self.certified else ""),
+        return rows
+
+    def _log(self) -> list[Row]:
+        inputs = "held" if self.hold == "zoh" else "smooth"
+        rows: list[Row] = [
+            ("Data", f"{self.samples} samples over {format_number(self.duration, 4)} s, {inputs} inputs")
         ]
-        return [(label, text) for label, text in rows if text]
+        for name, level in self.operating_point.items():
+            if band := self.excitation.get(name):
+                low, high, ratio = band["low"], band["high"], band["signal_to_noise"]
+                text = f"excites {low:.2g} to {high:.2g} rad/s, signal to noise {ratio:.3g}"
+                rows.append((f"Input {name}", f"operating point {level:.4g}, {text}"))
+            elif name in self.noise:
+                rows.append((f"Output {name}", f"operating point {level:.4g}, noise {self.noise[name]:.3g} rms"))
+            else:
+                rows.append((f"Disturbance {name}", f"operating point {level:.4g}, measured"))
+        misfit = f"{self.lack_of_fit:.1%} of the error is explained by past inputs"
+        return [*rows, ("Lack of fit", misfit if round(self.lack_of_fit, 3) else "")]
 
     def _failure(self) -> str:
         if not self.failure_distance:
             return self.nearest_failure
         if self.failure_distance > FAR:
             return f"over {FAR} standard errors from the fit"
-        distance = f"{self.failure_distance:.2g} standard errors from the fit, where the log allows {RADIUS:g}"
+        distance = f"{self.failure_distance:.2g} standard errors from the fit (the log allows {RADIUS:g})"
         return f"{distance}: {self.nearest_failure}" if self.trusted else distance
 
     def _after_a_load(self) -> str:
         errors = [
-            f"integrated error {error:.3g} in {name}" if error < math.inf else f"a steady error in {name}"
+            f"integrated error {format_number(error)} in {name}" if error < math.inf else f"a steady error in {name}"
             for name, error in self.integrated_error.items()
         ]
         return (
-            ", ".join([f"settling time {self.settling_time:.3g} s", *errors]) if self.settling_time < math.inf else ""
+            ", ".join([f"settling time {format_number(self.settling_time)} s", *errors])
+            if self.settling_time < math.inf
+            else ""
         )
 
     def _margins(self) -> str:
         lowest, highest = self.gain_margin
-        return (
-            f"disk {self.disk_margin:.3g}, gain ×{lowest:.3g} to ×{highest:.3g}, phase {self.phase_margin:.3g}°, "
-            f"delay {self.delay_margin:.3g} s"
-        )
+        gain = f"gain ×{lowest:.3g} to ×{highest:.3g}" if lowest else f"gain up to ×{highest:.3g}"
+        return f"{gain}, phase {self.phase_margin:.3g}°, delay {self.delay_margin:.3g} s, disk {self.disk_margin:.3g}"
 
 
 def _limit(limit: float | None) -> str:
-    return "" if limit is None else f", with a limit of {limit:.3g} over the plants that fit the log"
+    return "" if limit is None else f" (limit {format_number(limit)})"

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from kreisfilter.text import bracketed_unit, printable
+from kreisfilter.text import printable, unit_of
+
+USUAL_N = 10.0
 
 
 @dataclass(frozen=True, repr=False)
@@ -20,8 +22,9 @@ class Pid:
         The plant's input that this loop moves, and the output that it holds.
     action : {"reverse", "direct"}
         Reverse action has e = set point − `output`, as for a heater. Direct action has e = `output` − set point.
+        Arduino's PID library uses the two words the other way round.
     Kp, Ki, Kd, Tf : float
-        The parallel form.
+        The parallel form. A PI has Kd = 0, and its Tf and N have no effect.
     Ti, Td, N : float
         With Kp, the standard form.
     """
@@ -44,25 +47,19 @@ class Pid:
 
     @property
     def N(self) -> float:
-        return self.Td / self.Tf
+        return self.Td / self.Tf if self.Kd else USUAL_N
 
     def __repr__(self) -> str:
         return printable(f"Pid({'; '.join(self.lines())})")
 
     def lines(self) -> list[str]:
         """The pairing, the parallel form and the standard form. It is not part of the public interface."""
-        moves = "rises" if self.action == "reverse" else "falls"
-        u, y = _unit(self.input), _unit(self.output)
+        moves, in_arduino = ("rises", "DIRECT") if self.action == "reverse" else ("falls", "REVERSE")
+        u, y = unit_of(self.input), unit_of(self.output)
         Kp = f"Kp {self.Kp:.4g} {u}/{y}"
-        return [
-            f"{self.action} action: {self.input} {moves} when {self.output} is below its set point",
-            f"{Kp}, Ki {self.Ki:.4g} {u}/({y}·s), Kd {self.Kd:.4g} {u}·s/{y}, Tf {self.Tf:.4g} s",
-            f"{Kp}, Ti {self.Ti:.4g} s, Td {self.Td:.4g} s, N {self.N:.4g}",
-        ]
-
-
-def _unit(name: str) -> str:
-    """The unit in a signal's name, or else the name in its stead."""
-    found = bracketed_unit(name)
-    unit = found.unit if found and found.unit else name
-    return f"({unit})" if set(unit) & set(" /*·") else unit
+        parallel, standard = f"{Kp}, Ki {self.Ki:.4g} {u}/({y}·s)", f"{Kp}, Ti {self.Ti:.4g} s"
+        if self.Kd:
+            parallel += f", Kd {self.Kd:.4g} {u}·s/{y}, Tf {self.Tf:.4g} s"
+            standard += f", Td {self.Td:.4g} s, N {self.N:.4g}"
+        action = f"{self.action} action (but {in_arduino} in Arduino's PID library)"
+        return [f"{action}: {self.input} {moves} when {self.output} is below its set point", parallel, standard]
