@@ -50,6 +50,10 @@ def _parser() -> argparse.ArgumentParser:
         suite.add_argument("--plants", type=Path, metavar="FILE", help="JSON plants instead of the built-in ones")
     regulation = command("regulation", _regulation, "compare the regulator with the best PID on the true plant")
     regulation.add_argument("--trials", type=_positive, default=40, metavar="N", help="random plants; default 40")
+    internal = command("internal-model", _internal_model, "compare output regulation with the true-model design")
+    internal.add_argument(
+        "--trials", type=_positive, default=2, metavar="N", help="for each plant and noise; default 2"
+    )
     verdict = command("verdict", _verdict, "count how often the verdict is wrong, over random hard cases")
     verdict.add_argument("--trials", type=_positive, default=5200, metavar="N", help="default 5200")
     speed = commands.add_parser("speed", help="time the package against its rivals and against larger inputs")
@@ -144,6 +148,12 @@ def _regulation(options: argparse.Namespace) -> None:
     from benchmarks.hard import regulation
 
     _publish(options, regulation.run(options.trials, options.seed, _prepare(options)), regulation.report)
+
+
+def _internal_model(options: argparse.Namespace) -> None:
+    from benchmarks import output_regulation
+
+    _publish(options, output_regulation.run(options.trials, options.seed, _prepare(options)), output_regulation.report)
 
 
 def _verdict(options: argparse.Namespace) -> None:

@@ -22,6 +22,21 @@ def lqg(plant: Plant) -> ct.StateSpace:
     return _observer_based(plant, _optimal_gain(A, B, C), _optimal_gain(A.T, C.T, B.T).T)
 
 
+def lqg_with_internal_model(plant: Plant, tone: float, rate: float) -> ct.StateSpace:
+    """An integrator and an oscillator on the first output's error, driven at this rate and with unit weights.
+
+    Raises LinAlgError if the plant has a zero at either frequency.
+    """
+    A, B, C, n = plant.A, plant.B, plant.C, plant.order
+    Phi = block_diag(0, [[0, -tone], [tone, 0]])
+    Gamma = rate * np.outer([1, 1, 0], np.eye(plant.outputs)[0])
+    joint = np.block([[A, np.zeros((n, 3))], [Gamma @ C, Phi]])
+    K = _optimal_gain(joint, np.vstack([B, np.zeros((3, plant.inputs))]), block_diag(C, np.eye(3)))
+    L = _optimal_gain(A.T, C.T, B.T).T
+    state = block_diag(A - L @ C, Phi) - np.vstack([B @ K, np.zeros((3, n + 3))])
+    return ct.ss(state, np.vstack([L, Gamma]), K, 0)
+
+
 def _optimal_gain(A: np.ndarray, B: np.ndarray, C: np.ndarray) -> np.ndarray:
     solve = partial(solve_continuous_are, A, B, C.T @ C, np.eye(B.shape[1]))
     try:

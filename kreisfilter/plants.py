@@ -1,12 +1,13 @@
-"""Open-loop unstable plants to try the method on."""
+"""Plants to try the method on. None of them settles without a controller."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import control as ct
+import numpy as np
 
-__all__ = ["batch_reactor", "cart_pendulum", "paper_example"]
+__all__ = ["batch_reactor", "cart_pendulum", "paper_example", "surface_vessel"]
 
 
 def paper_example() -> ct.StateSpace:
@@ -66,6 +67,21 @@ def cart_pendulum() -> ct.StateSpace:
     C = [[1, 0, 0, 0], [0, 0, 1, 0]]
     states = ["position", "velocity", "angle", "angular_velocity"]
     return _continuous(A, B, C, inputs="force", outputs=["position", "angle"], states=states, name="cart_pendulum")
+
+
+def surface_vessel() -> ct.StateSpace:
+    """A ship's three velocities and three positions, of which the positions are measured. It has three inputs.
+
+    The output-regulation example of A. Bosso, M. Borghesi, A. Iannelli, G. Notarstefano and A. R. Teel, arXiv
+    2505.22505, with the matrices of their published script.
+    """
+    of_velocities = [
+        [-0.1, 0.012, 0.015, 0, 0, 0.01],
+        [0.01, -0.0333, -0.05, 0, 0, -0.014],
+        [0.02, 0.03, -0.18, 0, 0, 0],
+    ]
+    B = np.vstack([[[0, 0.03, 0.025], [0, 0.21, -0.2], [0.1, 0.03, 0.02]], np.zeros((3, 3))])
+    return _continuous(np.vstack([of_velocities, np.eye(3, 6)]), B, np.eye(3, 6, 3), name="surface_vessel")
 
 
 def _continuous(A: Any, B: Any, C: Any, **names: Any) -> ct.StateSpace:

@@ -161,9 +161,12 @@ def _frequencies(loop: Loop) -> np.ndarray:
     model = loop.model
     lowest = max(min(model.slowest_rate / BELOW_THE_LOG, abs(loop.poles).min() / 3), 1e-9 * model.slowest_rate)
     omega = [np.geomspace(lowest, np.pi, int(PER_DECADE * np.log10(np.pi / lowest)))]
-    omega += [resonant_frequencies(poles) for poles in (loop.poles, np.linalg.eigvals(model.delay_free.A))]
+    of_plant = np.linalg.eigvals(model.delay_free.A)
+    omega += [resonant_frequencies(poles) for poles in (loop.poles, of_plant)]
     omega += [DELAY_PHASES / model.longest_delay] if model.delays.any() else []
-    return np.unique(np.clip(np.hstack(omega), lowest, np.pi))
+    grid = np.unique(np.clip(np.hstack(omega), lowest, np.pi))
+    # On an undamped pole, N is zero and ΔG is infinite, and their product is lost to rounding.
+    return grid[abs(1j * grid[:, None] - of_plant).min(axis=1) > lowest / 2]
 
 
 def _noise_gains(loop: Loop, omega: np.ndarray) -> np.ndarray:

@@ -49,6 +49,8 @@ class Verdict(NamedTuple):
 def verdict_on(loop: Loop, certified: bool, if_unstable: str, gentler: Callable[[], str]) -> Verdict:
     """A certificate for a known order replaces the set. `gentler` names a gentler controller, or gives nothing."""
     model, reasons = loop.model, list(faults_of_the_log(loop.model))
+    if model.diagnosis.failure:
+        return Verdict(reasons, 0.0, "")
     if not loop.stable:
         unstable = format_poles(model.units.per_second(loop.poles[loop.poles.real >= 0]))
         reason = f"The loop is unstable on the fitted plant, with poles at {unstable}. {if_unstable}"
@@ -87,8 +89,14 @@ def _described(failure: Failure, loop: Loop) -> str:
 
 def faults_of_the_log(model: PlantModel) -> Iterator[str]:
     """What counts against any controller."""
-    yield from _contradictions(model)
     diagnosis = model.diagnosis
+    if diagnosis.failure:
+        yield (
+            f"No model could be fitted to the log, so nothing checks this controller. {diagnosis.failure} The figures "
+            "below are from the data matrices alone."
+        )
+        return
+    yield from _contradictions(model)
     ratios = zip(model.units.inputs.names, diagnosis.signal_to_noise, strict=True)
     unseen = [f"input {name!r}" for name, ratio in ratios if ratio**2 * diagnosis.samples < VISIBLE * model.order]
     if diagnosis.feedback > FEEDBACK:

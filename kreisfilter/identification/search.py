@@ -93,8 +93,11 @@ def _under(facts: Facts, records: Sequence[Record], at_rest: bool) -> list[Recor
 
 
 def _search_without_tones(records: list[Record], order: int | None, first: FirstModel, tones: list[float]) -> Selected:
-    """Search, take any periodic disturbances out of the log, and search again."""
-    selected = _search_and_fill(records, order, first)
+    """Search, take any periodic disturbances out of the log, and search again.
+
+    The first search has two further states for each of the user's `tones`, which must not crowd out the plant's modes.
+    """
+    selected = _search_and_fill(records, order and order + 2 * len(tones), first)
     for _ in range(MAX_SEARCHES):
         model = (selected.larger or selected.part).model  # too low an order would leave other things in the errors
         better = without_tones(model, tones)
@@ -102,6 +105,8 @@ def _search_without_tones(records: list[Record], order: int | None, first: First
             break
         records = [corrected(record, record.curves, better.record.tones) for record in records]
         selected = _search_and_fill(records, order, _restart_from(better, plant_part(better), order))
+    if order and tones and not records[0].tones:
+        return _search_and_fill(records, order, first)
     return selected
 
 

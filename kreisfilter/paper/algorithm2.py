@@ -21,20 +21,21 @@ from kreisfilter.synthesis.weights import Weights
 
 
 def gain_from_data(matrices: DataMatrices, units: Units, spec: Specification, weights: Weights) -> Gain:
-    """K for u = K z_a. Like the matrices, it is in the user's units."""
-    Z_a, Z_a_dot, U, Y = matrices
+    """K for u = K z_a. Like the matrices, it is in the user's units, and includes any internal model's states."""
+    Z_a, Z_a_dot, U, _ = matrices
+    Y, eta = np.split(matrices.Y, [len(units.outputs.names)])
     weighted = DataMatrices(
         Z_a,
         units.per_sample(Z_a_dot),
         np.linalg.solve(weights.input, units.inputs.normalised_size(U.T).T),
-        weights.output @ units.outputs.normalised_size(Y.T).T,
+        np.vstack([weights.output @ units.outputs.normalised_size(Y.T).T, eta]),
     )
     K, route = data_gain(weighted, spec.region, spec.solver, optimal=spec.objective == "lqg")
     return Gain(units.inputs.user_size((weights.input @ K).T).T, route)
 
 
-def filter_controller(data: DecomposedData, K: np.ndarray) -> Controller:
-    """The law u = K T_a (0, vec M) on the cascade's states ξ, in normalised units.
+def filter_controller(data: DecomposedData, K: np.ndarray, internal: InternalModel) -> Controller:
+    """The law u = K (T_a (0, vec M), η) on the cascade's states ξ, in normalised units.
 
     A `Controller` is written around a model. Here that is y = H ξ, by least squares on z_a. H drops out of the
     continuous-time law; the digital one uses it to tell how y moves between two samples.
@@ -45,8 +46,8 @@ def filter_controller(data: DecomposedData, K: np.ndarray) -> Controller:
     H = units.outputs.normalised_size(regress(Z_a.T, Y.T).coefficients).T @ to_z_a
     plant = non_minimal_plant(H, poles)
     _, G = filter_bank(poles, plant.outputs + plant.inputs)
-    gain = units.inputs.normalised_size(K.T).T @ to_z_a
-    return Controller(plant, G[:, : plant.outputs], -gain, InternalModel.none(plant.outputs))
+    on_z_a, on_eta = np.split(units.inputs.normalised_size(K.T).T, [len(to_z_a)], axis=1)
+    return Controller(plant, G[:, : plant.outputs], -np.hstack([on_z_a @ to_z_a, on_eta]), internal)
 
 
 def expected_cost(data: DecomposedData, spec: Specification, weights: Weights) -> float:
@@ -59,26 +60,30 @@ def expected_cost(data: DecomposedData, spec: Specification, weights: Weights) -
         K, _ = gain_from_data(data.compressed_matrices(), data.filtered.record.units, quickest, weights)
     except KreisfilterError:
         return np.inf
-    controller = filter_controller(data, K)
+    controller = filter_controller(data, K, InternalModel.none(data.filtered.form.outputs))
     cost = weights.cost(controller.model, controller.system())
     return cost if cost > 0 else np.inf
 
 
 def gain_on_z_a(data: DecomposedData, controller: Controller) -> np.ndarray:
     """The inverse of `filter_controller`, when z_a spans all the cascade's states. The gain on χ is zero."""
-    on_cascade = np.vstack([np.zeros((data.filtered.form.order, len(controller.K))), -controller.K.T])
-    return data.filtered.record.units.inputs.user_size(np.linalg.solve(data.from_cascade, on_cascade)).T
+    on_xi, on_eta = np.split(-controller.K.T, [controller.model.order])
+    on_cascade = np.vstack([np.zeros((data.filtered.form.order, len(controller.K))), on_xi])
+    return data.filtered.record.units.inputs.user_size(
+        np.vstack([np.linalg.solve(data.from_cascade, on_cascade), on_eta])
+    ).T
 
 
-def checked_gain(K: ArrayLike, data: DecomposedData) -> np.ndarray:
+def checked_gain(K: ArrayLike, data: DecomposedData, internal: InternalModel) -> np.ndarray:
     """A user's own K, as an array."""
-    shape = data.filtered.form.inputs, len(data.T_a)
+    shape = data.filtered.form.inputs, len(data.T_a) + internal.order
     try:
         gain = np.array(K, float, ndmin=2)
     except (TypeError, ValueError):
         gain = np.zeros(0)
     if gain.shape != shape or not np.isfinite(gain).all():
         raise ParameterError(
-            f"K must be a finite m × l matrix, here {shape}, for u = K z_a; got the shape {gain.shape}."
+            f"K must be a finite m × l matrix, here {shape}, for u = K z_a; got the shape {gain.shape}. It has a "
+            "column for each row of the Z_a of data_matrices()."
         )
     return gain

@@ -58,16 +58,17 @@ class DecomposedData:
         return self.filtered.z_of(np.eye(channels * form.order).reshape(-1, channels, form.order)) @ self.T_a.T
 
     def matrices(self) -> DataMatrices:
-        """Z_a, Ż_a, U and Y, less what the paper's equations leave out: offsets, and further initial states.
+        """Z_a, Ż_a, U and Y, less what the paper's equations leave out: offsets, tones, further initial states.
 
-        Each run loses its mean. χ carries the initial state of the first run, so the others lose their part along χ.
-        What remains are combinations of samples, and so obeys ż_a = A_a z_a + B_a u as the samples do.
+        Each run loses its mean and its part along any tones. χ carries the initial state of the first run, so the
+        others lose their part along χ. What remains are combinations of samples, and so obeys ż_a = A_a z_a + B_a u as
+        the samples do.
         """
         table, first = np.hstack([self.z_a, self.z_a_dot, self.u, self.y]), 0
         for run in self.filtered.record.runs:
             rows = table[first : first + run.samples - 1]
-            chi = self.filtered.rows(run).states[:, 0] if first else None
-            rows[:] = _without_nuisance(rows, np.ones((len(rows), 1)), chi)
+            own = self.filtered.rows(run)
+            rows[:] = _without_nuisance(rows, own.disturbances, own.states[:, 0] if first else None)
             first += len(rows)
         return self._as_matrices(table)
 
@@ -77,7 +78,7 @@ class DecomposedData:
         for rows in self.filtered.compressed:
             y, u = np.split(self.filtered.record.units.user_signals(rows.signals), [self.filtered.form.outputs], axis=1)
             table = np.hstack([self._project(rows.states), self._project(self.filtered.slopes(rows)), u, y])
-            tables.append(_without_nuisance(table, rows.constant, rows.states[:, 0] if tables else None))
+            tables.append(_without_nuisance(table, rows.disturbances, rows.states[:, 0] if tables else None))
         return self._as_matrices(np.vstack(tables))
 
     def identify(self, facts: Facts) -> Identification:
@@ -99,6 +100,6 @@ class DecomposedData:
         return f"DecomposedData(plant of order {self.decomposition.order}, from {self.filtered!r})"
 
 
-def _without_nuisance(table: np.ndarray, constant: np.ndarray, chi: np.ndarray | None) -> np.ndarray:
-    nuisance = constant if chi is None else np.hstack([constant, chi])
+def _without_nuisance(table: np.ndarray, disturbances: np.ndarray, chi: np.ndarray | None) -> np.ndarray:
+    nuisance = disturbances if chi is None else np.hstack([disturbances, chi])
     return table - nuisance @ regress(nuisance, table).coefficients

@@ -22,6 +22,7 @@ from kreisfilter.numerics.filter_bank.filter_pass import Signals, filter_pass
 from kreisfilter.numerics.linalg.matrices import geometric_mean
 from kreisfilter.numerics.linalg.regression import regress
 from kreisfilter.paper.filter_form import FilterForm
+from kreisfilter.paper.filtered_data import waves
 from kreisfilter.synthesis.weights import Weights
 
 WIDTH = 2.0  # the poles lie within this factor of their centre
@@ -50,15 +51,17 @@ class FilterChoice(NamedTuple):
         return [np.sort(_around(centre, self.order))[::-1] for centre in np.unique(centres)]
 
 
-def choose_filter(record: Record, plant_order: int | None, filter_order: int | None) -> FilterChoice:
+def choose_filter(
+    record: Record, plant_order: int | None, filter_order: int | None, tones: tuple[float, ...] = ()
+) -> FilterChoice:
     """Either order may be given. A filter that just exceeds the observability index keeps l small."""
     if filter_order:
-        return _best_predictor(record, filter_order)
+        return _best_predictor(record, filter_order, tones)
     shortest = math.ceil((plant_order or 1) / record.outputs)
     longest = max(min(plant_order or LONGEST, largest_order(record) // record.outputs), shortest)
-    best = _best_predictor(record, shortest)
+    best = _best_predictor(record, shortest, tones)
     while best.order < longest:
-        longer = _best_predictor(record, best.order + 1)
+        longer = _best_predictor(record, best.order + 1, tones)
         if best.error < ENOUGH * longer.error:
             return longer  # its spare state leaves the gain some freedom to reject noise
         best = longer
@@ -69,17 +72,20 @@ def _around(centre: float, order: int) -> np.ndarray:
     return spread(centre / WIDTH, centre * WIDTH, order)
 
 
-def _best_predictor(record: Record, order: int) -> FilterChoice:
+def _best_predictor(record: Record, order: int, tones: tuple[float, ...]) -> FilterChoice:
     slowest = min(SLOWEST / record.longest, FASTEST)
     rates = np.geomspace(slowest, FASTEST, 1 + math.ceil(math.log(FASTEST / slowest, RATE_RATIO)))
-    return min((_predictor(record, order, rate) for rate in rates), key=lambda choice: choice.error)
+    return min((_predictor(record, order, rate, tones) for rate in rates), key=lambda choice: choice.error)
 
 
-def _predictor(record: Record, order: int, rate: float) -> FilterChoice:
-    """Regress the outputs on the filter's state, and on the present input unless that is held."""
-    data = filter_pass(_around(rate, order), (Signals([run.y, run.u], [run.y, run.u]) for run in record.runs))
+def _predictor(record: Record, order: int, rate: float, tones: tuple[float, ...]) -> FilterChoice:
+    """Regress the outputs on the filter's state, on any tones, and on the present input unless that is held."""
+    signals = (Signals([run.y, run.u], [waves(tones, run.samples), run.y, run.u]) for run in record.runs)
+    data = filter_pass(_around(rate, order), signals)
     R, p = data.pooled(), record.outputs
-    y, u = np.split(data.plain(R), [p], axis=1)
+    if tones:
+        R = regress(data.plain(R)[:, : 2 * len(tones)], R).residual
+    _, y, u = np.split(data.plain(R), [2 * len(tones), 2 * len(tones) + p], axis=1)
     of_outputs, of_inputs = np.split(data.states(R).reshape(len(R), -1), [p * order], axis=1)
     if not record.held:
         of_inputs = np.hstack([of_inputs, u])

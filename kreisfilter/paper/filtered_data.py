@@ -12,6 +12,7 @@ from kreisfilter.data.dataset import Dataset
 from kreisfilter.data.record import Record, Run
 from kreisfilter.numerics.filter_bank.cascade import at_midpoints, cascade, midpoint
 from kreisfilter.numerics.filter_bank.filter_pass import Signals, filter_pass
+from kreisfilter.numerics.linalg.regression import triangle
 from kreisfilter.numerics.lti.recursion import Recursion
 from kreisfilter.paper.filter_form import FilterForm
 
@@ -20,7 +21,7 @@ class Rows(NamedTuple):
     """One run's signals, scaled but not centred: a row a step, or fewer rows with the same inner products."""
 
     states: np.ndarray  # (row, 1 + p + m, state): χ, then the orthonormal cascade's states on y and on u
-    constant: np.ndarray  # (row, 1): the constant 1
+    disturbances: np.ndarray  # (row, mode): the constant 1, then the cosine and the sine of any tones
     signals: np.ndarray  # (row, p + m): y and u
 
 
@@ -44,6 +45,7 @@ class FilteredData:
     records: list[Record]  # the holds that are still in question; the first one is filtered
     form: FilterForm
     poles_given: bool = True  # by the user, and not a first guess
+    tones: tuple[float, ...] = ()  # radians a sample: like an offset, each may act on the plant with any size and phase
 
     def __repr__(self) -> str:
         return f"FilteredData({self.record.samples} samples, filter of order {self.form.order})"
@@ -100,11 +102,13 @@ class FilteredData:
         start = np.vstack([g, np.zeros((len(signals), len(g)))])
         states = Recursion(F, g[:, None], np.eye(len(g))).run(drive[:, None], start)[0].transpose(2, 0, 1)
         states = np.hstack([states[:, :1], at_midpoints(F, g, states[:, 1:], signals.T)])
-        return Rows(states, np.ones((len(states), 1)), signals.T)
+        return Rows(states, np.vstack([np.ones(len(states)), waves(self.tones, len(states))]).T, signals.T)
 
     @cached_property
     def compressed(self) -> list[Rows]:
-        """Each run's part along χ and the constant, in a few rows. The first also holds the rest of all runs."""
+        """Each run's part along χ and the disturbances, in a few rows. The first also holds the rest of all runs."""
+        if self.tones:
+            return _compressed([self.rows(run) for run in self.record.runs])
         averaged = (self._averaged(run) for run in self.record.runs)
         data = filter_pass(self.poles, (Signals([signals], [signals]) for signals in averaged))
         R, own = data.R, data.order + 1
@@ -130,3 +134,25 @@ class FilteredData:
 
     def _averaged(self, run: Run) -> np.ndarray:
         return self.record.averaged(run) + self.record.units.signal_offsets[:, None]
+
+
+def waves(tones: tuple[float, ...], samples: int) -> np.ndarray:
+    """(2 × tone, sample): the cosines, and then the sines."""
+    phases = np.outer(tones, np.arange(samples))
+    return np.vstack([np.cos(phases), np.sin(phases)])
+
+
+def _compressed(runs: list[Rows]) -> list[Rows]:
+    """`FilteredData.compressed` from whole runs. The filter's own pass is quicker, but knows only the constant."""
+    (_, channels, k), modes = runs[0].states.shape, runs[0].disturbances.shape[1]
+    tables = (
+        np.hstack([run.states[:, 0], run.disturbances, run.states[:, 1:].reshape(len(run.states), -1), run.signals])
+        for run in runs
+    )
+    own, rests = zip(*(np.split(triangle(table), [k + modes]) for table in tables), strict=True)
+
+    def as_rows(table: np.ndarray) -> Rows:
+        chi, disturbances, others, signals = np.split(table, [k, k + modes, channels * k + modes], axis=1)
+        return Rows(np.hstack([chi, others]).reshape(-1, channels, k), disturbances, signals)
+
+    return [as_rows(table) for table in (np.vstack([own[0], triangle(np.vstack(rests))]), *own[1:])]

@@ -65,7 +65,7 @@ def project(data: FilteredData) -> Projection:
     on_transient, pooled = _on_transient(data.compressed[0], p)  # columns: ξ_u, ξ_y, y
     on_inputs, rest = regress(pooled[:, :size_u], pooled[:, size_u:])
     filtered_y, y = rest[:, :size_y], rest[:, size_y:]
-    freedom = max(data.record.samples - size_u - len(data.record.runs) * (k + 1), 1)
+    freedom = max(data.record.samples - size_u - len(data.record.runs) * (k + 1 + 2 * len(data.tones)), 1)
     floor = np.full(p, data.record.floor.min())
     noise = covariance_root(regress(filtered_y, y).residual, freedom / 2, floor)  # averaging y halves its variance
     whitened = np.linalg.solve(noise, filtered_y.reshape(-1, p, k)).reshape(-1, size_y)
@@ -82,8 +82,8 @@ def project(data: FilteredData) -> Projection:
 
 
 def _on_transient(rows: Rows, p: int) -> Regression:
-    """(ξ_u, ξ_y, y) on χ and the constant."""
+    """(ξ_u, ξ_y, y) on χ and the disturbances."""
     count = len(rows.states)
     chi, filtered_y, filtered_u = np.split(rows.states, [1, 1 + p], axis=1)
     targets = np.hstack([filtered_u.reshape(count, -1), filtered_y.reshape(count, -1), rows.signals[:, :p]])
-    return regress(np.hstack([chi[:, 0], rows.constant]), targets)
+    return regress(np.hstack([chi[:, 0], rows.disturbances]), targets)

@@ -35,6 +35,7 @@ from kreisfilter.paper.algorithm2 import checked_gain
 from kreisfilter.paper.decomposer import StabilizableDecomposer
 from kreisfilter.paper.estimator import Estimator
 from kreisfilter.paper.filter import KreisselmeierFilter
+from kreisfilter.paper.output_regulation import with_its_states
 from kreisfilter.paper.pipeline_data import earlier_output, filtered_in
 from kreisfilter.paper.realization import NonMinimalRealization
 from kreisfilter.stabilizer.direct import GIVEN, check_options, design_with_gain, direct_design
@@ -73,8 +74,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         The same for a log whose first row is already after the step: the inputs under which it had settled.
     method : {"refined", "direct"}
         "refined" fits a model by maximum likelihood, starting from the decomposition, and designs on that. "direct" is
-        the paper's Algorithm 2, whose gain comes from the data matrices. It takes no intensities, internal model or
-        delay.
+        the paper's Algorithm 2, whose gain comes from the data matrices. It takes no intensities and no dead time.
     filter : KreisselmeierFilter, optional
         Given poles are kept. By default they are the optimal observer's, or for "direct" real ones from the data.
     decomposer : StabilizableDecomposer, optional
@@ -238,13 +238,15 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         # A bad parameter is refused before the long work.
         units = dataset.records[0].commanded_units
         spec = _specify(params, units, bool(dataset[0].disturbance_names))
+        if params["method"] == "direct":
+            check_options(spec, facts.delays)
         tones = [units.per_second(mode.frequency) for mode in spec.internal_modes if mode.frequency]
         facts = replace(facts, tones=tuple(tones))
         earlier = self._state.source if self.__sklearn_is_fitted__() else None
         if earlier and not staged and earlier.serves(dataset, stages, facts):
-            return self._adopt(_design(params, earlier.identification.model, earlier))
+            return self._adopt(_design(params, earlier))
         source = Source.of_staged(X, stages, facts) if staged else Source.of_dataset(dataset, stages, facts)
-        return self._adopt(_design(params, source.identification.model, source))
+        return self._adopt(_design(params, source))
 
     @numerical
     def redesign(self, **params: Any) -> Self:
@@ -263,17 +265,25 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         changed = sorted(name for name in params if name.split("__")[0] in FIXED_BY_FIT)
         if changed:
             raise ParameterError(f"Changing {' or '.join(changed)} changes the estimate. Use set_params and fit.")
-        return new._adopt(_design(clone(new).get_params(deep=False), old.design.model, old.source))
+        return new._adopt(_design(clone(new).get_params(deep=False), old.source, old.design.model))
 
     @numerical
     def data_matrices(self) -> DataMatrices:
-        """Z_a, Ż_a, U and Y of `decomposer_` on the log, one column a sample, without the offsets."""
-        return self._fitted.decomposed.matrices()
+        """Z_a, Ż_a, U and Y of `decomposer_` on the log, one column a sample, without the offsets.
+
+        A direct design's internal model adds its states to Z_a and Y as further rows, with a further column for each.
+        The log's part at any rejected frequency is then left out too.
+        """
+        state = self._fitted
+        if state.made_from is None:
+            return state.decomposed.matrices()
+        return with_its_states(state.made_from.matrices(), state.design.law.controller.internal, self.model_.units)
 
     @numerical
     def with_gain(self, K: ArrayLike) -> Self:
         """A new design with your own gain for u = K z_a, on this direct design's filter and decomposition.
 
+        K has a column for each row of the Z_a of `data_matrices`, and so includes any internal model's states.
         It has its own verdict, and exports and saves as any other. This one stays as it is.
 
         Examples
@@ -291,8 +301,10 @@ class DataDrivenStabilizer(Estimator[FittedState]):
             raise ParameterError(
                 'with_gain is for a design by the direct method. Call redesign(method="direct") first.'
             )
-        model, data = old.design.model, old.decomposed
-        design = design_with_gain(model, data, checked_gain(K, data), specify(old.params, model.units), GIVEN)
+        model, data, internal = old.design.model, old.decomposed, old.design.law.controller.internal
+        design = design_with_gain(
+            model, data, checked_gain(K, data, internal), internal, specify(old.params, model.units), GIVEN
+        )
         return self._as_fitted()._adopt(FittedState(design, old.params, old.source, data))
 
     def _as_fitted(self) -> Self:
@@ -557,20 +569,23 @@ def _specify(params: dict[str, Any], units: Units, has_disturbances: bool) -> Sp
             f"{option} takes no measured disturbances, since its data matrices hold only the inputs and the outputs. "
             "Leave out one or the other."
         )
-    if params["method"] == "direct":
-        check_options(spec, params["delay"])
     return spec
 
 
-def _design(params: dict[str, Any], model: PlantModel, source: Source | None) -> FittedState:
+def _design(params: dict[str, Any], source: Source | None, saved: PlantModel | None = None) -> FittedState:
+    """From the log, or for a loaded design from its `saved` model."""
+    if source is not None and params["method"] == "direct":
+        spec = _specify(params, source.dataset.records[0].commanded_units, bool(source.dataset[0].disturbance_names))
+        check_options(spec, source.facts.delays)
+        design, data = direct_design(source, spec, Stages.of(params))
+        return FittedState(design, params, source, data)
+    model = source.identification.model if source else saved
+    assert model is not None
     spec, stages = _specify(params, model.units, model.disturbances is not None), Stages.of(params)
     if spec.objective == "regulate":
         return FittedState(regulator_design(model, spec, stages), params, source)
     if params["method"] == "refined":
         return FittedState(refined_design(model, spec, stages, source), params, source)
-    if source is None:
-        raise DataNotKept(
-            'A loaded design does not hold the log, which method="direct" needs. Fit on it again, or use "refined".'
-        )
-    design, data = direct_design(source, spec, stages)
-    return FittedState(design, params, source, data)
+    raise DataNotKept(
+        'A loaded design does not hold the log, which method="direct" needs. Fit on it again, or use "refined".'
+    )

@@ -12,11 +12,12 @@ from kreisfilter.data.dataset import Dataset
 from kreisfilter.data.facts import Facts
 from kreisfilter.data.record import Record
 from kreisfilter.data.richness import check_richness
-from kreisfilter.errors import DataError, InfeasibleError
+from kreisfilter.errors import DataError, InfeasibleError, KreisfilterError
 from kreisfilter.identification.identify import Identification
 from kreisfilter.identification.prediction_error.delayed_log import as_logged
 from kreisfilter.identification.uncertainty.consistency import consistent_set
 from kreisfilter.model.consistent_set import ConsistentSet
+from kreisfilter.numerics.guard import numerical
 from kreisfilter.paper.decomposed_data import DecomposedData
 from kreisfilter.paper.filter_choice import FilterChoice, choose_filter
 from kreisfilter.paper.pipeline_data import StateEstimates, earlier_output, filtered_in
@@ -33,12 +34,12 @@ class Source:
 
     given: Dataset
     dataset: Dataset  # as the filter handed it on, which a subclass may have changed
-    identification: Identification
+    found: Identification | KreisfilterError  # the error, if no model could be fitted; the direct method needs none
     settings: str  # of the stages that made it
     facts: Facts
     staged: DecomposedData | None = None  # what a Pipeline's earlier steps made
     _sets: dict[tuple[str, bytes], ConsistentSet] = field(default_factory=dict)
-    _choices: dict[tuple[int | None, int | None], FilterChoice] = field(default_factory=dict)
+    _choices: dict[tuple[Any, ...], FilterChoice] = field(default_factory=dict)
 
     @classmethod
     def of_dataset(cls, dataset: Dataset, stages: Stages, facts: Facts) -> Source:
@@ -48,7 +49,7 @@ class Source:
         if filter.given_poles() is None:  # its own order is for the controller's filter
             filter.order = stages.stated_order
         decomposed = stages.new_decomposer().fit_transform(filter.fit_transform(dataset))
-        found = decomposed.identify(facts)
+        found = _identified(decomposed, facts)
         return cls(dataset, decomposed.filtered.dataset, found, stages.settings(), facts)
 
     @classmethod
@@ -56,11 +57,18 @@ class Source:
         """Go on from where a Pipeline's earlier steps have stopped."""
         filtered, decomposed = filtered_in(X), earlier_output(X)
         check_richness(filtered.record, stages.stated_order)
+        found: Identification | KreisfilterError | None
         found = X.identification if isinstance(X, StateEstimates) and facts == Facts() else None
         if not isinstance(decomposed, DecomposedData) or decomposed.decomposition.stated != stages.stated_order:
             decomposed, found = stages.new_decomposer().fit_transform(filtered), None
-        found = found or decomposed.identify(facts)
+        found = found or _identified(decomposed, facts)
         return cls(filtered.dataset, filtered.dataset, found, stages.settings(), facts, decomposed)
+
+    @property
+    def identification(self) -> Identification:
+        if isinstance(self.found, KreisfilterError):
+            raise self.found
+        return self.found
 
     def serves(self, dataset: Dataset, stages: Stages, facts: Facts) -> bool:
         """Whether `of_dataset` would only find the same again."""
@@ -76,10 +84,12 @@ class Source:
             return self.staged if stages.filter.order is None else None
         return self.staged if np.array_equal(poles, form.poles) else None
 
-    def filter_choice(self, plant_order: int | None, filter_order: int | None) -> FilterChoice:
-        key = plant_order, filter_order
+    def filter_choice(
+        self, plant_order: int | None, filter_order: int | None, tones: tuple[float, ...]
+    ) -> FilterChoice:
+        key = plant_order, filter_order, tones
         if key not in self._choices:
-            self._choices[key] = choose_filter(self.dataset.records[0], plant_order, filter_order)
+            self._choices[key] = choose_filter(self.dataset.records[0], *key)
         return self._choices[key]
 
     def record_to_certify(self) -> Record:
@@ -108,3 +118,10 @@ class Source:
         if key not in self._sets:
             self._sets[key] = consistent_set(record, poles)
         return self._sets[key]
+
+
+def _identified(data: DecomposedData, facts: Facts) -> Identification | KreisfilterError:
+    try:
+        return numerical(data.identify)(facts)
+    except KreisfilterError as error:
+        return error

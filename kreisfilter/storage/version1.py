@@ -127,7 +127,6 @@ def _diagnosis(values: Any, spreads: np.ndarray) -> Diagnosis:
     return Diagnosis(
         samples=expect(int, values["samples"]),
         unused=expect(int, values["unused"]),
-        rows_averaged=1,
         duration=read_float(values["duration"]),
         hold=expect(str, values["hold"]),
         noise=read_floats(values["noise"]),
@@ -143,14 +142,7 @@ def _diagnosis(values: Any, spreads: np.ndarray) -> Diagnosis:
         order_known=expect(bool, values["order_known"]),
         needed_order=expect(int, values["needed_order"]),
         may_be_fed_back=True,
-        findings=[],
         amplitudes=spreads.tolist(),
-        fit=[],
-        slow_noise=False,
-        drifts=0,
-        stable=False,
-        rest_assumed=False,
-        contradicted=[],
     )
 
 

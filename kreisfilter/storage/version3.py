@@ -32,6 +32,7 @@ def read_design(content: Any) -> Design:
         design.model.diagnosis,
         rows_averaged=expect(int, estimate["diagnosis"]["rows_averaged"]),
         may_be_fed_back=expect(bool, estimate["diagnosis"]["closed_loop"]),
+        failure=expect(str, estimate["diagnosis"]["failure"]),
         sensor_noise=read_floats(estimate["diagnosis"]["sensor_noise"]),
     )
     model = replace(

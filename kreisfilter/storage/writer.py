@@ -178,6 +178,7 @@ def _diagnosis(diagnosis: Diagnosis) -> dict[str, Any]:
         "order_known": diagnosis.order_known,
         "needed_order": diagnosis.needed_order,
         "closed_loop": diagnosis.may_be_fed_back,
+        "failure": diagnosis.failure,
         "findings": diagnosis.findings,
         "amplitudes": diagnosis.amplitudes,
         "fit": diagnosis.fit,

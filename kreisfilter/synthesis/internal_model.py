@@ -7,11 +7,12 @@ wrong the plant's model is. What remains to choose is how fast they act.
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy.linalg as sl
 
+from kreisfilter.data.units import Units
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.linalg.matrices import geometric_mean, symmetric_power
@@ -32,6 +33,19 @@ OVERSHOOT = 0.03  # of a step, beyond the least that any of the rates gives
 GAIN_ERROR = 2.0  # a real plant's gain varies, so the step is also tried on one that is stronger by the usual 6 dB
 RESPONSE_SAMPLES = 200
 RESPONSE_LENGTH = 4  # time constants of the internal mode
+
+
+class Plants(Protocol):
+    """A fitted plant, and a stack of others that fit the log. A `PlantModel` is one."""
+
+    @property
+    def nominal(self) -> System: ...
+
+    @property
+    def draws(self) -> System: ...
+
+    @property
+    def units(self) -> Units: ...
 
 
 class _Option(NamedTuple):
@@ -65,7 +79,7 @@ def internal_model(model: PlantModel, modes: list[InternalMode], weights: Weight
 
 
 def with_internal_model(
-    model: PlantModel, modes: list[InternalMode], weights: Weights, L: np.ndarray, rate: float
+    model: Plants, modes: list[InternalMode], weights: Weights, L: np.ndarray, rate: float
 ) -> Controller:
     """The optimal controller whose internal modes decay at about this rate, or at a share of their frequency."""
     controller = _optimal(model.nominal, weights, L, InternalModel.none(model.nominal.outputs))
@@ -112,7 +126,7 @@ def _calm(plant: System, before: Controller, options: list[_Option], outputs: li
     return options[int(np.argmax(peaks <= allowed))].controller
 
 
-def _at_unit_rate(model: PlantModel, controller: Controller, weights: Weights, mode: InternalMode) -> InternalModel:
+def _at_unit_rate(model: Plants, controller: Controller, weights: Weights, mode: InternalMode) -> InternalModel:
     """One frequency's internal model. Γ undoes the plant's gain there, so that its modes all decay at a unit rate."""
     frequency, outputs = mode
 

@@ -25,9 +25,7 @@ def redesign_for_hold(controller: Controller, period: float) -> Controller:
     """
     model, internal = controller.model, controller.internal
     sampled_model = zero_order_hold(model, period)
-    sampled_internal = InternalModel(
-        sl.expm(period * internal.Phi), _held_input_gain(internal.Phi, period) @ internal.Gamma
-    )
+    sampled_internal = _sampled(internal, period)
     K = gain_under_hold(internal.after(model), controller.K, sampled_internal.after(sampled_model), period)
     return Controller(sampled_model, observer_gain_under_hold(model, controller.L, period), K, sampled_internal)
 
@@ -47,9 +45,14 @@ def match_states(controller: Controller, period: float) -> Controller:
     period, and the output's departure from the model is held too.
     """
     model, K = controller.model, controller.K
-    mean_gain = K @ _held_input_gain(model.A - model.B @ K, period) / period
+    A, B, _, _ = controller.internal.after(model)
+    mean_gain = K @ _held_input_gain(A - B @ K, period) / period
     L = _held_input_gain(model.A, period) @ controller.L
-    return Controller(zero_order_hold(model, period), L, mean_gain, controller.internal)
+    return Controller(zero_order_hold(model, period), L, mean_gain, _sampled(controller.internal, period))
+
+
+def _sampled(internal: InternalModel, period: float) -> InternalModel:
+    return InternalModel(sl.expm(period * internal.Phi), _held_input_gain(internal.Phi, period) @ internal.Gamma)
 
 
 def _held_input_gain(A: np.ndarray, period: float) -> np.ndarray:

@@ -126,7 +126,7 @@ def test_a_noise_bound_gives_a_certificate(design, objective, filter):
 
 @pytest.mark.parametrize(
     "option",
-    [{"integral_action": True}, {"reject_frequencies": [2]}, {"disturbance_intensity": 1}, {"noise_intensity": 1}],
+    [{"delay": 0.01}, {"disturbance_intensity": 1}, {"noise_intensity": 1}],
 )
 def test_what_it_cannot_honour_is_refused_by_name(reactor_log, option):
     with pytest.raises(KreisfilterError, match=f"cannot honour {next(iter(option))}"):

@@ -75,7 +75,10 @@ class PlantFigures:
     dead_times: dict[str, Estimate]
 
 
-def plant_figures(model: PlantModel) -> PlantFigures:
+def plant_figures(model: PlantModel) -> PlantFigures | None:
+    """None if no plant could be fitted."""
+    if model.diagnosis.failure:
+        return None
     units, poles = model.units, _matched_poles(model)
     poles = poles[:, np.argsort(abs(poles[0]))]
     sizes = abs(poles[0])

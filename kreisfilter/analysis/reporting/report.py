@@ -41,7 +41,7 @@ class Report:
         What kind of plant that is.
     notes : tuple of str
         What is worth knowing but does not decide the verdict.
-    plant : PlantFigures
+    plant : PlantFigures or None
         Its steady `gains`, `time_constants`, `resonances`, `integrators`, `unstable_poles` and `dead_times`.
     order : int
         The plant's states, apart from its dead times.
@@ -187,6 +187,7 @@ class Report:
             if band := self.excitation.get(name):
                 low, high, ratio = band["low"], band["high"], band["signal_to_noise"]
                 text = f"excites {low:.2g} to {high:.2g} rad/s, signal to noise {ratio:.3g}"
+                text = text if high else "not analysed"
                 rows.append((f"Input {name}", f"operating point {level:.4g}, {text}"))
             elif name in self.noise:
                 rows.append((f"Output {name}", f"operating point {level:.4g}, noise {self.noise[name]:.3g} rms"))

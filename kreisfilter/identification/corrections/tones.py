@@ -8,7 +8,6 @@ such pair and each line is tried as a tone of constant amplitude. A pair stays a
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import scipy.fft
@@ -43,18 +42,21 @@ def without_tones(model: Predictor, stated: Sequence[float]) -> Predictor:
     tried = [tone.frequency for tone in model.record.tones]
     while len(model.record.tones) < MOST_TONES:
         apart = APART * 2 * np.pi / model.record.longest
-        untried = (each for each in _candidates(model, stated) if all(abs(each[0] - old) > apart for old in tried))
-        frequency, dynamics = next(untried, (0.0, None))
-        if dynamics is None:
+        untried = (
+            each for each in _candidates(model, stated) if all(abs(each[0].frequency - old) > apart for old in tried)
+        )
+        candidate = next(untried, None)
+        if candidate is None:
             break
+        frequency = candidate[0].frequency
         tried.append(frequency)
         if frequency in stated or not _inputs_repeat_at(frequency, model.record):
-            model = _better_with_tone(model, frequency, dynamics) or model
+            model = _better_with_tone(model, *candidate) or model
     return model
 
 
-def _candidates(model: Predictor, stated: Sequence[float]) -> Iterator[tuple[float, Dynamics]]:
-    """Frequencies, each with the model's dynamics less any mode that stood for it."""
+def _candidates(model: Predictor, stated: Sequence[float]) -> Iterator[tuple[Tone, Dynamics]]:
+    """Tones, each with the model's dynamics less any mode that stood for it."""
     longest, modes = model.record.longest, Modes(model.modal_A)
     lowest = DRIFT_CYCLES * 2 * np.pi / longest
     for mode in modes.indices:
@@ -63,15 +65,29 @@ def _candidates(model: Predictor, stated: Sequence[float]) -> Iterator[tuple[flo
         if known or (rate.imag > lowest and abs(rate.real) * longest < SUSTAINED):
             rest = modes.without([mode])
             plain = Dynamics(np.array([[PLAIN_LAG]]), model.noise[:, :1])
-            yield (*known, float(rate.imag))[0], projected(model, rest) if rest.order else plain
+            yield (
+                _tone_of(model, modes, mode, (*known, float(rate.imag))[0]),
+                projected(model, rest) if rest.order else plain,
+            )
     if model.exact:
         return
     for frequency in stated:
-        yield frequency, model.dynamics
+        yield Tone(frequency, {}), model.dynamics
     power = _spectrum(whitened_errors(model))
     line = int(power.argmax())
     if line > DRIFT_CYCLES and _is_line(power, line):
-        yield np.pi * line / (len(power) - 1), model.dynamics
+        yield Tone(np.pi * line / (len(power) - 1), {}), model.dynamics
+
+
+def _tone_of(model: Predictor, modes: Modes, mode: int, frequency: float) -> Tone:
+    """What a pair of states adds to the outputs. Beside slow modes, the errors alone would show that only slowly."""
+    to_outputs = 2 * np.outer(model.C[:, model.modal] @ modes.right[:, mode], modes.left[mode])
+    amplitudes = {
+        (run.experiment, run.start): _amplitudes(frequency, (to_outputs @ x[model.modal]).real)
+        / _lateness(model, frequency)
+        for run, x in zip(as_logged(model.record).runs, model.states(), strict=True)
+    }
+    return Tone(frequency, amplitudes)
 
 
 def _spectrum(runs: list[np.ndarray]) -> np.ndarray:
@@ -99,16 +115,16 @@ def _inputs_repeat_at(frequency: float, record: Record) -> bool:
     return False
 
 
-def _better_with_tone(model: Predictor, frequency: float, dynamics: Dynamics) -> Predictor | None:
+def _better_with_tone(model: Predictor, tone: Tone, dynamics: Dynamics) -> Predictor | None:
     record, criterion = model.record, Criterion(model.record)
-    start = fit_if_stable(replace(record, tones=(*record.tones, Tone(frequency, {}))), dynamics, model.noise)
+    start = fit_if_stable(corrected(record, record.curves, (*record.tones, tone)), dynamics, model.noise)
     if start is None:
         return None
     found = settled(start, _with_better_tones)
     price = criterion.price * (2 * record.outputs * len(record.runs) + 1)  # of its amplitudes, phases and frequency
     if dynamics.order == model.order:
         price = max(price, LINE_EVIDENCE, LINE_SHARE * record.samples)
-    return found if found is not start and criterion(found) + price < criterion(model) else None
+    return found if found.record.tones[-1].amplitudes and criterion(found) + price < criterion(model) else None
 
 
 def _with_better_tones(model: Predictor) -> Record:
@@ -131,10 +147,16 @@ def _with_better_tones(model: Predictor) -> Record:
 
 
 def _to_errors(model: Predictor, frequency: float) -> np.ndarray:
-    """From a tone's amplitudes in the log to those in the errors, whose rows start later if there are dead times."""
-    record, z = model.record, np.exp(1j * frequency)
+    """From a tone's amplitudes in the log to those in the errors."""
+    predicted = model.C @ np.linalg.solve(np.exp(1j * frequency) * np.eye(model.order) - model.F, model.K)
+    return (np.eye(model.record.outputs) - predicted) * _lateness(model, frequency)
+
+
+def _lateness(model: Predictor, frequency: float) -> np.ndarray:
+    """A tone's turn of phase in each output, whose rows start later than the log's if there are dead times."""
+    record = model.record
     late = np.ceil(record.delays[record.inputs :]) + (record.alignment.skipped if record.alignment else 0)
-    return (np.eye(record.outputs) - model.C @ np.linalg.solve(z * np.eye(model.order) - model.F, model.K)) * z**late
+    return np.exp(1j * frequency * late)
 
 
 def _wave(amplitudes: np.ndarray, frequency: float, like: np.ndarray) -> np.ndarray:
