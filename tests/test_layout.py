@@ -48,7 +48,7 @@ PARTS = {
     "data": "ranges input_curve units statespace arguments experiment resampling screening record rest "
     "preparation dataset richness facts",
     "files": "quoting header_words safeguards signals time options tables text spreadsheets arrays matlab formats "
-    "describe to_experiment",
+    "joined describe to_experiment",
     "analysis": "loop margins performance nearest_failure advice verdict reporting assessment "
     "certificate given_controller",
     "identification": "constants prediction_error subspace missing_data diagnostics structure dead_time "

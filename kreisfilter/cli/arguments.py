@@ -22,7 +22,9 @@ def build_parser() -> argparse.ArgumentParser:
     inspect = commands.add_parser("inspect", help="list a log's signals as design accepts them")
     design = commands.add_parser("design", help="design a controller and print its report", epilog=parser.epilog)
     inspect.add_argument("log", metavar="LOG", help="text, .xlsx, .mat, .npz, JSON, Parquet or TDMS")
-    design.add_argument("logs", nargs="+", metavar="LOG", help="one or more logs of the same plant and signals")
+    design.add_argument(
+        "logs", nargs="+", metavar="LOG", help="several are runs, or are joined if they share out the signals"
+    )
 
     signals = design.add_argument_group("signals, by name or by index from 0")
     signals.add_argument("--inputs", nargs="+", required=True, metavar="SIGNAL")

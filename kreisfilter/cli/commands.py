@@ -18,6 +18,7 @@ from kreisfilter.cli.flags import in_flags, settings_as_flags
 from kreisfilter.cli.progress import progress
 from kreisfilter.errors import ParameterError
 from kreisfilter.files import describe_signals
+from kreisfilter.files.signals import MissingSignal
 from kreisfilter.text import format_poles, printable
 
 PLOT_FORMATS = (".png", ".pdf", ".svg")
@@ -56,7 +57,7 @@ def design(arguments: Namespace) -> int:
     with progress(f"Reading {', '.join(arguments.logs)}"), warnings.catch_warnings():
         for category in (kf.UntrustedDesignWarning, kf.ReadingWarning):
             warnings.simplefilter("ignore", category)  # the report says so
-        logs = [_read(path, arguments) for path in arguments.logs]
+        logs = _read_all(arguments)
         outputs = _typed_outputs(arguments, logs[0].output_names)
         result = kf.DataDrivenStabilizer(**_parameters(arguments, outputs)).fit(logs)
     lines = [_report_text(result.report_)]
@@ -73,7 +74,19 @@ def design(arguments: Namespace) -> int:
     return TRUSTED if result.report_.trusted else NOT_TRUSTED
 
 
-def _read(path: str, arguments: Namespace) -> kf.Experiment:
+def _read_all(arguments: Namespace) -> list[kf.Experiment]:
+    """Files that each hold all the signals are separate runs. If the first does not, they are joined by time."""
+    first, *others = arguments.logs
+    try:
+        run = _read(first, arguments)
+    except MissingSignal:
+        if not others:
+            raise
+        return [_read(arguments.logs, arguments)]
+    return [run, *(_read(path, arguments) for path in others)]
+
+
+def _read(path: str | list[str], arguments: Namespace) -> kf.Experiment:
     options = {name: getattr(arguments, name) for name in ("time", "dt", "hold", "start", "stop", "disturbances")}
     options["set_points"] = _set_points(arguments)
     return kf.read_experiment(path, arguments.inputs, arguments.outputs, **options, **_reading(arguments))

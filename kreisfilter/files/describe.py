@@ -12,7 +12,9 @@ from kreisfilter.errors import DataError
 from kreisfilter.files.formats import naming_file, open_log
 from kreisfilter.files.header_words import is_time_name
 from kreisfilter.files.options import ReadingOptions, check_time_unit
+from kreisfilter.files.quoting import quoted
 from kreisfilter.files.signals import Log, Signal
+from kreisfilter.files.tables import cells
 from kreisfilter.files.tables.columns import Column
 from kreisfilter.files.time.time_signal import marked_time, seconds
 
@@ -46,7 +48,7 @@ def describe_signals(
     Unless another time or a step is given, the time is column 0 ('t').
     """
     check_time_unit(time_unit)
-    with naming_file(path) as file:
+    with naming_file(path) as (file,):
         log = open_log(file, ReadingOptions(header, decimal, date_order, encoding, sheet))
     rows = [("index", "name", "samples", "range", "remarks")]
     # Where names are numbers, a bare number could be either; "#2" is always an index.
@@ -54,7 +56,7 @@ def describe_signals(
     for index, signal in enumerate(log.signals):
         count, extent, finding = _survey(signal, time_unit)
         rows.append((f"{mark}{index}", signal.name, str(count), extent, _remarks(signal, finding)))
-    return "\n".join([*_in_columns(rows), "", _default_time(log), *log.notes])
+    return "\n".join([*_in_columns(rows), "", _default_time(log), *log.changes, *log.notes])
 
 
 def _in_columns(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -77,6 +79,8 @@ def _survey(signal: Signal, time_unit: str | None) -> tuple[int, str, str]:
     """How many values a signal has, their range, and whether it is faulty, constant or like a time."""
     if signal.is_clock():
         return len(signal), "dates or times", _time_steps(signal, time_unit)
+    if isinstance(signal, Column) and (word := cells.word_for_on(signal.cells)):
+        return len(signal), "0 to 1", f"1 for {quoted(word)}"
     if isinstance(signal, Column) and signal.holds_words():
         return len(signal), "text", ""
     try:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import os
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from kreisfilter.errors import DataError, ParameterError
+from kreisfilter.files.arrays.brackets import is_bracketed, read_bracketed
 from kreisfilter.files.arrays.json_arrays import is_json, read_json
 from kreisfilter.files.arrays.npz import read_npz
 from kreisfilter.files.arrays.parquet import read_parquet
@@ -16,11 +18,13 @@ from kreisfilter.files.arrays.tdms import read_tdms
 from kreisfilter.files.matlab.header_check import FILE_HEADER
 from kreisfilter.files.matlab.mat import read_mat
 from kreisfilter.files.options import ReadingOptions
-from kreisfilter.files.quoting import cleaned
+from kreisfilter.files.quoting import ARRAYS, cleaned
 from kreisfilter.files.safeguards import check_bytes, check_zip, refusing_damage
-from kreisfilter.files.signals import Log
+from kreisfilter.files.signals import Log, MissingSignal
 from kreisfilter.files.spreadsheets.xlsx import read_xlsx
+from kreisfilter.files.tables.header import UnclearHeader
 from kreisfilter.files.tables.tags import tags
+from kreisfilter.files.text.blocks import names_a_variable, read_blocks
 from kreisfilter.files.text.delimited import read_delimited
 from kreisfilter.files.text.encoding import check_not_garbled
 from kreisfilter.files.text.lines import Text
@@ -29,15 +33,22 @@ from kreisfilter.limits import MAX_FILE_BYTES
 
 _ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")  # the second is an empty archive's
 _MAT_HEADER_ENDS = (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI")  # versions 5 to 7 and 7.3, in either byte order
+_JOIN = "and give those files together"
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as .xlsx or CSV, without a password",
     b"\x89HDF": "an HDF5 file. Save the signals as .npz, as CSV, or as a .mat file",
     b"\x93NUMPY": "a single .npy array. Save it with numpy.savez",
     b"\xfd7zXZ": "an xz archive. Unpack it first",
     b"\x28\xb5\x2f\xfd": "a zstd archive. Unpack it first",
-    b"ULog\x01": "a PX4 flight log. Export its topics as CSV",
-    b"#ROSBAG": "a ROS bag. Export its topics as CSV",
-    b"\x89MCAP": "a ROS bag. Export its topics as CSV",
+    b"ULog\x01": f"a PX4 flight log (ULog). Export its topics as CSV with pyulog's ulog2csv, {_JOIN}",
+    b"\xa3\x95\x80": f"an ArduPilot log. Export each message as CSV with pymavlink's mavlogdump.py, {_JOIN}",
+    b"FMT, 128,": f"an ArduPilot log. Export each message as CSV with pymavlink's mavlogdump.py, {_JOIN}",
+    b"#ROSBAG": f"a ROS bag. Export each topic as CSV with rostopic echo -p, {_JOIN}",
+    b"\x89MCAP": "a ROS bag (MCAP). Export its topics as CSV with PlotJuggler",
+    b"SQLite format 3": f"an SQLite database. If it is a ROS bag, export it as CSV with PlotJuggler. {ARRAYS[:-1]}",
+    b"MDF     ": "an MDF file. Export its channels as CSV or Parquet with asammdf",
+    b"UnFinMF ": "an MDF file that was not closed. Export its channels as CSV or Parquet with asammdf",
+    b"WPILOG": "a WPILib data log. Export it as CSV with AdvantageScope",
     b"\x80\x04\x95": "a pickle, and loading one can run code. Save the signals with numpy.savez",
     b"\x80\x05\x95": "a pickle, and loading one can run code. Save the signals with numpy.savez",
     b"TDSh": "the index of a TDMS file. Give the .tdms file itself",
@@ -46,17 +57,23 @@ _NOT_READ = {
 
 
 @contextmanager
-def naming_file(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Put the file's name before every refusal of its contents."""
-    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
-        raise ParameterError(f"path must be the name of a file; got {path!r}.")
-    file = Path(os.path.expanduser(path))
+def naming_file(*paths: str | os.PathLike[str]) -> Iterator[list[Path]]:
+    """Put the files' names before every refusal of their contents."""
+    for path in paths:
+        if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+            raise ParameterError(f"path must be the name of a file; got {path!r}.")
+    files = [Path(os.path.expanduser(path)) for path in paths]
     try:
-        yield file
+        yield files
     except DataError as error:
-        raise DataError(f"{cleaned(str(file))}: {error}") from error.__cause__
+        kind = MissingSignal if isinstance(error, MissingSignal) else DataError
+        raise kind(f"{listed(files)}: {error}") from error.__cause__
     except OSError as error:
-        raise DataError(f"{cleaned(str(file))} cannot be read: {error.strerror}. Check the path.") from error
+        raise DataError(f"{listed(files)} cannot be read: {error.strerror}. Check the path.") from error
+
+
+def listed(files: Sequence[Path]) -> str:
+    return cleaned(", ".join(map(str, files)))
 
 
 def open_log(path: Path, options: ReadingOptions, wanted: Sequence[str] = ()) -> Log:
@@ -69,7 +86,10 @@ def open_log(path: Path, options: ReadingOptions, wanted: Sequence[str] = ()) ->
     check_bytes(size, "The file has", MAX_FILE_BYTES)
     with path.open("rb") as stream:
         start = stream.read(FILE_HEADER)
-    log = _read(path, start, options, wanted)
+    try:
+        log = _read(path, start, options, wanted)
+    except UnclearHeader as error:
+        raise error.with_remedies(lambda line: _read(path, start, replace(options, header=line), wanted)) from None
     try:
         log.signals += tags(log.signals)
     except DataError as error:  # the table's own columns can still be read
@@ -94,23 +114,40 @@ def _read(path: Path, start: bytes, options: ReadingOptions, wanted: Sequence[st
 
 def _read_text(text: Text, options: ReadingOptions) -> Log:
     try:
-        if is_json(text):
-            log = read_json(text, options)
-        elif is_serial(text):
-            log = read_serial(text, options)
-        else:
-            log = read_delimited(text, options)
+        log = _text_reader(text)(text, options)
     except DataError:
         if not text.is_binary():
             raise
         if text.is_packed:
             raise DataError("This gzip archive holds a binary file. Unpack it first.") from None
         raise DataError(
-            "This is a binary file of an unknown format. Export the log as CSV, .mat, .npz, JSON, Parquet or TDMS."
+            f"This is a binary file of an unknown format. Export the log as CSV, .mat, .npz, JSON, Parquet or TDMS. "
+            f"{ARRAYS}"
         ) from None
+    if text.is_cut:
+        log.changes.append("Left out the last line, which has no end and seems to be cut inside a number.")
     if text.encoding is None:
         check_not_garbled(log.signals, text.start)
     return log
+
+
+def _text_reader(text: Text) -> Callable[[Text, ReadingOptions], Log]:
+    if is_bracketed(text):
+        return read_bracketed
+    if is_json(text):
+        return read_json
+    return read_serial if is_serial(text) else _table_or_blocks
+
+
+def _table_or_blocks(text: Text, options: ReadingOptions) -> Log:
+    if names_a_variable(text) and (log := read_blocks(text, options)):
+        return log
+    try:
+        return read_delimited(text, options)
+    except DataError:
+        if log := read_blocks(text, options):
+            return log
+        raise
 
 
 def _read_archive(path: Path, options: ReadingOptions) -> Log:
@@ -122,7 +159,7 @@ def _read_archive(path: Path, options: ReadingOptions) -> Log:
             return read_xlsx(path, archive, options)
         if any(name.endswith(".npy") for name in archive.namelist()):
             return read_npz(archive, options)
-    raise DataError("This archive is neither .xlsx nor .npz. Unpack it, or save the log as .xlsx or CSV.")
+    raise DataError(f"This archive is neither .xlsx nor .npz. Unpack it, or save the log as .xlsx or CSV. {ARRAYS}")
 
 
 def _is_mat(path: Path, start: bytes) -> bool:

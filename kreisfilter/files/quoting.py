@@ -6,6 +6,7 @@ import re
 import unicodedata
 
 QUOTED_CHARACTERS = 80  # of a file's text in a message
+ARRAYS = "Or load the signals with any other library, and pass the arrays to kreisfilter.Experiment(u, y, t)."
 LISTED_NAMES = 12  # in a message; `kreisfilter inspect` shows the rest
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 

@@ -18,6 +18,10 @@ from kreisfilter.files.header_words import split_unit
 from kreisfilter.files.quoting import LISTED_NAMES, cleaned, quoted
 
 
+class MissingSignal(DataError):
+    """The file has no signal of that name."""
+
+
 class Signal(ABC):
     """One channel of a file. It is converted on request, so that a fault in an unused channel does no harm."""
 
@@ -28,6 +32,8 @@ class Signal(ABC):
     dates: Signal | None = None  # the signal that holds the dates of this one's clock times
     clock: Signal | None = None  # its time, in a file that may have several
     rows: np.ndarray | None = None  # the samples of the time that are its own, if not all are
+    needs_unit: bool = False  # as a time, it is too rarely in seconds for those to be assumed
+    among_other_lines: bool = False  # rows in which it is empty may be of other messages, and no steps of its own
     title: str  # what a message calls it
 
     @abstractmethod
@@ -66,6 +72,7 @@ class Log:
     step: float | None = None  # in seconds, where the file states one
     notes: list[str] = field(default_factory=list)  # what the file holds that cannot be read, and why
     follow: Callable[[str], list[Signal] | None] = lambda path: None  # the signals at a path into nested arrays
+    changes: list[str] = field(default_factory=list)  # what was left out in reading it
 
     def find(self, key: Any) -> list[Signal]:
         """The signal with this name or index; several where a path leads to a matrix."""
@@ -108,7 +115,7 @@ class Log:
         if len(named) > 1:
             raise DataError(f"{key!r} fits the signals at the indices {named}. Choose one by its index.")
         if not named:
-            raise DataError(f"No signal is named {quoted(key)}. {self.summary()}")
+            raise MissingSignal(f"No signal is named {quoted(key)}. {self.summary()}")
         return [self.signals[named[0]]]
 
     def _at(self, index: int) -> Signal:

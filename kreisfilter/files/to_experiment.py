@@ -6,6 +6,7 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,9 @@ from kreisfilter.data.arguments.sample_times import checked_step
 from kreisfilter.data.experiment import Experiment
 from kreisfilter.data.resampling.multirate import common_rows
 from kreisfilter.errors import DataError, ParameterError, ReadingWarning
-from kreisfilter.files.formats import naming_file, open_log
+from kreisfilter.files.formats import listed, naming_file, open_log
+from kreisfilter.files.joined import JoinedLog
 from kreisfilter.files.options import ReadingOptions, check_time_unit
-from kreisfilter.files.quoting import cleaned
 from kreisfilter.files.safeguards import check_table_size
 from kreisfilter.files.signals import Log, Signal
 from kreisfilter.files.time.time_signal import marked_time
@@ -27,7 +28,7 @@ from kreisfilter.files.time.window import Bound, Window
 
 
 def read_experiment(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
     inputs: str | int | Sequence[str | int],
     outputs: str | int | Sequence[str | int],
     time: str | int | None = None,
@@ -54,7 +55,9 @@ def read_experiment(
 
     Parameters
     ----------
-    path : str or path
+    path : str or path, or a list of them
+        The signals of several files are joined by time, so their clocks must share an origin. Where two files have a
+        signal of the same name, or for an index, write ``"file.csv:name"``.
     inputs, outputs : str, int or a sequence of them
         Signals by name, by index from 0, or by a path such as ``scope.signals[2].values[:,0]``. Letter case, spaces
         and a unit in brackets may be left out of a name. ``kreisfilter inspect`` lists a file's signals.
@@ -115,8 +118,12 @@ def read_experiment(
     keys = input_keys, disturbance_keys, set_point_keys, output_keys
     wanted_names = [key for key in (*chain(*keys), time) if isinstance(key, str)]
 
-    with naming_file(path) as file:
-        log = open_log(file, ReadingOptions(header, decimal, date_order, encoding, sheet), wanted_names)
+    paths: list[Any] = list(path) if isinstance(path, list | tuple) else [path]
+    if len(paths) > 1 and dt is not None:
+        raise ParameterError("Several files are joined by their times, so dt= cannot serve. Leave it out.")
+    log = _open(paths, ReadingOptions(header, decimal, date_order, encoding, sheet), wanted_names)
+
+    with naming_file(*paths) as files:
         u, d, r, y = (_find_all(log, each) for each in keys)
         signals, held = u + d + r + y, len(u + d + r)
         if time is None and step is None:
@@ -143,11 +150,23 @@ def read_experiment(
             disturbances=of_d,
             disturbance_names=names[len(u) : len(u + d)],
             missing=rows.missing,
-            notes=list(dict.fromkeys(notes + rows.notes)),
+            notes=list(dict.fromkeys(log.changes + notes + rows.notes)),
         )
     if experiment.notes:
-        warnings.warn(f"{cleaned(str(file))}: {' '.join(experiment.notes)}", ReadingWarning, stacklevel=2)
+        warnings.warn(f"{listed(files)}: {' '.join(experiment.notes)}", ReadingWarning, stacklevel=2)
     return experiment
+
+
+def _open(paths: list[Any], options: ReadingOptions, wanted: list[str]) -> Log:
+    logs: dict[Path, Log] = {}
+    for path in paths:
+        with naming_file(path) as (file,):
+            if any(file.samefile(other) for other in logs):
+                raise DataError("This file is given twice. Give each once.")
+            logs[file] = open_log(file, options, wanted)
+    if not logs:
+        raise ParameterError("path is an empty list. Give at least one file.")
+    return JoinedLog(logs) if len(logs) > 1 else logs[file]
 
 
 def _keys(given: Any, label: str) -> list[Any]:
@@ -184,7 +203,17 @@ def _outputs_of(set_points: Any, r: list[Signal], outputs: dict[Signal, str], lo
 
 
 def _find_times(log: Log, key: str | int | None, used: list[Signal]) -> list[Signal]:
-    """One for each signal: the chosen time, or else its own, or else the one that the file marks."""
+    """One for each signal: the chosen time, or else its own, or else the one that its file marks."""
+    if isinstance(log, JoinedLog):
+        clocks: dict[Signal, Signal] = {}
+        for signal in used:
+            if signal not in clocks:
+                together = [other for other in used if log.file_of(other) is log.file_of(signal)]
+                try:
+                    clocks.update(zip(together, _find_times(log.file_of(signal), key, together), strict=True))
+                except DataError as error:
+                    raise DataError(f"There is no time for {signal.title}. {error}") from None
+        return [clocks[signal] for signal in used]
     if key is None:
         own = [signal.clock for signal in used if signal.clock is not None and signal.clock not in used]
         return own if len(own) == len(used) else [marked_time(log, used)] * len(used)

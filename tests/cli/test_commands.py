@@ -101,7 +101,7 @@ def test_a_regulator_as_pid_loops(capsys):
     )
     printed = capsys.readouterr().out
     assert "(limit 2)" in printed
-    assert "with a limit of 20 " in printed
+    assert "(limit 20)" in printed
     assert "Coolant/K" in printed
     assert stabilises(load("K.json"), REACTOR)
 

@@ -172,3 +172,9 @@ def test_one_long_text_in_every_row_of_parquet(saved):
     notes = pa.DictionaryArray.from_arrays(np.zeros(20_000, "i4"), ["x" * 100_000])
     with pytest.raises(DataError, match="unpacks to"):
         describe_signals(saved(lambda path: parquet.write_table(pa.table({"note": notes}), path, store_schema=False)))
+
+
+def test_parquets_time_as_a_named_range(tmp_path):
+    frame = pd.DataFrame({"u": [0.0, 1, 0], "y": [1.0, 2, 3]}, pd.RangeIndex(10, 16, 2, name="time"))
+    frame.to_parquet(tmp_path / "log.parquet")
+    assert read_experiment(tmp_path / "log.parquet", 0, 1).t.tolist() == [10, 12, 14]

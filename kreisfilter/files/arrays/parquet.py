@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -38,10 +39,21 @@ def read_parquet(path: Path, options: ReadingOptions) -> Log:
         tree = {name: _node(column) for name, column in zip(table.column_names, table.columns, strict=True)}
         if len(tree) < table.num_columns:
             raise ValueError("two columns have the same name")
+        for name, index in _range_indices(layout).items():
+            tree.setdefault(name, index)
     for leaf in leaves:
         if leaf.path not in flat:
             tree.setdefault(leaf.path.partition(".list")[0], Unreadable("holds lists. Save each element as a column."))
     return read_tree({"index" if name == _PANDAS_INDEX else name: node for name, node in tree.items()}, options)
+
+
+def _range_indices(layout: Any) -> dict[str, np.ndarray]:
+    """pandas saves an evenly spaced index as a start and a step in the metadata. Only a named one is a signal."""
+    indices = json.loads((layout.metadata or {}).get(b"pandas", "{}")).get("index_columns", [])
+    ranges = [each for each in indices if isinstance(each, dict) and each.get("kind") == "range" and each.get("name")]
+    return {
+        str(each["name"]): float(each["start"]) + float(each["step"]) * np.arange(layout.num_rows) for each in ranges
+    }
 
 
 def _text_bytes(column: Any) -> int:

@@ -31,6 +31,10 @@ class Late:
     node: Any
 
 
+class Series(dict[str, np.ndarray]):
+    """The fields Data and Time. A path may leave out the word Data."""
+
+
 class Vector(Signal):
     """One row or column of an array."""
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from kreisfilter.errors import DataError
-from kreisfilter.files.arrays.to_signals import Late, Unreadable, Vector, array_signals
+from kreisfilter.files.arrays.to_signals import Late, Series, Unreadable, Vector, array_signals
 from kreisfilter.files.arrays.tree_paths import array_at
 from kreisfilter.files.options import ReadingOptions
 from kreisfilter.files.quoting import LISTED_NAMES, cleaned, quoted
@@ -70,6 +70,11 @@ class _Walk:
             signals = _within_limit(self._node(path, node.node))
             self.late.update(signals)
             yield from signals
+        elif isinstance(node, Series):
+            time = Vector(f"{path}.Time", node["Time"])
+            for signal in [*self._array(path, node["Data"]), time]:
+                signal.clock = time
+                yield signal
         elif isinstance(node, dict):
             yield from self.fields(f"{path}.", node)
         elif isinstance(node, list):

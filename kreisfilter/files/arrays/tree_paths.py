@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from kreisfilter.errors import DataError
-from kreisfilter.files.arrays.to_signals import Late, Unreadable
+from kreisfilter.files.arrays.to_signals import Late, Series, Unreadable
 from kreisfilter.files.quoting import LISTED_NAMES, quoted
 
 _STEP = re.compile(r"\.\s*(?P<field>[^.\[\]({]+)|\[(?P<index>[-0-9:, ]{1,80})\]\s*")
@@ -30,9 +30,13 @@ def array_at(tree: dict[str, Any], path: str) -> np.ndarray | None:
                 f"The path {quoted(path)} cannot be read after {quoted(done)}. "
                 "Write it as in Python, with indices from 0: scope.signals[2].values[:,0]."
             )
+        if isinstance(node, Series) and not step["field"]:
+            node = node["Data"]
         node = _field(node, step["field"].strip(), done) if step["field"] else _element(node, step["index"], done)
         node = _opened(node)
         done = path[: step.end()]
+    if isinstance(node, Series):
+        return node["Data"]
     if isinstance(node, Unreadable):
         raise DataError(f"{quoted(done)} {node.reason}")
     if not isinstance(node, np.ndarray) or node.dtype.kind == "T":

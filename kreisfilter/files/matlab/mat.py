@@ -57,7 +57,7 @@ def _version_5_tree(path: Path, data: bytes) -> dict[str, Any]:
 
 def _with_objects(path: Path) -> dict[str, Any]:
     """The variables, with tables as DataFrames. Their stated sizes are checked before those are built."""
-    with needing_extra("mat", "version 7.3, tables and timetables of MATLAB"):
+    with needing_extra("mat", "version 7.3, tables and Simulink's objects of MATLAB"):
         import matio
     stored = matio.load_from_mat(path, raw_data=True)
     objects = [value for value in parts(stored) if hasattr(value, "properties")]

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.dtypes import StringDType
 
 from kreisfilter.files.arrays.to_signals import NUMERIC_KINDS, Late, Unreadable
-from kreisfilter.files.safeguards import check_arrays, check_bytes
+from kreisfilter.files.matlab.simulink import dataset_elements, stored_fields, timeseries
+from kreisfilter.files.safeguards import check_arrays, check_bytes, check_depth
 
 _OBJECT = (
-    "is a MATLAB object that is not read. {}In place of a timeseries or a Dataset, save a timetable or arrays, "
+    "is a MATLAB object that is not read. {}Save a timeseries, a timetable or arrays, "
     "or set Simulink's save format to 'Structure With Time' or 'Array'."
 )
 
@@ -44,21 +45,39 @@ def parts(variables: dict[str, Any]) -> Iterator[Any]:
             pending += list(value.flat)
 
 
-def _node(value: Any, unread: Unreadable) -> Any:
+def _node(value: Any, unread: Unreadable, depth: int = 0) -> Any:
+    check_depth(depth)  # objects can hold each other in a ring
     if hasattr(value, "iloc"):
         return Late(_table(value))
+    if isinstance(getattr(value, "properties", None), dict):
+        return _object(value, unread, depth)
     if type(value).__name__.startswith(("MatlabOpaque", "MatlabFunction")):
         return unread
     if not isinstance(value, np.ndarray):
         return Unreadable("is a sparse matrix. Save it with full().") if hasattr(value, "nnz") else ""
     if value.dtype.names:
-        records = [{name: _node(record[name], unread) for name in value.dtype.names} for record in value.ravel("F")]
+        records = [
+            {name: _node(record[name], unread, depth + 1) for name in value.dtype.names} for record in value.ravel("F")
+        ]
         return records[0] if len(records) == 1 else records
     if value.dtype == object:
-        return [_node(element, unread) for element in value.ravel("F")]
+        return [_node(element, unread, depth + 1) for element in value.ravel("F")]
     if value.dtype.kind in NUMERIC_KINDS:
         return Late(value) if value.dtype.kind in "mM" else value
     return str(value.item()) if value.size == 1 else ""
+
+
+def _object(value: Any, unread: Unreadable, depth: int) -> Any:
+    """A timeseries, a Dataset, or the output of a simulation, which holds such things."""
+    fields = stored_fields(value)
+    if value.classname == "timeseries":
+        return Late(timeseries(fields))
+    members = None
+    if value.classname == "Simulink.SimulationData.Dataset":
+        members = dataset_elements(fields)
+    elif value.classname == "Simulink.SimulationOutput":
+        members = stored_fields(fields.get("Data"))
+    return Late({name: _node(each, unread, depth + 1) for name, each in members.items()}) if members else unread
 
 
 def _table(frame: Any) -> dict[str, np.ndarray]:

@@ -22,8 +22,10 @@ from openpyxl.utils.datetime import from_excel, from_ISO8601
 from openpyxl.xml.constants import ARC_STYLE, SHEET_MAIN_NS
 from openpyxl.xml.functions import fromstring, iterparse
 
+from kreisfilter.files.tables.cells import UNSAVED
+
 LONGEST_DURATION = 366  # days. Formatted as a clock, a duration past 24 hours would read as a date in 1900
-ROW, VALUE, INLINE_TEXT = (f"{{{SHEET_MAIN_NS}}}{tag}" for tag in ("row", "v", "is"))
+ROW, VALUE, FORMULA, INLINE_TEXT = (f"{{{SHEET_MAIN_NS}}}{tag}" for tag in ("row", "v", "f", "is"))
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,8 @@ class _Workbook:
             inline = cell.find(INLINE_TEXT)
             return None if inline is None else Text.from_tree(inline).content
         stored = cell.findtext(VALUE)
-        if not stored:
-            return None
+        if not stored:  # the result of a formula for text may really be empty
+            return UNSAVED if cell.find(FORMULA) is not None and (kind != "str" or stored is None) else None
         if kind == "n":
             return self._number_or_date(stored, int(cell.get("s") or 0))
         if kind == "s":

@@ -14,7 +14,13 @@ from kreisfilter.files.quoting import quoted
 from kreisfilter.files.time.dates import is_moment
 
 _SWITCHES = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
-_MISSING = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|nat|null|none|#\S+[!?]|#N/?[AVD]|#{3,}", re.IGNORECASE)
+_OFF = {"off", "idle", "stop", "stopped", "standby", "inactive", "disabled", "no", "false"}
+_NO_STATE = {"unavailable", "unknown", "error", "fault", "bad"}
+_MISSING = re.compile(
+    r"[+-]?(nan(\([a-z]*\))?|inf|infinity|1\.#(ind|inf|qnan|snan)0*)|n/?a|nat|null|none|#\S+[!?]|#N/?[AVD]|#{3,}",
+    re.IGNORECASE,
+)
+UNSAVED = "=formula"  # stands for a workbook's formula that has no saved result
 _EXPONENT = r"(?:[eEdD][+-]?\d+)?"  # D is Fortran's
 # Wider than what is read: a row with "(1.5)" or "1.5-" is a row of data, and is refused as one.
 _NUMBER_LIKE = re.compile(rf"\(?[+-]?(?:\d+(?:[.,' ]\d{{3}})*(?:[.,]\d+|\.)?|\.\d+){_EXPONENT}[)-]?(?: ?{UNIT})?")
@@ -49,8 +55,8 @@ def _plain_character(character: str) -> str:
 def is_value(cell: str) -> bool:
     """Whether a cell belongs to a row of data: a number, a date or time, or a mark for a missing number."""
     cell = _plain(cell)
-    if not cell:
-        return False
+    if not cell or cell == UNSAVED:
+        return bool(cell)
     return bool(
         _NUMBER_LIKE.fullmatch(cell) or _MISSING.fullmatch(cell) or cell.lower() in _SWITCHES or is_moment(cell)
     )
@@ -106,6 +112,22 @@ def first_unit(cells: np.ndarray) -> str:
     return unit_of(next((cell for cell in cells if not is_missing(cell)), ""))
 
 
+def word_for_on(cells: np.ndarray) -> str:
+    """In a column of words of which all but one mean off, such as "heating" and "idle", that one. Otherwise nothing."""
+    first = next((cell for cell in cells if not is_missing(cell)), "")
+    if not first[:1].isalpha():
+        return ""
+    words = {word for word in np.unique(np.strings.lower(cells)).tolist() if not is_missing(word)} - _NO_STATE
+    on = words - _OFF
+    return on.pop() if len(on) == 1 and words & _OFF and next(iter(on))[0].isalpha() else ""
+
+
+def switch_states(cells: np.ndarray, on: str) -> np.ndarray:
+    """1 for that word, 0 for those that mean off, and NaN for the rest."""
+    words = np.strings.lower(cells)
+    return np.where(words == on, 1.0, np.where(np.isin(words, list(_OFF)), 0.0, np.nan))
+
+
 def numbers(cells: np.ndarray, mark: str, place: Callable[[int], str]) -> np.ndarray:
     """A column of text as floats, with NaN for an empty cell and for a mark such as #N/A."""
     rows = np.flatnonzero(cells != "")
@@ -152,7 +174,4 @@ def _fault(cell: str, mark: str, unit: str) -> str:
         return f"is {quoted(cell)}, but the first value is in {unit or 'no unit'}. Write all in one unit."
     if proven_mark([text]) not in (None, mark):
         return f"is {quoted(cell)}, but the column's decimal mark is {mark!r}. Use one mark throughout."
-    return (
-        f"is {quoted(cell)}, which is not a plain number such as -1.5. "
-        "Correct it; or, if the table's names stand there, pass header= with that line's number."
-    )
+    return f"is {quoted(cell)}, which is not a plain number such as -1.5. Correct it, or remove that line."

@@ -57,6 +57,9 @@ class Column(Signal):
     def values(self) -> np.ndarray:
         if self.is_clock():
             raise DataError(f"There are dates or clock times in {self.title}. It can serve only as the time.")
+        self._check_saved()
+        if on := cells.word_for_on(self.cells):
+            return cells.switch_states(self.cells, on)
         mark = self.source.options.decimal or cells.decimal_mark(self.cells, self.source.marks, self._cell)
         return cells.numbers(self.cells, mark, self._cell)
 
@@ -64,6 +67,7 @@ class Column(Signal):
         return any(map(dates.is_moment, self.first_cells[:2]))
 
     def elapsed(self, unit: str | None) -> np.ndarray:
+        self._check_saved()
         rows, texts = self._moments()
         seconds = np.full(len(self), np.nan)
         seconds[rows] = dates.elapsed(texts, unit, self.source.options.date_order, lambda at: self._cell(rows[at]))
@@ -89,6 +93,17 @@ class Column(Signal):
         if (self.cells[:FIRST_CELLS] != "").all():
             return self.cells[:FIRST_CELLS]
         return self.cells[np.flatnonzero(self.cells != "")[:FIRST_CELLS]]
+
+    def _check_saved(self) -> None:
+        """A few formulas without a result count as empty cells. A column of them is refused."""
+        unsaved = np.flatnonzero(self.cells == cells.UNSAVED)
+        if 0 < 2 * len(unsaved) < np.count_nonzero(self.cells != ""):
+            self.cells[unsaved] = ""
+        elif len(unsaved):
+            raise DataError(
+                f"{self._cell(unsaved[0])} is a formula with no saved result. Open the workbook in a spreadsheet "
+                "program and save it again, or write the values in place of the formulas."
+            )
 
     def _moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows that have a time, and its text, with the date from the column beside it."""

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
 
 from kreisfilter.errors import DataError
 from kreisfilter.files.header_words import is_time_name, is_unit, lone_time_unit
-from kreisfilter.files.quoting import cleaned, quoted
+from kreisfilter.files.quoting import ARRAYS, cleaned, quoted
 from kreisfilter.files.tables.cells import is_value, value_columns
 
-HEAD_ROWS = 500  # searched for the table's start; instruments write up to a few hundred lines of settings first
+HEAD_ROWS = 500  # searched at a time for the table's start
+BY_INDEX = "Or pass header=0 and choose the signals by index."
 COMMENT_MARKS = ("#", "%", "//")
 # Where spaces part the columns, names may hold spaces too. The first pattern that gives one name a column is taken.
 _NAME_PATTERNS = (
@@ -23,6 +25,23 @@ _NAME_PATTERNS = (
     r"\S+(?: \S+)*",  # words up to a wider gap
     r"[^,]+",  # words up to a comma
 )
+
+
+class UnclearHeader(DataError):
+    """A refusal that `header=` may settle. Each such remedy is tried before it is named."""
+
+    def __init__(self, cause: str, remedies: dict[int, str]) -> None:
+        super().__init__(cause)
+        self.remedies = remedies  # by the value of `header`
+
+    def with_remedies(self, read: Callable[[int], object]) -> DataError:
+        """`read` takes a value of `header`."""
+        working = []
+        for line, remedy in self.remedies.items():
+            with suppress(DataError):
+                read(line)
+                working.append(remedy)
+        return DataError(" ".join([str(self), *working]))
 
 
 class Row(NamedTuple):
@@ -89,7 +108,8 @@ def find_header(head: list[Row], line: int | None, word: str) -> Header:
         where = f" below {word} {line}" if line else ""
         raise DataError(
             f"No rows with two or more numbers were found{where}. "
-            "A log has one row a sample and one column a signal, with commas, semicolons, tabs or spaces between."
+            "A log has one row a sample and one column a signal, with commas, semicolons, tabs or spaces between. "
+            f"{ARRAYS}"
         )
     complete = next(at for at, row in enumerate(below) if set(numeric) <= _values(row))
     width = len(below[complete].cells)
@@ -120,19 +140,20 @@ def _first_sample(rows: list[Row], start: int, numeric: Sequence[int], line: int
         holds_text = any(cell and not is_value(cell) for cell in own)
         if holds_text and not plainly_data:
             if line is None:
-                raise _undecided(row, word, "mixes text with numbers", "correct it, or pass header=0 to skip it")
+                raise _undecided(row, word, "mixes text with numbers. Correct it if it is a sample", "To skip it")
             if line == 0:
                 break
         start -= 1
     if line is None and start == 0 and _counts_columns(rows):
-        raise _undecided(rows[0], word, "may number the columns or be the first sample", "pass header=0")
+        raise _undecided(rows[0], word, "may number the columns or be the first sample", "If it is a sample")
     return start
 
 
 def _stated_names(head: list[Row], line: int, width: int, word: str) -> Row:
     names = next((_as_names(row, width) for row in head if row.line == line), NO_ROW)
     if not names.cells:
-        raise DataError(f"{word.capitalize()} {line} does not hold one name a column. Pass another header=, or 0.")
+        cause = f"{word.capitalize()} {line} does not hold one name a column. Check that line's number."
+        raise UnclearHeader(cause, {0: BY_INDEX})
     return names
 
 
@@ -164,11 +185,9 @@ def _under(cells: Sequence[str], columns: Sequence[int]) -> list[str]:
     return [cells[column] if column < len(cells) else "" for column in columns]
 
 
-def _undecided(row: Row, word: str, fault: str, remedy: str) -> DataError:
-    return DataError(
-        f"{word.capitalize()} {row.line} ({quoted(', '.join(row.cells))}) {fault}. "
-        f"If it holds the names, pass header={row.line}; if not, {remedy}."
-    )
+def _undecided(row: Row, word: str, fault: str, otherwise: str) -> UnclearHeader:
+    remedies = {row.line: f"If it holds the names, pass header={row.line}.", 0: f"{otherwise}, pass header=0."}
+    return UnclearHeader(f"{word.capitalize()} {row.line} ({quoted(', '.join(row.cells))}) {fault}.", remedies)
 
 
 def _counts_columns(rows: list[Row]) -> bool:

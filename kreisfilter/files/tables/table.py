@@ -12,15 +12,26 @@ import numpy as np
 from numpy.dtypes import StringDType
 
 from kreisfilter.errors import DataError
-from kreisfilter.files.options import ReadingOptions
+from kreisfilter.files.options import LAST_HEADER_LINE, ReadingOptions
 from kreisfilter.files.quoting import quoted
 from kreisfilter.files.safeguards import check_table_size
 from kreisfilter.files.signals import Log
 from kreisfilter.files.tables import cells
 from kreisfilter.files.tables.columns import Column, Source, pair_clocks_with_dates
-from kreisfilter.files.tables.header import HEAD_ROWS, Header, Row, filled, find_header, is_comment
+from kreisfilter.files.tables.header import (
+    BY_INDEX,
+    HEAD_ROWS,
+    Header,
+    Row,
+    UnclearHeader,
+    filled,
+    find_header,
+    is_comment,
+    usual_row,
+)
 
 BATCH_CELLS = 1 << 16  # held as Python strings at a time
+LEAST_ROWS = 10  # that are alike, for the search to have reached the table
 WIDEST_SHORT_TABLE = 10  # a nameless table with more columns than this, and than rows, lies on its side
 _REMARKS = re.compile(r"(comment|note|remark|event|marker)s?", re.IGNORECASE)  # a last column that rows may omit
 _SUMMARY = re.compile(r"(grand |sub)?total|sum|summe|mean|average|avg|median|std|stdev", re.IGNORECASE)
@@ -60,11 +71,19 @@ def read_table(
 
 
 def _read_head(rows: Iterator[Row], options: ReadingOptions) -> list[Row]:
-    """Take from `rows` those that are searched for the header."""
+    """Take from `rows` those that are searched for the header. They reach into the table, however late it starts."""
     head: list[Row] = []
-    for row in islice(rows, HEAD_ROWS + (options.header or 0)):
-        check_table_size(len(head), len(row.cells))
-        head.append(row)
+
+    def take(count: int) -> list[Row]:
+        before = len(head)
+        for row in islice(rows, count):
+            check_table_size(len(head), len(row.cells))
+            head.append(row)
+        return head[before:]
+
+    latest = take(HEAD_ROWS + (options.header or 0))
+    while latest and len(head) < LAST_HEADER_LINE and usual_row(row.cells for row in latest).rows < LEAST_ROWS:
+        latest = take(HEAD_ROWS)
     return head
 
 
@@ -115,10 +134,10 @@ def _aligned(rows: Iterator[Row], first: list[Row], names: Row) -> Iterator[Row]
     too_many_names = _required_names(names.cells) > max(map(len, sample))
     too_few_names = named < used and len(names.cells) < usual
     if names.cells and (too_many_names or too_few_names):
-        raise DataError(
+        raise UnclearHeader(
             f"Line {names.line} has {named} names, but the rows from line {first[0].line} have {used} cells. "
-            "Give each column one name, put quotes around names and numbers that hold the separator, "
-            "or pass header=0 and choose the signals by index."
+            "Give each column one name, and put quotes around names and numbers that hold the separator.",
+            {0: BY_INDEX},
         )
     remark = None  # the first row of text among the data: harmless if it closes the table, a fault if data follow
     for row in rows:

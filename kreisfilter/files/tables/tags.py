@@ -44,7 +44,9 @@ class Tag(Signal):
         if not isinstance(self._value, Column):
             return np.where(self._bad, np.nan, self._value.values()[self._rows])
         texts = self._value.cells[self._rows]  # other tags may hold text, or numbers in other units
-        texts[self._bad | np.fromiter(map(_is_state, texts), bool)] = ""
+        texts[self._bad] = ""
+        if not cells.word_for_on(texts):
+            texts[np.fromiter(map(_is_state, texts), bool)] = ""
         return Column(texts, self._value.source.part(self._rows), self.name, self.title).values()
 
 

@@ -33,10 +33,13 @@ _PADDING = " \t\n\0\x1a\ufeff\xa0"
 def read_delimited(text: Text, options: ReadingOptions) -> Log:
     """The columns of a text file."""
     separator, columns = find_separator(text.head, options.header or 0)
+    starts_far_down = text.line_count > len(text.head) and not table_with(separator, text.later).rows
+    if starts_far_down and not options.header and find_separator(text.later, 0)[1]:
+        separator, columns = find_separator(text.later, 0)
     check_table_size(text.line_count, columns)
     # Semicolons are the separator of the countries where 1.234 is over a thousand.
     read = partial(read_table, options=options, usual_mark=None if separator == ";" else ".")
-    row_by_row = cache(lambda: read(_rows(text.lines(), separator)))
+    row_by_row = cache(lambda: read(text_rows(text.lines(), separator)))
     first_rows = 2 * HEAD_ROWS + (options.header or 0)
     if text.line_count > LONG_TABLE + first_rows:
         with suppress(Irregular):
@@ -47,7 +50,9 @@ def read_delimited(text: Text, options: ReadingOptions) -> Log:
 def _in_bulk(
     text: Text, separator: str, first_rows: int, read: Callable[[Iterator[Row]], Log], row_by_row: Callable[[], Log]
 ) -> Log:
-    first = list(islice(_rows(text.lines(), separator), first_rows))
+    first = list(islice(text_rows(text.lines(), separator), first_rows))
+    if not usual_row(row.cells for row in first[-HEAD_ROWS // 2 :]).rows:
+        raise Irregular
     start, after = _columns(read(iter(first))), first[-1].line
     widths = {len(row.cells) for row in first if row.line >= start[0].source.lines[0]}
     if len(widths) > 1 or start[0].source.lines[-1] != after:
@@ -67,7 +72,7 @@ def _in_bulk(
     blocks = layout.parse(but_the_last_lines())
     if not blocks:
         raise Irregular
-    last = _rows(io.StringIO(rest), separator, first_line=after + sum(len(block[0]) for block in blocks) + 1)
+    last = text_rows(io.StringIO(rest), separator, first_line=after + sum(len(block[0]) for block in blocks) + 1)
     try:
         ends = read(chain(first, last))
         columns = with_middle(_columns(ends), blocks, after, lambda index: _columns(row_by_row())[index].cells)
@@ -87,7 +92,7 @@ def _start_of_last_lines(block: str) -> int:
     return end and end + 1
 
 
-def _split(line: str, separator: str) -> list[str]:
+def split_line(line: str, separator: str) -> list[str]:
     """One line's cells, whatever the lines around it hold."""
     if separator == SPACES:
         return [quoted or bare for quoted, bare in re.findall(r'"([^"]+)"|([^ \t]+)', line.strip(_PADDING))]
@@ -98,14 +103,14 @@ def find_separator(head: list[str], skip: int) -> tuple[str, int]:
     """The separator, and the number of values that it gives a row."""
     stated = _STATED_SEPARATOR.fullmatch(head[0].strip(" \n")) if head else None
     candidates = [stated[1]] if stated else SEPARATORS
-    tables = {separator: _table_with(separator, head[skip:]) for separator in candidates}
+    tables = {separator: table_with(separator, head[skip:]) for separator in candidates}
     most_rows = max(table.rows for table in tables.values())
     chosen = next(separator for separator in candidates if tables[separator].rows >= most_rows / 2)
     return chosen, len(tables[chosen].columns)
 
 
-def _table_with(separator: str, lines: list[str]) -> UsualRow:
-    rows = [_split(line, separator) for line in lines]
+def table_with(separator: str, lines: list[str]) -> UsualRow:
+    rows = [split_line(line, separator) for line in lines]
     if separator == SPACES:
         rows = [cells for cells in rows if not _holds_other_separator(cells)]
     return usual_row(rows)
@@ -115,13 +120,13 @@ def _holds_other_separator(cells: list[str]) -> bool:
     return any(("," in cell or ";" in cell) and not is_value(cell) for cell in cells)
 
 
-def _rows(lines: Iterator[str], separator: str, first_line: int = 1) -> Iterator[Row]:
+def text_rows(lines: Iterator[str], separator: str, first_line: int = 1) -> Iterator[Row]:
     return _rows_at_spaces(lines, first_line) if separator == SPACES else _csv_rows(lines, separator, first_line)
 
 
 def _rows_at_spaces(lines: Iterator[str], first_line: int) -> Iterator[Row]:
     for number, line in enumerate(lines, first_line):
-        cells = _split(line, SPACES)
+        cells = split_line(line, SPACES)
         if cells:
             yield Row(number, cells, line.strip(_PADDING))
 

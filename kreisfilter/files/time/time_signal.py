@@ -77,6 +77,8 @@ def _check_looks_like_seconds(signal: Signal, times: np.ndarray, rows: np.ndarra
     if not len(rows):
         return
     start = f"The time, {signal.title}, has no unit and starts at {values[0]:.15g} ({signal.place(rows[0])})"
+    if signal.needs_unit:
+        raise DataError(f"{start}. A PLC's trace usually counts milliseconds. Pass time_unit='ms', 'us' or 's'.")
     if signal.stray_unit:
         raise DataError(
             f"{start}, but the text above the table mentions {signal.stray_unit!r}. "

@@ -52,6 +52,9 @@ class Samples:
 def at_steps(chosen: Sequence[Samples], step: float, window: Window) -> tuple[list[Readings], list[str]]:
     """One row is one step."""
     count = len(chosen[0].signal)
+    own_rows = np.unique(np.hstack([each.rows for each in chosen])) if chosen[0].signal.among_other_lines else ()
+    if 0 < len(own_rows) < count:
+        chosen, count = [replace(each, rows=np.searchsorted(own_rows, each.rows)) for each in chosen], len(own_rows)
     fullest = max((each for each in chosen if each.is_output), key=lambda each: len(each.rows))
     for each in chosen:
         apart = np.isin(each.rows, fullest.rows, invert=True, kind="table").mean() > 0.5

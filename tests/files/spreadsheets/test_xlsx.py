@@ -122,3 +122,12 @@ def test_what_openpyxl_would_drop_needs_no_warning_filter(save, monkeypatch, old
     with monkeypatch.context() as patch:
         patch.delattr(warnings, "catch_warnings")
         assert read_experiment(path, "u", "y").t.tolist() == [0, 1]
+
+
+def test_a_time_of_formulas_with_no_saved_results_is_told_to_save_the_workbook(tmp_path):
+    book = openpyxl.Workbook()
+    for row in ["t", "u", "y"], [0, 0, 0.5], *([f"=A{k}+1", k % 2, k / 4] for k in range(2, 30)):
+        book.active.append(row)
+    book.save(tmp_path / "log.xlsx")
+    with pytest.raises(DataError, match=r"On row 3, column 0 .* no saved result. Open the workbook"):
+        read_experiment(tmp_path / "log.xlsx", "u", "y")
