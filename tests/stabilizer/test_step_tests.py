@@ -65,7 +65,7 @@ def test_a_file_whose_first_two_rows_share_their_time(tmp_path, capsys):
     )
     assert read_experiment(path, "Q", "T").t[:3].tolist() == [-1, 0, 1]
     assert main(["design", str(path), "--inputs", "Q", "--outputs", "T", "--at-rest", "--stable", "--delay", "0"]) == 0
-    assert "Free-run fit" in capsys.readouterr().out
+    assert "free-run fit" in capsys.readouterr().out
 
 
 def test_a_bump_test():

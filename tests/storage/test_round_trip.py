@@ -75,7 +75,9 @@ def test_a_design_on_the_filters_states(reactor, params):
 def test_what_this_log_did_not_show(heater):
     design = heater.design_
     model = replace(design.model, diagnosis=unusual(design.model.diagnosis))
-    assert_round_trip(replace(design, model=model), heater.get_params(deep=False) | {"reject_frequencies": []})
+    report = replace(design.report, plant=None)  # the diagnosis now says that no plant could be fitted
+    params = heater.get_params(deep=False) | {"reject_frequencies": []}
+    assert_round_trip(replace(design, model=model, report=report), params)
 
 
 def test_a_design_with_a_logged_controller_a_disturbance_and_a_curve():

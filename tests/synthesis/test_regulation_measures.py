@@ -27,8 +27,8 @@ def case(model, request):
     kind, period = request.param
     params = DataDrivenStabilizer(objective="regulate", input_weight=[1, 4]).get_params()
     aim, crossovers = Aim.of(model, specify(params, model.units)), np.array([0.02])
-    start = next(full.starts(model, aim, crossovers) if kind == "full" else pid.starts(model, aim, crossovers))
-    start = start.expanded()
+    pids = pid.starts(model, aim, crossovers, derivatives=np.ones(2, bool), fixed_filter=None)
+    start = next(full.starts(model, aim, crossovers) if kind == "full" else pids).expanded()
     start = start.with_parameters(start.parameters + 1e-3 * np.random.default_rng(0).normal(size=len(start.parameters)))
     return Measures(Sweep(model, aim.tones, period=period), aim), start.sampled(period) if period else start
 
