@@ -13,7 +13,7 @@ import kreisfilter
 ROOT = Path(kreisfilter.__file__).parent
 SOURCES = {path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8") for path in sorted(ROOT.rglob("*.py"))}
 
-NUMERICS = {"errors", "limits", "arguments", "text", "numerics"}
+NUMERICS = {"errors", "limits", "arguments", "text", "progress", "numerics"}
 DATA = NUMERICS | {"data"}
 MODEL = DATA | {"model"}
 PAPER = MODEL | {"identification", "synthesis", "paper"}
@@ -23,6 +23,7 @@ MAY_USE = {
     "errors": set(),
     "limits": set(),
     "text": set(),
+    "progress": {"text"},
     "arguments": {"errors", "limits"},
     "numerics": NUMERICS,
     "data": DATA,

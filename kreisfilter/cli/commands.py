@@ -15,10 +15,10 @@ import kreisfilter as kf
 from kreisfilter.cli import deployment
 from kreisfilter.cli.arguments import NOT_TRUSTED, READING, TRUSTED, flags
 from kreisfilter.cli.flags import in_flags, settings_as_flags
-from kreisfilter.cli.progress import progress
 from kreisfilter.errors import ParameterError
 from kreisfilter.files import describe_signals
 from kreisfilter.files.signals import MissingSignal
+from kreisfilter.progress import on_a_terminal
 from kreisfilter.text import format_poles, printable
 
 PLOT_FORMATS = (".png", ".pdf", ".svg")
@@ -45,7 +45,7 @@ def demo(_: Namespace) -> int:
 
 def inspect(arguments: Namespace) -> int:
     """List the signals of a log."""
-    with progress(f"Reading {arguments.log}"):
+    with on_a_terminal(f"Reading {arguments.log}"):
         listing = describe_signals(arguments.log, **_reading(arguments))
     print(settings_as_flags(listing))
     return TRUSTED
@@ -54,7 +54,7 @@ def inspect(arguments: Namespace) -> int:
 def design(arguments: Namespace) -> int:
     """Design from a log, print the report and write the files."""
     _check_targets(arguments)
-    with progress(f"Reading {', '.join(arguments.logs)}"), warnings.catch_warnings():
+    with on_a_terminal(f"Reading {', '.join(arguments.logs)}"), warnings.catch_warnings():
         for category in (kf.UntrustedDesignWarning, kf.ReadingWarning):
             warnings.simplefilter("ignore", category)  # the report says so
         logs = _read_all(arguments)
@@ -66,7 +66,7 @@ def design(arguments: Namespace) -> int:
             lines += _save(result, arguments, outputs)
             lines.append(f"Saved the controller to {printable(arguments.save)}")
         if arguments.plot:
-            with progress("Drawing"):
+            with on_a_terminal("Drawing"):
                 _save_summary(result, arguments.plot)
             lines.append(f"Saved the summary figure to {printable(arguments.plot)}")
     finally:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -24,6 +23,7 @@ from kreisfilter.identification.structure.order_selection import FirstModel
 from kreisfilter.identification.uncertainty.plant_set import uncertainty_of
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.dead_time import pade_orders, with_delays
+from kreisfilter.progress import announce
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def identify(records: Sequence[Record], order: int | None, first: FirstModel, fa
     u0, d0 = np.split(equilibrium.u, [record.commanded])
 
     # 4. Test the prediction errors and the inputs for anything that bears on trust.
-    logging.getLogger(__name__).info("Measuring the uncertainty of a model of order %d", part.order)
+    announce(f"Measuring the uncertainty of a model of order {part.order}")
     controller = None
     if record.held and not predictor.feedthrough:  # otherwise the regression may have found the plant's own inverse
         controller = first_to_stabilise(controllers, with_delays(delay_free, delays, orders))

@@ -10,6 +10,7 @@ import numpy as np
 
 from kreisfilter.errors import DataError, InfeasibleError
 from kreisfilter.numerics.blas_threads import one_blas_thread
+from kreisfilter.progress import in_a_notebook
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -21,11 +22,13 @@ def numerical(function: Callable[P, R]) -> Callable[P, R]:
     On these small matrices more threads are slower. Floating-point warnings would come from candidates that are then
     discarded; what is kept gets checked. numpy's error state is the thread's own, whereas warning filters belong to the
     process and are never touched: code under this guard must avoid the routines that warn by other means.
+
+    In a notebook, a call that takes long shows its progress.
     """
 
     @wraps(function)
     def guarded(*args: P.args, **kwargs: P.kwargs) -> R:
-        with one_blas_thread(), np.errstate(all="ignore"):
+        with one_blas_thread(), np.errstate(all="ignore"), in_a_notebook(f"Running {function.__name__}"):
             try:
                 return function(*args, **kwargs)
             except np.linalg.LinAlgError as error:

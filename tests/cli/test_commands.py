@@ -1,9 +1,7 @@
 """The command line."""
 
-import io
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +9,7 @@ import pytest
 from scipy.io import loadmat
 
 from kreisfilter import load
-from kreisfilter.cli import main, progress
+from kreisfilter.cli import main
 from kreisfilter.cli.flags import in_flags
 from tests.support import REACTOR, stabilises
 
@@ -176,18 +174,3 @@ def test_help_loads_no_numerical_library():
     assert run.returncode == 0
     assert b"inspect" in run.stdout
     assert b"numpy" not in run.stderr
-
-
-def test_progress_shows_on_a_terminal_and_is_wiped(monkeypatch):
-    class Terminal(io.StringIO):
-        def isatty(self):
-            return True
-
-    monkeypatch.setattr(sys, "stderr", screen := Terminal())
-    monkeypatch.setattr(progress, "PATIENCE", 0)
-    with progress.progress("Reading"):
-        for _ in range(1000):
-            if not screen.getvalue():
-                time.sleep(0.01)
-    assert "Reading" in screen.getvalue()
-    assert screen.getvalue().endswith(" \r")

@@ -5,7 +5,6 @@ From a start, try one change at a time, refine it, and keep it if it lowers the 
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
@@ -19,6 +18,7 @@ from kreisfilter.identification.prediction_error.stated_facts import growth
 from kreisfilter.identification.structure.candidates import Candidates
 from kreisfilter.identification.structure.criterion import Criterion
 from kreisfilter.identification.structure.missing_mode import strongest_missing_mode
+from kreisfilter.progress import announce
 
 MAX_ROUNDS = 40  # changes of structure in one descent: enough to reach the highest order a state at a time
 MIN_IMPROVEMENT = 3.0  # of the criterion, for a change to count; it exceeds the refinement's own tolerance
@@ -64,7 +64,7 @@ class Descent:
     def improvements(self, model: Predictor, allow_colour: bool) -> Iterator[Predictor]:
         """Each model that improves on the last. `allow_colour` lets one with white noise take on a noise model."""
         for _ in range(MAX_ROUNDS):
-            logging.getLogger(__name__).info("Fitting: order %d so far", model.order)
+            announce(f"Fitting: order {model.order} so far")
             better = self._first_improvement(model, allow_colour)
             if better is None:
                 return

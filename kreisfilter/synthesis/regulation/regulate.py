@@ -12,6 +12,7 @@ import numpy as np
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.model.plant_model import FURTHER, PlantModel
 from kreisfilter.numerics.lti.riccati import FAINT
+from kreisfilter.progress import announce
 from kreisfilter.synthesis.regulation import full, pid
 from kreisfilter.synthesis.regulation.aim import Aim
 from kreisfilter.synthesis.regulation.attainable import attainable
@@ -91,6 +92,7 @@ def crossovers(model: PlantModel) -> np.ndarray:
 def _regulate(
     model: PlantModel, aim: Aim, starts: Iterable[Kind], spreads: tuple[float, ...], refusal: str
 ) -> Tuned[Kind]:
+    announce("Tuning the regulator")
     fitted = Sweep(model, aim.tones)
     stabilising = [start for start in starts if fitted.holds_fitted(start.system())]
     if not stabilising:

@@ -14,6 +14,7 @@ from kreisfilter.numerics.linalg.matrices import geometric_mean
 from kreisfilter.numerics.lti.holds import zero_order_hold
 from kreisfilter.numerics.lti.riccati import FAINT, quadratic_gain
 from kreisfilter.numerics.lti.systems import System
+from kreisfilter.progress import announce
 from kreisfilter.synthesis.sampled_data import gain_under_hold
 from kreisfilter.synthesis.set_points.path import Path
 from kreisfilter.synthesis.set_points.ramps import slews
@@ -36,6 +37,7 @@ class Chosen(NamedTuple):
 
 def choose(task: Task) -> Chosen:
     """Each flaw counts in units of what is allowed. If no path is free of them, it is the one with the least."""
+    announce("Choosing the path of the set points")
     best, least = None, np.inf
     for settling, flaw, path in sorted(_candidates(task), key=partial(_rank, task)):
         for trial in flaw_in_the_loop, flaw_under_limits:
