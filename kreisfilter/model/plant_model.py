@@ -53,8 +53,7 @@ class _Whole(NamedTuple):
 class PlantModel:
     """The linear plant that fits a log, and how well the log determines it. It is a design's `model_`.
 
-    What the reference lists is in the user's units. The fields are for the package's own use, and their
-    systems and rates are normalised by `units`.
+    A loaded design has it too. Its documented members are in the data's units.
 
     Examples
     --------
@@ -68,6 +67,7 @@ class PlantModel:
     array([0.001, 0.001])
     """
 
+    # The fields are for the package's own use. Their systems and rates are normalised by `units`.
     units: Units
     delay_free: System  # the best estimate, without its dead times
     delays: np.ndarray  # of each input, then of each output
@@ -141,6 +141,7 @@ class PlantModel:
 
     @property
     def disturbance_names(self) -> tuple[str, ...]:
+        """Of the measured disturbances."""
         return () if self.disturbances is None else self.disturbances.names
 
     @cached_property

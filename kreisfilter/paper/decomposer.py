@@ -62,7 +62,7 @@ class StabilizableDecomposer(Estimator[Decomposition]):
         return self
 
     def transform(self, X: FilteredData) -> DecomposedData:
-        """z_a and ż_a, under the hold that suited the fitted data."""
+        """The decomposed data, with `t`, `u`, `y`, `z_a` and `z_a_dot`, under the hold that suited the fitted data."""
         if isinstance(X, AwaitingOutputs):
             return cast(DecomposedData, X)
         decomposition, filtered = self._fitted, filtered_in(X)

@@ -74,7 +74,7 @@ class KreisselmeierFilter(Estimator[FilterForm]):
     def transform(
         self, X: Any, y: ArrayLike | None = None, *, t: ArrayLike | None = None, dt: Duration | None = None
     ) -> FilteredData:
-        """Run the filter over the data."""
+        """The filtered data, with `t`, `u`, `y`, `chi`, `M`, `z` and `z_dot` at the middle of each step."""
         form = self._fitted
         if y is None and t is None and dt is None and not holds_experiments(X):
             return cast(FilteredData, AwaitingOutputs(self, X))

@@ -101,7 +101,7 @@ class NonMinimalRealization(Estimator[_Realized]):
     Parameters
     ----------
     random_state : int, Generator or None
-        Seeds the plants that are drawn from the estimate's uncertainty. The estimate itself is not random.
+        Has no effect, since the estimate is not random.
 
     Attributes
     ----------

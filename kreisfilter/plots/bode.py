@@ -80,6 +80,7 @@ def frequency_response(design: DataDrivenStabilizer, ax: Any = None) -> ControlP
     for each in axes[-1]:
         each.set_xlabel("Frequency (rad/s)")
     headline(axes[0, 0], "Frequency response", {"fitted": line, "plants that fit the log": band})
+    axes[0, 0].get_legend().set_in_layout(len(inputs) == 1)  # with more columns it may reach over the next one
     return finished(axes)
 
 

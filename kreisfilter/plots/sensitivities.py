@@ -25,7 +25,7 @@ def sensitivity(design: DataDrivenStabilizer, ax: Any = None) -> ControlPlot:
     """Plot the largest singular values of S = (I + G K)⁻¹ and of K S against frequency.
 
     S is the share of a disturbance that the loop leaves in the outputs, and its peak measures robustness. K S takes
-    the sensors' noise to the inputs. A band holds all the plants that the verdict draws, and a regulator's limits
+    the sensors' noise to the inputs. A band holds samples of the plants that fit the log, and a regulator's limits
     are dashed.
 
     Parameters

@@ -81,7 +81,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
         Both stages run through `fit` and `transform`, so a subclass can change either.
     objective : {"lqg", "stabilize", "regulate"}
         "lqg" minimises the mean of y'Q y + u'R u. "stabilize" takes any gain that a Lyapunov LMI allows. "regulate"
-        minimises ∫|error| dt after steps at the inputs, with no steady error, within the next two limits.
+        minimises the integrated absolute error after steps at the inputs, within the next two limits.
     max_sensitivity, max_noise_gain : float, optional
         On the peaks of S and of K S, over the plants that fit the log; the second is in the data's units. By default
         1.6, and what keeps the measured noise at 5% of the inputs' amplitudes; or else near the least attainable.
@@ -269,7 +269,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
 
     @numerical
     def data_matrices(self) -> DataMatrices:
-        """Z_a, Ż_a, U and Y of `decomposer_` on the log, one column a sample, without the offsets.
+        """`Z_a`, `Z_a_dot`, `U` and `Y` of `decomposer_` on the log, one column a sample, without the offsets.
 
         A direct design's internal model adds its states to Z_a and Y as further rows, with a further column for each.
         The log's part at any rejected frequency is then left out too.
@@ -386,7 +386,7 @@ class DataDrivenStabilizer(Estimator[FittedState]):
             through the verdict's checks; a period that is too slow is refused, naming one that would do.
         form : {"minimal", "filter"}
             The observer's n states, or the paper's vec(M), with any internal model's states after them. Both have
-            the same transfer function.
+            the same transfer function, and "filter" is refused if rounding would make it another controller.
         """
         return controller_statespace(self._fitted.design, sign, dt, form)
 

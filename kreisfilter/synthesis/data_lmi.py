@@ -59,7 +59,7 @@ def solve_lmi(
     Z_a, Z_a_dot, U : (l, N), (l, N), (m, N)
         One column a sample, as from `DataDrivenStabilizer.data_matrices`.
     Y : (p, N), optional
-        With it, the solution is the one of least ∫|y|² + |u|². Without, it is any: the paper's feasibility problem.
+        With it, the solution is the one of least ∫ y'y + u'u. Without, it is any: the paper's feasibility problem.
     decay_rate, min_damping, solver : optional
         As for `DataDrivenStabilizer`. No gain moves the modes of χ, so the filter's poles must lie in the region.
 

@@ -50,15 +50,19 @@ class Oscillation(NamedTuple):
 
 @dataclass(frozen=True)
 class PlantFigures:
-    """The fitted plant, in the data's units and in seconds. Each error is for a plant of the model's order.
+    """The fitted plant, in the data's units and in seconds. It is a report's `plant`.
+
+    Each estimate has a `value` and an `error`, which is two standard errors for a plant of the model's order.
 
     Attributes
     ----------
     gains : dict
-        By output and then by input: the steady gain, or for a path that integrates, that of the output's rate.
+        By output and then by input: the steady gain, or for a path that integrates, that of the output's rate. Each
+        has its `gain` and its number of `integrators`.
     time_constants : tuple of Estimate
         Of the stable real poles, the slowest first.
     resonances : tuple of Oscillation
+        The `frequency` in rad/s and the `damping` of each pair of poles.
     integrators : int
         The poles that the log cannot tell from zero.
     unstable_poles : tuple of Estimate

@@ -53,8 +53,8 @@ class Report:
     margin : float
         1 over the peak of the input sensitivity; for one input, the Nyquist curve's distance from −1.
     disk_margin : float
-        The largest α for which every input may at once be multiplied by its own (1 + δ/2)/(1 − δ/2), for any complex
-        |δ| < α. With three or more inputs it is a lower bound.
+        The largest α for which every input may at once be multiplied by its own (1 + δ/2)/(1 − δ/2), for any complex δ
+        smaller than α. With three or more inputs it is a lower bound.
     gain_margin : (float, float)
         The factors between which the gain of any one input may vary, with the other loops closed.
     phase_margin, delay_margin : float
@@ -70,7 +70,8 @@ class Report:
     settling_time : float
         The seconds after a step at any input until the outputs stay within 5% of their peak from where they end.
     integrated_error : dict
-        For each output, ∫|error| dt after a unit step at an input, summed over the inputs. inf with a steady error.
+        For each output, the integral of the absolute error after a unit step at an input, summed over the inputs.
+        It is inf with a steady error.
     actuator_noise : dict
         For each input, the rms that the measured noise causes in it.
     pid : tuple of Pid
@@ -89,7 +90,7 @@ class Report:
     noise : dict
         For each output, the rms of the sensor's noise: the white part of the one-step prediction error.
     fit : dict
-        For each output, how well the model follows the log from the inputs alone: 100 (1 − |error| / |y − mean|).
+        For each output, how well the model follows the log from the inputs alone: 100 (1 − ‖error‖ / ‖y − mean‖).
         Noise and loads lower it too. It is empty for a design from a file of format version 1.
     lack_of_fit : float
         The share of the one-step error's energy which past inputs still explain; 0 for a model that is right.
@@ -217,7 +218,10 @@ class Report:
 
     def _margins(self) -> str:
         lowest, highest = self.gain_margin
-        gain = f"gain ×{lowest:.3g} to ×{highest:.3g}" if lowest else f"gain up to ×{highest:.3g}"
+        if highest == math.inf:
+            gain = f"any gain above ×{lowest:.3g}" if lowest else "any gain"
+        else:
+            gain = f"gain ×{lowest:.3g} to ×{highest:.3g}" if lowest else f"gain up to ×{highest:.3g}"
         return f"{gain}, phase {self.phase_margin:.3g}°, delay {self.delay_margin:.3g} s, disk {self.disk_margin:.3g}"
 
 

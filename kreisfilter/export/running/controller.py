@@ -145,7 +145,7 @@ class RunningController:
 
     @numerical
     def to_c(self, path: str | os.PathLike[str], precision: str = "float") -> None:
-        """Write the law as one C99 header, which is also C++. For NAME.h, all its names begin with NAME_.
+        """Write the law as one C99 header, which is also C++. For oven.h, all its names begin with ``oven_``.
 
         `precision` is "float" or "double". A loop that would suffer in "float" is refused. An existing file is replaced
         whole or not at all.

@@ -16,7 +16,7 @@ from kreisfilter.synthesis.specification import Specification
 SENSITIVITY = 1.6  # a gain margin of 2.7 and a phase margin of 36°, at least
 NOISE_SHARE = 0.05  # of an input's amplitude in the log: the most rms that the sensors' noise may cause in it
 LEAST_NOISE = 1e-3  # of an output's size: a simulation may have none, but the plant's sensors will
-UNSEEN_GAIN = 0.45  # of the complementary sensitivity near the log's Nyquist frequency; the verdict allows 0.5
+UNSEEN_GAIN = 0.45  # of the complementary sensitivity near the log's Nyquist frequency; the verdict fails from 0.5 on
 
 
 class Peaks(NamedTuple):
