@@ -44,7 +44,9 @@ def test_links_lead_to_files_and_headings(page):
 
 
 def test_every_picture_is_shown_and_small():
-    shown = {page.parent / each["picture"] for page in PAGES for each in EXAMPLE.finditer(text(page)) if each["picture"]}
+    shown = {
+        page.parent / each["picture"] for page in PAGES for each in EXAMPLE.finditer(text(page)) if each["picture"]
+    }
     assert shown == set(ROOT.glob("docs/figures/*"))
     assert max(path.stat().st_size for path in shown) < 150_000
 

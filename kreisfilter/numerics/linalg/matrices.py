@@ -24,6 +24,11 @@ def block_diagonal(*blocks: np.ndarray) -> np.ndarray:
     return matrix
 
 
+def inverses(matrices: np.ndarray) -> np.ndarray:
+    """Of each matrix of a stack. For a single loop, a division is many times faster than LAPACK."""
+    return 1 / matrices if matrices.shape[-1] == 1 else np.linalg.inv(matrices)
+
+
 def largest_singular_values(matrices: np.ndarray) -> np.ndarray:
     """Of each matrix of a stack. Up to two rows or columns, a formula is many times faster than LAPACK."""
     wide = matrices if matrices.shape[-2] <= matrices.shape[-1] else np.swapaxes(matrices, -1, -2)

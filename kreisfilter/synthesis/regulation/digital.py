@@ -53,7 +53,7 @@ def _near_the_continuous(sweep: Sweep, tuned: Tuned[Kind]) -> Tuned[Kind] | None
 
 def _searched_afresh(sweep: Sweep, tuned: Tuned[Kind], known: Kind | None) -> Tuned[Kind] | None:
     starts = [start for start in _starts(sweep, tuned) if sweep.holds_fitted(start.system())]
-    search = Search(sweep, starts if known is None else [known, *starts])
+    search = Search(sweep, tuned.aim, starts if known is None else [known, *starts])
     try:
         aim, within, least_sensitivity = attainable(search, tuned.aim)
     except InfeasibleError:

@@ -18,12 +18,13 @@ import scipy.linalg as sl
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.filter_bank.cascade import cascade
-from kreisfilter.numerics.linalg.matrices import geometric_mean
+from kreisfilter.numerics.linalg.matrices import geometric_mean, inverses
 from kreisfilter.numerics.lti.holds import zero_order_hold
 from kreisfilter.numerics.lti.systems import System
 from kreisfilter.synthesis.controller import Controller
 from kreisfilter.synthesis.internal_model import with_internal_model
 from kreisfilter.synthesis.regulation.aim import Aim
+from kreisfilter.synthesis.regulation.measures import Derivatives
 from kreisfilter.synthesis.regulation.sweep import Sweep
 from kreisfilter.synthesis.sampled_data import redesign_for_hold
 from kreisfilter.synthesis.specification import InternalMode
@@ -87,14 +88,14 @@ class Regulator:
         controller = replace(_joined(redesign_for_hold(rest, period), bank), direct=bank.D)
         return Regulator(controller, self.crossover, self.bank)
 
-    def response(self, sweep: Sweep) -> tuple[np.ndarray, np.ndarray]:
+    def response(self, sweep: Sweep) -> tuple[np.ndarray, Derivatives]:
         states, p = self._signals(sweep.points), self.controller.model.outputs
         on_y, on_u = np.split(-self._gain @ states, [p], axis=2)
-        to_u = np.linalg.inv(np.eye(on_u.shape[1]) - on_u)
+        to_u = inverses(np.eye(on_u.shape[1]) - on_u)
         K = to_u @ on_y
         bank = states[:, self._tuned, :p] + states[:, self._tuned, p:] @ K
-        dK = -to_u.mT[:, :, None, :, None] * bank[:, None, :, None, :]  # (frequency, row, state, input, output)
-        return K, dK.reshape(len(K), -1, *K.shape[1:])
+        rows, columns = np.indices((len(K[0]), len(self._tuned))).reshape(2, -1)
+        return K, Derivatives(-to_u, bank, rows, columns)
 
     @property
     def _gain(self) -> np.ndarray:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kreisfilter.numerics.linalg.matrices import largest_singular_values
+from kreisfilter.numerics.linalg.matrices import inverses, largest_singular_values
 from kreisfilter.numerics.lti.loop_breaks import largest_gain
 from kreisfilter.numerics.lti.loops import UNSEEN_BAND
 from kreisfilter.synthesis.regulation.aim import Aim, Peaks
@@ -31,22 +31,32 @@ class Gain(NamedTuple):
     right: np.ndarray
 
 
+class Derivatives(NamedTuple):
+    """K changes by `left` dΘ `right` at each frequency. The parameters are these entries of Θ."""
+
+    left: np.ndarray
+    right: np.ndarray
+    rows: np.ndarray
+    columns: np.ndarray
+
+
 class SingularValues(NamedTuple):
-    """The leading ones, as (place, value)."""
+    """The leading ones, as (place, value). Each changes by the real part of `before` dK `after`."""
 
     values: np.ndarray
-    by_entry: np.ndarray  # (place, value, input, output): the derivative by K
+    before: np.ndarray  # (place, value, input)
+    after: np.ndarray  # (place, value, output)
     frequencies: np.ndarray
 
-    def slopes(self, dK: np.ndarray) -> np.ndarray:
+    def slopes(self, dK: Derivatives) -> np.ndarray:
         """(place, value, parameter)."""
-        by_entry, entries = self.by_entry.reshape(*self.values.shape, -1), dK.reshape(*dK.shape[:2], -1)
-        return (by_entry @ entries[self.frequencies].mT).real
+        by_row, by_column = self.before @ dK.left[self.frequencies], self.after @ dK.right[self.frequencies].mT
+        return (by_row[..., dK.rows] * by_column[..., dK.columns]).real
 
 
 @dataclass(frozen=True)
 class Measures:
-    """K is shaped (frequency, input, output), and its derivatives (frequency, parameter, input, output)."""
+    """K is shaped (frequency, input, output)."""
 
     sweep: Sweep
     aim: Aim
@@ -54,26 +64,27 @@ class Measures:
     def gains(self, K: np.ndarray, plants: slice = slice(None)) -> np.ndarray:
         """(kind, frequency, plant): the largest singular values behind `Peaks`."""
         G = self.sweep.plants[:, plants]
-        N = np.linalg.solve(np.eye(K.shape[1]) - K[:, None] @ G, K[:, None])
-        gains = np.array([largest_gain(self._judged(kind, G, N)) for kind in range(len(Peaks._fields))])
-        gains[UNSEEN_GAIN, self.sweep.omega < UNSEEN_BAND[0]] = 0
+        N = inverses(np.eye(K.shape[1]) - K[:, None] @ G) @ K[:, None]
+        gains, unseen = np.zeros((len(Peaks._fields), *G.shape[:2])), self.sweep.omega >= UNSEEN_BAND[0]
+        for kind, band in (SENSITIVITY, slice(None)), (NOISE_GAIN, slice(None)), (UNSEEN_GAIN, unseen):
+            gains[kind, band] = largest_gain(self._judged(kind, G[band], N[band]))
         return gains
 
     def gains_at(self, K: np.ndarray, places: np.ndarray) -> SingularValues:
         """At rows of (kind, frequency, plant)."""
         count = min(WATCHED, *K.shape[1:])  # at each break of the loop
         values = np.zeros((len(places), count * (1 + self.aim.breaks.at_inputs)))
-        by_entry = np.zeros((*values.shape, *K.shape[1:]), complex)
+        before, after = (np.zeros((*values.shape, size), complex) for size in K.shape[1:])
         for kind in np.unique(places[:, 0]):
             rows = places[:, 0] == kind
             _, frequencies, plants = places[rows].T
             for index, gain in enumerate(self._gains(kind, self.sweep.plants[frequencies, plants], K[frequencies])):
                 U, singular, Vh = np.linalg.svd(gain.value, full_matrices=False)
-                before, after = U[..., :count].conj().mT @ gain.left, Vh[:, :count].conj() @ gain.right.mT
-                columns = slice(index * count, index * count + before.shape[1])
+                columns = slice(index * count, index * count + min(count, singular.shape[1]))
                 values[rows, columns] = singular[:, :count]
-                by_entry[rows, columns] = before[..., None] * after[..., None, :]
-        return SingularValues(values, by_entry, places[:, 1])
+                before[rows, columns] = U[..., :count].conj().mT @ gain.left
+                after[rows, columns] = Vh[:, :count].conj() @ gain.right.mT
+        return SingularValues(values, before, after, places[:, 1])
 
     def error(self, K: np.ndarray) -> float:
         """∫|e| on the fitted plant, summed over the regulated outputs and a step at each input.
@@ -82,28 +93,28 @@ class Measures:
         """
         return float(abs(self._areas(self._load(K).value)).sum())
 
-    def smooth_error(self, K: np.ndarray, dK: np.ndarray) -> tuple[float, np.ndarray]:
+    def smooth_error(self, K: np.ndarray, dK: Derivatives) -> tuple[float, np.ndarray]:
         """The same, rounded off at 0, with its derivatives."""
         load = self._load(K)
         areas = self._areas(load.value)
         rounded = np.hypot(areas, ROUNDED * abs(areas).sum() / areas[0].size)
         by_spectrum = np.tensordot(self.sweep.to_areas.T, areas / rounded, 1) * self._to_spectrum
-        by_entry = load.left.mT @ by_spectrum @ load.right.mT
-        return float(rounded.sum()), (dK.reshape(*dK.shape[:2], -1) @ by_entry.reshape(len(dK), -1, 1)).sum(
-            axis=(0, 2)
-        ).real
+        by_entry = ((load.left @ dK.left).mT @ by_spectrum @ (dK.right @ load.right).mT).sum(axis=0)
+        return float(rounded.sum()), by_entry[dK.rows, dK.columns].real
 
-    def metric(self, K: np.ndarray, dK: np.ndarray) -> np.ndarray:
+    def metric(self, K: np.ndarray, dK: Derivatives) -> np.ndarray:
         """How far a change of the parameters moves the measures, as a quadratic form. It scales the search."""
-        G, limits = self.sweep.plants[:, 0], self.aim.limits
-        load = self._load(K)
-        changes = [load.left[:, None] @ dK @ load.right[:, None] * self._to_spectrum[:, None] / self.error(K)]
+        load, weights = self._load(K), abs(self._to_spectrum)  # at each frequency, a column times a row
+        sides = [(load.left * weights[..., :1] / weights[:, :1, :1], load.right * weights[:, :1] / self.error(K))]
         for kind in SENSITIVITY, NOISE_GAIN:
-            for gain in self._gains(kind, G, K):
-                size = min(limits[kind], 3 * largest_singular_values(gain.value).max())
-                changes.append(gain.left[:, None] @ dK @ gain.right[:, None] / size)
-        rows = np.hstack([change.swapaxes(0, 1).reshape(dK.shape[1], -1) for change in changes])
-        return (rows @ rows.conj().T).real
+            for gain in self._gains(kind, self.sweep.plants[:, 0], K):
+                size = min(self.aim.limits[kind], 3 * largest_singular_values(gain.value).max())
+                sides.append((gain.left, gain.right / size))
+        metric = np.zeros((len(dK.rows),) * 2)
+        for left, right in ((left @ dK.left, dK.right @ right) for left, right in sides):
+            products = np.einsum("fik,fjl->ijkl", left.mT @ left.conj(), right @ right.conj().mT, optimize=True)
+            metric += products[dK.rows, dK.columns][:, dK.rows, dK.columns].real
+        return metric
 
     def _judged(self, kind: int, G: np.ndarray, N: np.ndarray) -> list[np.ndarray]:
         """The matrices whose gain is limited."""
@@ -114,7 +125,7 @@ class Measures:
 
     def _gains(self, kind: int, G: np.ndarray, K: np.ndarray) -> list[Gain]:
         aim = self.aim
-        S_u = np.linalg.inv(np.eye(K.shape[1]) - K @ G)
+        S_u = inverses(np.eye(K.shape[1]) - K @ G)
         N = S_u @ K
         if kind == NOISE_GAIN:
             derivatives = [(S_u / aim.travel[:, None], (np.eye(K.shape[2]) + G @ N) * aim.noise)]
@@ -129,7 +140,7 @@ class Measures:
         a motor's input at once, but not a torque on its shaft, and tuning for the first alone would neglect the second.
         """
         G, held = self.sweep.plants[:, 0], self.aim.regulated
-        at_inputs = response = G @ np.linalg.inv(np.eye(K.shape[1]) - K @ G)
+        at_inputs = response = G @ inverses(np.eye(K.shape[1]) - K @ G)
         if self.aim.breaks.at_inputs:
             S = np.eye(K.shape[2]) + at_inputs @ K
             response = np.concatenate([at_inputs, S @ self.sweep.from_states], axis=2)

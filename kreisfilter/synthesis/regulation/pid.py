@@ -12,6 +12,7 @@ from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.linalg.matrices import pairing
 from kreisfilter.numerics.lti.systems import System
 from kreisfilter.synthesis.regulation.aim import Aim
+from kreisfilter.synthesis.regulation.measures import Derivatives
 from kreisfilter.synthesis.regulation.sweep import Sweep
 
 # Kp, Ki, Kd and Tf of the starts, for a crossover and a plant's gain of 1: mostly integral, PI, and with more lead.
@@ -105,15 +106,17 @@ class PidLoops:
         B, used = drives[:, None] * np.vstack([of_y, of_y]), np.append(ones > 0, self.derivatives)
         return System(np.diag(poles[used]), B[used], C[:, used], D)
 
-    def response(self, sweep: Sweep) -> tuple[np.ndarray, np.ndarray]:
+    def response(self, sweep: Sweep) -> tuple[np.ndarray, Derivatives]:
         s = sweep.points[:, None] if self.period is None else (1 - 1 / sweep.points[:, None]) / self.period
         Kp, Ki, Kd, Tf = self.gains.T
         derivative = Kd * s / (1 + Tf * s)
         terms = np.stack([Kp + 0 * s, Ki / s, derivative, -derivative * Tf * s / (1 + Tf * s)], axis=2)
-        entries = np.zeros((len(Kp), *self.shape))
-        entries[np.arange(len(Kp)), self.inputs, self.outputs] = -self.signs
-        by_parameters = (terms @ TO_GAINS)[..., None, None] * entries[:, None]  # (frequency, loop, 4, input, output)
-        return np.tensordot(terms[..., :3].sum(axis=2), entries, 1), by_parameters[:, self._tuned]
+        to_u, of_y = -np.eye(self.shape[0])[:, self.inputs] * self.signs, np.eye(self.shape[1])[self.outputs]
+        by_logarithms = (terms @ TO_GAINS)[..., None] * of_y[:, None]  # (frequency, loop, 4, output)
+        loops = np.nonzero(self._tuned)[0]
+        left = np.broadcast_to(to_u, (len(s), *to_u.shape))
+        K = to_u * terms[:, None, :, :3].sum(axis=3) @ of_y
+        return K, Derivatives(left, by_logarithms[:, self._tuned], loops, np.arange(len(loops)))
 
 
 def starts(

@@ -100,7 +100,7 @@ def _regulate(
     widest = None
     for coverages in spreads, SHARES:
         for coverage in coverages:
-            search = Search(Sweep(model, aim.tones, coverage), stabilising)
+            search = Search(Sweep(model, aim.tones, coverage), aim, stabilising)
             if search.has_a_start:
                 widest = widest or search
                 found, error = search.best(aim)

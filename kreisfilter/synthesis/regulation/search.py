@@ -17,17 +17,19 @@ from kreisfilter.synthesis.regulation.tuning import Kind, tune
 # bold start tends to end best; a careful one is sure to end within the limits.
 POWERS = (3.0, 8.0, 30.0)
 TOO_SLOW = 4.0  # a start's error over what tuning makes of it
-FITTED, ALL = slice(1), slice(None)
 
 
 class Search(Generic[Kind]):
-    """Over the plants of one sweep. Every start stabilises the fitted plant."""
+    """Over the plants of one sweep, for this aim with any limits. Every start stabilises the fitted plant."""
 
-    def __init__(self, sweep: Sweep, starts: Sequence[Kind]) -> None:
+    def __init__(self, sweep: Sweep, aim: Aim, starts: Sequence[Kind]) -> None:
         self.sweep = sweep
         self._starts = starts
         self._holds_all = cache(lambda index: sweep.holds_all(starts[index].system()))
-        self._responses = [start.system().swept(sweep.points) for start in starts]
+        measures, responses = Measures(sweep, aim), [start.system().swept(sweep.points) for start in starts]
+        self._errors = np.array([measures.error(K) for K in responses])
+        self._fitted_peaks = [measures.gains(K, slice(1)).max(axis=(1, 2)) for K in responses]
+        self._peaks = cache(lambda index: measures.gains(responses[index]).max(axis=(1, 2)))
 
     @property
     def has_a_start(self) -> bool:
@@ -56,7 +58,7 @@ class Search(Generic[Kind]):
 
     def _from_faster_starts(self, measures: Measures, index: int, error: float) -> Iterator[tuple[Kind | None, float]]:
         """A start that tuning has bettered many times over was too slow: its filters miss the loop's band."""
-        errors = np.array([measures.error(K) for K in self._responses])
+        errors = self._errors
         while errors[index] > TOO_SLOW * error:
             faster = self._most_promising(measures, POWERS[-1], None, np.flatnonzero(errors < errors[index] / TOO_SLOW))
             if faster is None:
@@ -72,16 +74,14 @@ class Search(Generic[Kind]):
     ) -> int | None:
         """The fitted plant alone gives a lower bound on a start's cost, so few need the other plants."""
 
-        def cost(index: int, plants: slice) -> float:
-            K = self._responses[index]
-            peaks = measures.gains(K, plants).max(axis=(1, 2))
+        def cost(index: int, peaks: np.ndarray) -> float:
             excess = np.where(np.arange(len(peaks)) == lowered, 1, peaks / measures.aim.limits).max()
-            return np.log(measures.error(K) if lowered is None else peaks[lowered]) + power * np.log(max(excess, 1))
+            return np.log(self._errors[index] if lowered is None else peaks[lowered]) + power * np.log(max(excess, 1))
 
         best, least = None, np.inf
-        for bound, index in sorted((cost(index, FITTED), int(index)) for index in among):
+        for bound, index in sorted((cost(index, self._fitted_peaks[index]), int(index)) for index in among):
             if bound >= least:
                 break
-            if self._holds_all(index) and (full := cost(index, ALL)) < least:
+            if self._holds_all(index) and (full := cost(index, self._peaks(index))) < least:
                 best, least = index, full
         return best

@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 
 from kreisfilter.numerics.linalg.matrices import symmetric_power
 from kreisfilter.numerics.lti.systems import System
-from kreisfilter.synthesis.regulation.measures import Measures
+from kreisfilter.synthesis.regulation.measures import Derivatives, Measures
 from kreisfilter.synthesis.regulation.sweep import Sweep
 
 EXCHANGES = 16
@@ -25,6 +25,7 @@ ROOM = 0.004  # share of a limit that is left for the gaps of the grid, and for 
 NEAR = 0.3  # of its peak: a lesser gain at a lower frequency is not watched at first
 FAR_OUT = 1.3  # times a limit: a result beyond this shows what to watch, but is no place to go on from
 NEARLY_BINDING = 0.95  # of its limit: a greater gain joins those that are watched
+MOST_JOINING = 4  # plants at one frequency in one exchange, if they break a limit
 SETTLED = 0.005  # a further exchange that changes the cost by a smaller share is the last
 UNSTABLE = 1e3  # the cost that sends a line search back
 HALVINGS = 12
@@ -55,8 +56,8 @@ class Tunable(Protocol):
 
     def sampled(self, period: float) -> Self: ...
 
-    def response(self, sweep: Sweep) -> tuple[np.ndarray, np.ndarray]:
-        """K (frequency, input, output), and its derivatives (frequency, parameter, input, output)."""
+    def response(self, sweep: Sweep) -> tuple[np.ndarray, Derivatives]:
+        """K as (frequency, input, output), and how it changes with the parameters."""
 
 
 Kind = TypeVar("Kind", bound=Tunable)
@@ -95,12 +96,18 @@ def tune(measures: Measures, start: Kind, lowered: int | None = None) -> tuple[K
 
 
 def _worst_places(shares: np.ndarray, first: bool) -> np.ndarray:
-    """Rows of (kind, frequency, plant), from each gain's share of its limit. At first, any gain may come to bind."""
-    worst = shares.max(axis=2)
+    """Rows of (kind, frequency, plant), from each gain's share of its limit. At first, any gain may come to bind.
+
+    With many signals, several plants bind at one frequency. Adding only the worst would take an exchange for each.
+    """
+    ranked = np.sort(shares, axis=2)
+    worst = ranked[..., -1]
     watched = worst > (NEAR * worst.max(axis=1, keepdims=True) if first else NEARLY_BINDING)
     if first:
         watched |= np.logical_or.accumulate(watched, axis=1) & (np.arange(worst.shape[1]) % 2 == 0)
-    return np.column_stack([*np.nonzero(watched), shares.argmax(axis=2)[watched]])
+    places = np.column_stack([*np.nonzero(watched), shares.argmax(axis=2)[watched]])
+    breaking = shares > np.maximum(ranked[..., -MOST_JOINING - 1, None], 1)
+    return places if first else np.vstack([places, np.argwhere(breaking)])
 
 
 def _last_stable(sweep: Sweep, stable: Kind, found: Kind) -> Kind:
