@@ -136,7 +136,7 @@ def test_the_tests_have_the_same_subfolders(package):
 
 def test_the_files_that_the_manual_names_exist():
     page = (Path(__file__).parents[1] / "docs" / "contributing.md").read_text(encoding="utf-8")
-    named = set(re.findall(r"`((?!tests)\w+/[\w/]+\.py)`", page))
+    named = set(re.findall(r"`((?!tests|docs)\w+/[\w/]+\.py)`", page))
     assert named
     assert named <= set(SOURCES)
 

@@ -20,7 +20,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -70,8 +70,7 @@ class FailureSearch:
         self._logged = Loop(model, logged.system, period=1.0) if logged and logged.reliable else None
         self._omega = _frequencies(loop)
         self._gains = _noise_gains(loop, self._omega)
-        shares = VISIBLE_GROWTH * REFERENCE_RATIO ** np.array([-1, 0, 1])
-        references = [self._logged] if self._logged else [_least_controller(model, share) for share in shares]
+        references = [self._logged] if self._logged else _references(model)
         self._beyond_references = [
             self._gains if each is None else self._gains - _noise_gains(each, self._omega) for each in references
         ]
@@ -176,6 +175,11 @@ def _noise_gains(loop: Loop, omega: np.ndarray) -> np.ndarray:
         return gains
     hold = np.sinc(omega * loop.period / (2 * np.pi)) * np.exp(-0.5j * omega * loop.period)
     return gains * (hold * (omega <= loop.nyquist))[:, None, None]
+
+
+@lru_cache(maxsize=1)  # the remedies and the gentler designs search about one model many times
+def _references(model: PlantModel) -> list[Loop | None]:
+    return [_least_controller(model, VISIBLE_GROWTH * REFERENCE_RATIO**power) for power in (-1, 0, 1)]
 
 
 def _least_controller(model: PlantModel, share: float) -> Loop | None:

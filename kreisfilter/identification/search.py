@@ -70,14 +70,15 @@ def search_log(records: Sequence[Record], order: int | None, first: FirstModel, 
     if at_rest and starts_elsewhere(selected.part.model):
         selected = _search_without_tones(_under(facts, records, at_rest=False), order, first, tones.tolist())
     selected = _for_a_free_run(selected)
+    return _as_stable(selected) if facts.stable else selected
+
+
+def _as_stable(selected: Selected) -> Selected:
     model = selected.part.model
-    # Under feedback, to take a doubtful pole for stable is the more dangerous mistake.
-    if grows(model) and (facts.stable or not model.record.feedback.possible):
-        stable = made_stable(model, facts.stable)
-        return selected if stable is None else replace(selected, part=plant_part(stable), tests=residual_tests(stable))
-    if facts.stable:
+    if not grows(model):
         return replace(selected, part=plant_part(replace(model, record=replace(model.record, stable=True))))
-    return selected
+    stable = made_stable(model)
+    return selected if stable is None else replace(selected, part=plant_part(stable), tests=residual_tests(stable))
 
 
 def _under(facts: Facts, records: Sequence[Record], at_rest: bool) -> list[Record]:
@@ -98,16 +99,12 @@ def _search_without_tones(records: list[Record], order: int | None, first: First
     The first search has two further states for each of the user's `tones`, which must not crowd out the plant's modes.
     """
     selected = _search_and_fill(records, order and order + 2 * len(tones), first)
-    for _ in range(MAX_SEARCHES):
-        model = (selected.larger or selected.part).model  # too low an order would leave other things in the errors
-        better = without_tones(model, tones)
-        if better is model:
-            break
-        records = [corrected(record, record.curves, better.record.tones) for record in records]
-        selected = _search_and_fill(records, order, _restart_from(better, plant_part(better), order))
-    if order and tones and not records[0].tones:
-        return _search_and_fill(records, order, first)
-    return selected
+    model = (selected.larger or selected.part).model  # too low an order would leave other things in the errors
+    better = without_tones(model, tones)
+    if better is model:
+        return _search_and_fill(records, order, first) if order and tones else selected
+    records = [corrected(record, record.curves, better.record.tones) for record in records]
+    return _search_and_fill(records, order, _restart_from(better, plant_part(better), order))
 
 
 def _search_and_fill(records: list[Record], order: int | None, first: FirstModel) -> Selected:

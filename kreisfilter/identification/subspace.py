@@ -42,10 +42,8 @@ FILTER_BANDS = (
     FilterBand(slowest=100, fastest=0.3, order=8),
     FilterBand(slowest=100, fastest=1.0, order=16),
     FilterBand(slowest=30, fastest=0.3, order=12),
-    FilterBand(slowest=10, fastest=0.1, order=8),
-    FilterBand(slowest=10, fastest=1.0, order=10),
 )
-FIRST_BANDS = 2  # these run first, and the others only if the errors still show structure
+FIRST_BANDS = 2  # these run first, and the last only if the errors still show structure
 MIN_BAND_RATIO = 3  # of a filter's fastest pole to its slowest, so that it spans a band in a short log too
 NOMINAL_INDEX = 12  # the observability index that the bands' orders serve; a higher one lengthens the filters
 EXTRA_FILTER_STATES = 2  # beyond that index, so that the plant's states can be told from noise

@@ -5,6 +5,7 @@ import pytest
 
 from kreisfilter.identification.subspace import (
     FILTER_BANDS,
+    FilterBand,
     PastAndPresent,
     SubspaceEstimate,
     SubspaceStarts,
@@ -68,5 +69,5 @@ def test_a_start_is_handed_out_once():
 
 def test_a_filter_forgets_within_a_short_log():
     record = record_of(noisy_run(SISO, np.random.default_rng(0), 100))
-    poles = band_poles(record, 10, FILTER_BANDS[3])
+    poles = band_poles(record, 10, FilterBand(slowest=10, fastest=0.1, order=8))
     assert 30 < (-2 / poles.real).sum() <= 40

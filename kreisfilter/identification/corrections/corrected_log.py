@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from math import inf
 
 from kreisfilter.data.input_curve import InputCurve, through
 from kreisfilter.data.record import Record, Tone
@@ -29,9 +30,9 @@ def corrected(record: Record, curves: Mapping[int, InputCurve], tones: tuple[Ton
     return aligned_like(replace(logged, runs=runs, curves=curves, tones=tones), record)
 
 
-def settled(model: Predictor, improved: Callable[[Predictor], Record]) -> Predictor:
-    """`improved` gives the log with the best corrections for a model."""
-    for _ in range(MAX_ROUNDS):
+def settled(model: Predictor, improved: Callable[[Predictor], Record], target: float = inf) -> Predictor:
+    """`improved` gives the log with the best corrections for a model. Gives up if the cost will miss `target`."""
+    for rounds_left in reversed(range(MAX_ROUNDS)):
         start = fit_if_stable(improved(model), model.dynamics, model.noise)
         if start is None:
             break
@@ -39,6 +40,6 @@ def settled(model: Predictor, improved: Callable[[Predictor], Record]) -> Predic
         decrease = model.cost - refined.cost
         if decrease > 0:
             model = refined
-        if decrease < CONVERGED_DECREASE:
+        if decrease < CONVERGED_DECREASE or model.cost - decrease * rounds_left > target:
             break
     return model

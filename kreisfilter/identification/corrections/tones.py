@@ -120,10 +120,10 @@ def _better_with_tone(model: Predictor, tone: Tone, dynamics: Dynamics) -> Predi
     start = fit_if_stable(corrected(record, record.curves, (*record.tones, tone)), dynamics, model.noise)
     if start is None:
         return None
-    found = settled(start, _with_better_tones)
     price = criterion.price * (2 * record.outputs * len(record.runs) + 1)  # of its amplitudes, phases and frequency
     if dynamics.order == model.order:
         price = max(price, LINE_EVIDENCE, LINE_SHARE * record.samples)
+    found = settled(start, _with_better_tones, target=criterion(model) - criterion.penalty(start) - price)
     return found if found.record.tones[-1].amplitudes and criterion(found) + price < criterion(model) else None
 
 

@@ -16,7 +16,13 @@ import scipy.linalg as sl
 
 from kreisfilter.data.record import Record, Run
 from kreisfilter.identification.constants import TINY_ROOT, USEFUL_DELAY
-from kreisfilter.identification.subspace import FilterBand, affordable_filter_order, band_poles
+from kreisfilter.identification.subspace import (
+    FilterBand,
+    SubspaceEstimate,
+    affordable_filter_order,
+    band_poles,
+    first_pass,
+)
 from kreisfilter.numerics.filter_bank.cascade import cascade, midpoint
 from kreisfilter.numerics.lti.recursion import Recursion
 
@@ -71,7 +77,18 @@ def _guess(record: Record, skipped: int, delays: tuple[int, ...]) -> DelayGuess:
             break
     # A smooth input can be predicted a little ahead, so a short delay may fit better without being real.
     predictable = record.hold == "smooth" and max(delays) * record.band < PREDICTABLE_PHASE
-    return DelayGuess(np.array(delays, float), evident and not predictable)
+    mimicked = evident and max(delays) > SHORT_DELAY and _lags_explain_more(record, scan, delays)
+    return DelayGuess(np.array(delays, float), evident and not (predictable or mimicked))
+
+
+def _lags_explain_more(record: Record, scan: _Scan, delays: tuple[int, ...]) -> bool:
+    """Whether a filter with no delay, but with more states than the scan's, halves each output's error variance.
+
+    In a clean log of a chain of many lags, the scan's errors come from its short filter, and any shift can cut them.
+    """
+    with_delays = scan.cost(delays) / scan.count - record.outputs * np.log(scan.count)
+    without = 2 * np.log(np.diag(SubspaceEstimate(first_pass(record)).noise)).sum()
+    return bool(without < with_delays - record.outputs * np.log(2))
 
 
 class _Filtered(NamedTuple):

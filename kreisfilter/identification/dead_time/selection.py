@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,8 +20,7 @@ from kreisfilter.identification.structure.descent import MIN_IMPROVEMENT
 from kreisfilter.identification.structure.order_selection import FirstModel, OrderSelection
 
 STAND_IN = 0.7  # a mode may be mimicking a dead time if rate × dead time exceeds this; Padé's first pole has 2
-DELAY_MARGIN = 2  # samples by which a dead time may grow before the rows have to be chosen again
-MAX_REALIGNMENTS = 5  # times that the rows are chosen again
+DELAY_MARGIN = 2  # samples by which a dead time may grow on the rows that were chosen for its first guess
 
 
 @dataclass(frozen=True)
@@ -47,9 +46,9 @@ def select_with_dead_times(records: Sequence[Record], max_order: int, stated: bo
         # A linear hold acts like a zero-order hold half a sample earlier, so with a dead time one hold is enough.
         delayed = searched(_with_delays(records[:1] if records[0].held else records, starts[0]))
         if delayed.model.record.delays.max() > SHORT_DELAY:
-            return _on_rows_that_fit(delayed)
+            return delayed
         plain = searched(records, max_order if stated else min(delayed.model.order + ORDERS_ABOVE, max_order))
-        return _on_rows_that_fit(delayed) if _is_better(delayed, plain.model) else plain
+        return delayed if _is_better(delayed, plain.model) else plain
 
     plain = searched(records)
     if not _may_hide_a_delay(plain, guess.delays.max() + 1):
@@ -58,7 +57,7 @@ def select_with_dead_times(records: Sequence[Record], max_order: int, stated: bo
         search = OrderSelection(_with_delays(records, delays), max_order, stated)
         rival = search.best_with_dead_time(plain.model)
         if rival is not None and _is_better(Choice(rival, search), plain.model):
-            return _on_rows_that_fit(Choice(rival, search))
+            return Choice(rival, search)
     return plain
 
 
@@ -74,10 +73,7 @@ def _is_better(delayed: Choice, plain: Predictor) -> bool:
     rival = fit_if_stable(rows, plain.dynamics, plain.noise)
     if rival is None:
         return True
-    # Under feedback the inputs are strongly autocorrelated, and a long dead time can then mimic a slow mode.
-    doubtful = model.record.delays.max() > SHORT_DELAY and plain.record.feedback.possible
-    saves_a_state = model.modal_order < plain.modal_order and not doubtful
-    margin = MIN_IMPROVEMENT if saves_a_state else USEFUL_DELAY * rows.samples
+    margin = MIN_IMPROVEMENT if model.modal_order < plain.modal_order else USEFUL_DELAY * rows.samples
     criterion = delayed.search.descent.criterion_for(model)
     return criterion(model) < criterion(refine(rival, max_steps=POLISH_STEPS)) - margin
 
@@ -110,19 +106,3 @@ def _may_hide_a_delay(choice: Choice, longest: float) -> bool:
     if pole_rates(model.modal_A).max() * longest > STAND_IN:
         return True
     return not model.exact and choice.search.descent.tests_of(model).dynamics.significant
-
-
-def _on_rows_that_fit(choice: Choice) -> Choice:
-    """If refinement has made the dead times longer than the rows left out for them, cut the log again and refit."""
-    model = choice.model
-    for _ in range(MAX_REALIGNMENTS):
-        record, alignment = model.record, model.record.alignment
-        inputs, outputs = np.split(record.delays, [record.inputs])
-        assert alignment is not None
-        if (record.at_rest or inputs.max() <= alignment.skipped) and outputs.max() < max(alignment.room, 1):
-            break
-        start = fit_if_stable(aligned(record, record.delays, margin=DELAY_MARGIN), model.dynamics, model.noise)
-        if start is None:
-            break
-        model = refine(start)
-    return choice if model is choice.model else replace(choice, model=choice.search.descent.descend(model))

@@ -10,7 +10,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.ndimage import maximum_filter1d
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from kreisfilter.data.record import Record, Run
@@ -29,8 +29,6 @@ FILL_TOLERANCE = 1e-4  # of the least squares for the missing readings; the next
 FILL_ITERATIONS = 50
 
 SPIKE_SIZE = 6.0  # standard deviations: Gaussian noise gets there once in five hundred million readings
-SPIKE_WINDOW = 21  # readings around a spike, whose errors must be ordinary
-SPIKE_ISOLATION = 5.0  # a spike is this many times as large as those errors
 SPIKE_ACCOUNTS = 0.85  # of the largest error nearby, which one reading must explain: 1 for a spike, √½ for a jump
 MAX_SPIKE_SHARE = 0.03  # of the readings. More are the noise's own heavy tail, or the model's fault
 MEDIAN_SIZE = 0.6745  # of a standard Gaussian
@@ -101,22 +99,19 @@ def _spikes(model: Predictor, whitening: Whitening, errors: list[np.ndarray]) ->
 def _spikes_in(
     run: Run, whitening: Whitening, errors: np.ndarray, components: np.ndarray, sizes: np.ndarray, overall: np.ndarray
 ) -> np.ndarray:
-    """The isolated outliers of one run. Errors that are large over a stretch stay, so that the verdict sees them."""
+    """The outliers of one run. Large errors that no single reading explains stay, so that the verdict sees them."""
     if (sizes <= SPIKE_SIZE * overall).all():
         return np.zeros_like(run.missing)
     # One run may be noisier than the others, but a short one's own median can be low by chance.
     usual = np.maximum(np.median(sizes, axis=1, keepdims=True) / MEDIAN_SIZE, overall)
     peaks = sizes.max(axis=0)
     suspects = (sizes > SPIKE_SIZE * usual) & (sizes == maximum_filter1d(peaks, 3)) & ~run.missing
-    # Where sensors share their noise, a far smaller error than that noise would show, and is no spike.
-    suspects &= sizes / whitening.lengths[: len(errors)] > whitening.noise_rms
     if not suspects.any() or (run.spikes | suspects).mean() > MAX_SPIKE_SHARE:
         return np.zeros_like(suspects)
-    nearby = np.array([median_filter(row, SPIKE_WINDOW, mode="mirror") for row in sizes]) / MEDIAN_SIZE
     # A jump that stays is no spike. It also leaves one large error, but no single reading accounts for that.
     largest_error = maximum_filter1d(np.linalg.norm(errors, axis=0), 2, origin=-1)  # here or at the next sample
     accounts = whitening.joint_sizes(components) > SPIKE_ACCOUNTS * largest_error
-    return suspects & accounts & (sizes > SPIKE_ISOLATION * nearby)
+    return suspects & accounts
 
 
 def filled_towards(target: np.ndarray, run: Run, whitening: Whitening, errors: np.ndarray) -> Run:

@@ -27,7 +27,6 @@ class Whitening:
         columns = np.vstack([self._direct, gramian_root(model.F, C) @ gains])  # with the inner products of T's own
         self.lengths = np.linalg.norm(columns, axis=0)[:, None]  # of T's column for one value of each signal
         self._to_orthonormal = np.linalg.pinv(columns[:, :p].T / self.lengths[:p])
-        self.noise_rms = np.linalg.norm(model.noise, axis=1, keepdims=True)
 
     def apply(self, change: np.ndarray) -> np.ndarray:
         return self._direct @ change + self._forwards.run(change[None], self._rest)[0][0]

@@ -13,7 +13,6 @@ from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.prediction_error.refinement import REFINEMENT_REACH, refine
 from kreisfilter.identification.prediction_error.variable_projection import fit_if_stable
 
-STABLE_PREFERENCE = 2.0  # an unstable pole that lowers the cost by no more than this is within chance of a stable one
 # The log contradicts a stated fact if that raises the cost by both of these.
 CONTRADICTION = 40.0
 CONTRADICTION_SHARE = 0.1  # per sample, since no model of a real plant is exact
@@ -31,19 +30,14 @@ def grows(model: Predictor) -> bool:
     return bool(abs(np.linalg.eigvals(plant_part(model).sampled_plant().A)).max() >= 1)
 
 
-def made_stable(model: Predictor, stated: bool) -> Predictor | None:
-    """The best stable model nearby, or None if it fits worse.
-
-    If the user has `stated` stability, it is None only if the log contradicts that.
-    """
-    allowed = _far_worse(model) if stated else STABLE_PREFERENCE
+def made_stable(model: Predictor) -> Predictor | None:
+    """The best stable model nearby, or None if the log contradicts that the plant is stable."""
+    allowed = _far_worse(model)
     start = fit_if_stable(replace(model.record, stable=True), model.dynamics, model.noise)
     if start is None or start.cost - model.cost > REFINEMENT_REACH * allowed:
         return None
     stable = refine(start, target=model.cost + allowed)
-    if stable.cost > model.cost + allowed:
-        return None
-    return replace(stable, record=replace(stable.record, stable=stated))
+    return stable if stable.cost <= model.cost + allowed else None
 
 
 def starts_elsewhere(model: Predictor) -> bool:

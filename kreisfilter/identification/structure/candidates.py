@@ -79,12 +79,10 @@ class Candidates:
         return ranked[:SIMPLER_CANDIDATES]
 
     def with_noise_model(self, model: Predictor, criterion: Criterion) -> list[Predictor]:
-        """The best start with coloured noise, with room for a drift on each output, and then those of lower orders."""
+        """The best start with coloured noise, with room for a drift on each output."""
         orders = range(1, model.order + min(model.record.outputs, NEW_DRIFTS) + 1)
         starts = self._subspace_starts(model, self._subspace.estimates_so_far(), orders, coloured=True)
-        ranked = self._best_of(model, starts, criterion.for_errors(coloured=True, homoscedastic=True))
-        lower = [start for start in ranked[1:] if start.order < ranked[0].order]
-        return ranked[:1] + lower[:SUBSPACE_CANDIDATES]
+        return self._best_of(model, starts, criterion.for_errors(coloured=True, homoscedastic=True))[:1]
 
     def richer(
         self, model: Predictor, tests: ResidualTests, mode: MissingMode, criterion: Criterion, allow_colour: bool

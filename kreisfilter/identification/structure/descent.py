@@ -9,9 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
 
-from kreisfilter.identification.constants import DRIFT_GROWTH
 from kreisfilter.identification.diagnostics.residual_tests import residual_tests
-from kreisfilter.identification.prediction_error.plant_part import plant_part
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.prediction_error.refinement import refine, refine_below_floor
 from kreisfilter.identification.prediction_error.stated_facts import growth
@@ -24,11 +22,7 @@ MAX_ROUNDS = 40  # changes of structure in one descent: enough to reach the high
 MIN_IMPROVEMENT = 3.0  # of the criterion, for a change to count; it exceeds the refinement's own tolerance
 COLOUR_SHARE = 0.5  # if the errors' own past explains this share of them, a noise model is tried first
 
-# States are added to a white-noise model for as long as it is catching up with a coloured one.
-CATCH_UP_CHANGES = 2  # over this many changes
-CATCH_UP_SHARE = 0.92  # its gap in the criterion must shrink to this share
-CATCH_UP_STATES = 4  # with more extra states than these, it only mimics the disturbance
-CLOSED_GAP_SHARE = 0.05  # if a wide gap closes to this share, the noise model was mimicking the plant's modes
+CLOSED_GAP_SHARE = 0.05  # if more modes close a wide gap to a noise model this far, it was mimicking the plant's modes
 
 # Models that were not chosen, but that belong to the set of plants
 LARGER_PRICE = 0.7  # a larger model counts if it would win with this share of the usual penalty per parameter
@@ -46,7 +40,6 @@ class Descent:
         self.tests_of = cache(residual_tests)
         self._missing_mode = cache(strongest_missing_mode)
         self._coloured: list[Predictor] = []  # those that have been refined
-        self._white_growing: list[Predictor] = []  # white-noise models with a further unstable mode, which lost
 
     def allow_for_feedback(self) -> None:
         self.candidates.under_feedback = True
@@ -57,7 +50,7 @@ class Descent:
         path = [start, *self.improvements(start, allow_colour=True)]
         best = path[-1]
         white = [model for model in path if not model.coloured]
-        if best.coloured and white and self._may_hide_modes(best):
+        if self.stated and best.coloured and white and best.modal_order < self.candidates.max_order:
             best = self._white_if_it_catches_up(white[-1], best)
         return refine_below_floor(best)
 
@@ -99,9 +92,8 @@ class Descent:
 
         larger = [model for model in alike if model.modal_order > chosen.modal_order]
         growing = [model for model in alike if growth(model) > max(growth(chosen), 0) + CLEAR_GROWTH]
-        white = [model for model in self._white_growing if _same_rows(model, chosen) and _adds_growth(model, chosen)]
-        found, reduced = [], LARGER_PRICE * self.criterion.price
-        for models, price in (larger, reduced), (white, reduced), (growing, GROWTH_PRICE):
+        found = []
+        for models, price in (larger, LARGER_PRICE * self.criterion.price), (growing, GROWTH_PRICE):
             best = max(models, key=partial(evidence, price=price), default=None)
             if best is not None and evidence(best, price) > 0:
                 found.append(best)
@@ -115,8 +107,6 @@ class Descent:
             self._coloured += [each for each in (model, refined) if each.coloured]
             if criterion(refined) < criterion(model) - MIN_IMPROVEMENT:
                 return refined
-            if not refined.coloured and _adds_growth(refined, model):
-                self._white_growing.append(refined)
         return None
 
     def _candidates_for(self, model: Predictor, criterion: Criterion, allow_colour: bool) -> Iterator[Predictor]:
@@ -127,51 +117,17 @@ class Descent:
             tests, mode = self.tests_of(model), self._missing_mode(model)
             yield from self.candidates.richer(model, tests, mode, criterion, allow_colour)
 
-    def _may_hide_modes(self, coloured: Predictor) -> bool:
-        """Whether the noise model may have absorbed modes of the plant.
-
-        The signs are a given order that is not used up, structure in the errors, and modes that no input reaches.
-        """
-        if self.stated:
-            return coloured.modal_order < self.candidates.max_order or not coloured.drifts
-        has_a_cause = coloured.drifts or coloured.record.has_lost_rows
-        doubtful = self.tests_of(coloured).significant and not has_a_cause
-        return doubtful or plant_part(coloured).order < coloured.modal_order
-
     def _white_if_it_catches_up(self, white: Predictor, coloured: Predictor) -> Predictor:
-        """The coloured model, unless a white-noise model with more modes fits as well.
+        """The coloured model, unless a white-noise model with more of the stated states fits nearly as well.
 
         A noise model also absorbs missing modes, and then hides them. So the search goes back to the last white-noise
-        model and adds states: up to the stated order, or else for as long as its gap in the criterion keeps closing.
+        model and adds states. Only the part of its gap in the criterion beyond 1 per sample, which is a factor e in the
+        error variance, counts as wide.
         """
-        best = coloured
-        gaps = [self.criterion(white) - self.criterion(coloured)]
-        for model in self.improvements(white, allow_colour=False):
-            gaps.append(self.criterion(model) - self.criterion(coloured))
-            if self._white_wins(model, gaps[-1], first_gap=gaps[0]):
-                best = model
-            if best is not coloured or (self.stated and model.order < self.candidates.max_order):
-                continue
-            if not self.stated and model.order > coloured.order + CATCH_UP_STATES:
-                break
-            if len(gaps) > CATCH_UP_CHANGES:
-                earlier_gap = gaps[-1 - CATCH_UP_CHANGES]
-                if gaps[-1] > CATCH_UP_SHARE * earlier_gap:
-                    break
-        return best
-
-    def _white_wins(self, model: Predictor, gap: float, first_gap: float) -> bool:
-        if self.stated:
-            # The user has stated this many states, so it is enough to nearly close a wide gap. Only the part of
-            # the gap beyond 1 per sample, which is a factor e in the error variance, counts as wide.
-            return gap < max(CLOSED_GAP_SHARE * (first_gap - model.record.samples), 0)
-        # Enough modes that no input reaches can mimic any smooth disturbance, so all must be the plant's.
-        return gap < 0 and not self.tests_of(model).colour.significant and plant_part(model).order == model.modal_order
+        larger = [white, *self.improvements(white, allow_colour=False)][-1]
+        first_gap, gap = (self.criterion(model) - self.criterion(coloured) for model in (white, larger))
+        return larger if gap < max(CLOSED_GAP_SHARE * (first_gap - white.record.samples), 0) else coloured
 
 
 def _same_rows(one: Predictor, other: Predictor) -> bool:
     return (one.record.hold, one.record.samples) == (other.record.hold, other.record.samples)
-
-
-def _adds_growth(larger: Predictor, model: Predictor) -> bool:
-    return larger.modal_order > model.modal_order and growth(larger) > max(growth(model), 0) + DRIFT_GROWTH

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kreisfilter.data.record import Record
-from kreisfilter.identification.constants import AT_FLOOR, MOSTLY_EXPLAINED, NEARLY_EXACT, USEFUL_DELAY
+from kreisfilter.identification.constants import MOSTLY_EXPLAINED, NEARLY_EXACT, USEFUL_DELAY
 from kreisfilter.identification.diagnostics.feedback import HALVED_VARIANCE, under_linear_hold
 from kreisfilter.identification.diagnostics.validation import free_run_share
 from kreisfilter.identification.prediction_error.delayed_log import aligned_like, realigned
@@ -59,16 +59,16 @@ class OrderSelection:
         record = next((record for record in self._candidates.records if record.hold == first.hold), self._likeliest)
         dynamics = Dynamics(first.A, first.C)
         models = fit_each(record, [dynamics], first.noise)
-        # Lost rows raise the floor, and their guesses keep any model from reaching it.
-        nearly_exact = AT_FLOOR if self._likeliest.has_lost_rows else NEARLY_EXACT
-        if models and models[0].noise_over(record.floor) < nearly_exact:
+        if models and models[0].noise_over(record.floor) < NEARLY_EXACT:
             refined = refine(self._under_best_hold(models[0]))
             if refined.exact:
                 minimal = first.evident and not record.delays.any()
                 return refine_below_floor(refined) if minimal else self.descent.descend(refined)
         if record.hold != self._likeliest.hold:
             models = fit_each(self._likeliest, [dynamics], first.noise)
-        models += self._subspace_models(must_find_one=not models)
+        models += self._subspace_models()
+        if not models:
+            raise np.linalg.LinAlgError("no guess has a stable predictor")
         if self._likeliest.feedback.possible:
             return self._select_under_feedback(models)
         return self._descend(models)
@@ -149,11 +149,13 @@ class OrderSelection:
             or self.descent.criterion(start) > self.descent.criterion(held)
         ):
             return None
-        free = self.descent.descend(refine(start))
-        return free if np.log(unexplained / free_run_share(plant_part(free))) > HALVED_VARIANCE else None
+        free = refine(start)
+        if np.log(unexplained / free_run_share(plant_part(free))) < HALVED_VARIANCE:
+            return None
+        return self.descent.descend(free)
 
-    def _subspace_models(self, must_find_one: bool) -> list[Predictor]:
-        """Each first estimate at its own order. If none has a stable predictor, every order with a noise model."""
+    def _subspace_models(self) -> list[Predictor]:
+        """Each first estimate at its own order."""
         max_order = self._candidates.max_order
         estimates = self._subspace.first_estimates(enough=max_order)
         noise = min((estimate.noise for estimate in estimates), key=np.linalg.det)
@@ -161,13 +163,6 @@ class OrderSelection:
         for estimate in estimates:
             starts = self._subspace.untried(estimate, [min(estimate.order, max_order)], coloured=False)
             models += fit_each(self._likeliest, starts, noise)
-        if models or not must_find_one:
-            return models
-        for estimate in self._subspace.all_estimates():
-            starts = self._subspace.untried(estimate, range(1, max_order + 1), coloured=True)
-            models += fit_each(self._likeliest, starts, noise)
-        if not models:
-            raise np.linalg.LinAlgError("no guess has a stable predictor")
         return models
 
     def _best_start(self, models: list[Predictor]) -> Predictor:
