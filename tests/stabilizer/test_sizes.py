@@ -51,3 +51,13 @@ def test_a_row_of_undamped_modes_is_followed_up_to_the_given_order():
     design = DataDrivenStabilizer(order=14).fit(run_experiment(beam, t, prbs(t, order=14), noise=0.01, random_state=1))
     assert design.report_.order == 14
     assert stabilises(design, beam)
+
+
+def test_a_regulator_of_five_loops_is_tuned_up_to_its_limit():
+    """Several plants bind at each frequency. A search that runs out of exchanges returns its start, far inside."""
+    rng, t = np.random.default_rng(0), np.arange(4000) / 2
+    plant = ct.ss(np.diag(-1 / rng.uniform(2, 40, 10)), rng.normal(size=(10, 5)) / 8, rng.normal(size=(5, 10)), 0)
+    log = run_experiment(plant, t, prbs(t, 5, order=10, band=(0.01, 0.5)), noise=0.02)
+    design = DataDrivenStabilizer(objective="regulate").fit(log)
+    assert stabilises(design, plant)
+    assert sum(design.report_.integrated_error.values()) < 30  # the start has 72

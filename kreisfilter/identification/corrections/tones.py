@@ -23,7 +23,7 @@ from kreisfilter.identification.prediction_error.delayed_log import as_logged
 from kreisfilter.identification.prediction_error.modes import Modes
 from kreisfilter.identification.prediction_error.predictor import Dynamics, Predictor
 from kreisfilter.identification.prediction_error.variable_projection import fit_if_stable
-from kreisfilter.identification.structure.criterion import Criterion
+from kreisfilter.identification.structure.criterion import PARAMETER_PRICE, Criterion
 from kreisfilter.identification.structure.order_changes import projected
 
 MOST_TONES = 8
@@ -120,7 +120,7 @@ def _better_with_tone(model: Predictor, tone: Tone, dynamics: Dynamics) -> Predi
     start = fit_if_stable(corrected(record, record.curves, (*record.tones, tone)), dynamics, model.noise)
     if start is None:
         return None
-    price = criterion.price * (2 * record.outputs * len(record.runs) + 1)  # of its amplitudes, phases and frequency
+    price = PARAMETER_PRICE * (2 * record.outputs * len(record.runs) + 1)  # of its amplitudes, phases and frequency
     if dynamics.order == model.order:
         price = max(price, LINE_EVIDENCE, LINE_SHARE * record.samples)
     found = settled(start, _with_better_tones, target=criterion(model) - criterion.penalty(start) - price)

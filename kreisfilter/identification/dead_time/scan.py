@@ -11,7 +11,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 import scipy.linalg as sl
 
 from kreisfilter.data.record import Record, Run
@@ -131,8 +130,6 @@ class _Scan:
         trial = 0
         while trial <= limit and rise(trial) < HIDDEN_RESPONSE * self.count + EVIDENT_DELAY:
             trial = max(trial + 1, int(DELAY_RATIO * trial))
-        if trial > limit:  # the response has not shown, and may be too brief for those trials
-            rise(min(self._strongest_lag(channel), limit))
         rise(delays[channel])
 
         best = min(costs, key=lambda delay: costs[delay])
@@ -176,14 +173,6 @@ class _Scan:
         # An output that is moved brings other readings into the rows, whose noise differs by chance.
         chance = DELAY_CHANCE * np.sqrt(len(self._runs) * np.array(delays[self._m :])).sum()
         return float(2 * self.count * np.log(np.diag(_root(gram))[-self._p :]).sum() + chance)
-
-    def _strongest_lag(self, channel: int) -> int:
-        """One sample less than the lag of the largest cross-correlation between the changes of inputs and outputs."""
-        run = self._runs[0].run
-        size = scipy.fft.next_fast_len(2 * self._longest, real=True)
-        U, Y = (scipy.fft.rfft(np.diff(signals[:, : self._longest]), size) for signals in (run.u, run.y))
-        spectra = Y * U[channel].conj() if channel < self._m else Y[channel - self._m] * U.conj()
-        return max(int((scipy.fft.irfft(spectra, size)[:, : self._longest] ** 2).sum(axis=0).argmax()) - 1, 0)
 
 
 def _window(signals: np.ndarray, rows: range, shift: int) -> np.ndarray:

@@ -19,7 +19,7 @@ from kreisfilter.identification.prediction_error.plant_part import clearly_reach
 from kreisfilter.identification.prediction_error.predictor import Dynamics, Predictor
 from kreisfilter.identification.prediction_error.refinement import REFINEMENT_REACH, refine, with_other_delays
 from kreisfilter.identification.prediction_error.variable_projection import fit_each, fit_if_stable
-from kreisfilter.identification.structure.criterion import Criterion
+from kreisfilter.identification.structure.criterion import PARAMETER_PRICE, Criterion
 from kreisfilter.identification.structure.drifts import with_drifts, without_a_drift
 from kreisfilter.identification.structure.missing_mode import MissingMode
 from kreisfilter.identification.structure.order_changes import extensions, growing_extensions, reductions, with_mode
@@ -67,7 +67,7 @@ class Candidates:
         if model.exact and not model.feedthrough:
             return
         for candidate in sorted(self.other_holds(model, criterion), key=criterion)[:SIMPLER_CANDIDATES]:
-            within_reach = criterion(candidate) - criterion(model) < REFINEMENT_REACH * criterion.price
+            within_reach = criterion(candidate) - criterion(model) < REFINEMENT_REACH * PARAMETER_PRICE
             if within_reach or model.feedthrough:
                 yield candidate
 
@@ -102,11 +102,11 @@ class Candidates:
             yield rival
 
         # Try a noise model if the errors are coloured enough to pay for K, or if some modes only model the noise.
-        pays = tests.colour.significant and tests.colour.energy > criterion.price * model.K.size
+        pays = tests.colour.significant and tests.colour.energy > PARAMETER_PRICE * model.K.size
         if allow_colour and not model.coloured and (pays or clearly_reached_order(model) < model.modal_order):
             yield from self.with_noise_model(model, criterion)
 
-        mode_price = criterion.price * (record.inputs + record.outputs + POLE_PARAMETERS)
+        mode_price = PARAMETER_PRICE * (record.inputs + record.outputs + POLE_PARAMETERS)
         if tests.dynamics.significant or mode.energy > mode_price:
             yield from self._fitted(model, [with_mode(model, mode.pole, mode.direction)])
         hidden_growth = self.under_feedback and model.coloured  # no test of the errors shows such a mode
@@ -136,7 +136,7 @@ class Candidates:
         if self.under_feedback or model.record.delays.any():
             return None
         free = fit_if_stable(model.record, replace(model.dynamics, feedthrough=True), model.noise)
-        if free is None or free.cost >= model.cost - criterion.price * (model.D.size + FEEDTHROUGH_MARGIN):
+        if free is None or free.cost >= model.cost - PARAMETER_PRICE * (model.D.size + FEEDTHROUGH_MARGIN):
             return None
         free = refine(free)
         if self._best_with_feedthrough is None or criterion(free) <= criterion(self._best_with_feedthrough):

@@ -10,7 +10,6 @@ from kreisfilter.data.record import Record
 from kreisfilter.identification.prediction_error.predictor import Predictor
 
 PARAMETER_PRICE = 5.0  # fitting noise lowers the cost by 1 on average, and by about 3 at a mode's best poles
-PARAMETER_SHARE = 2e-4  # a parameter must also lower the error variance by this share, or long logs would fit anything
 HOLD_PRICE = 12.0  # the penalty on any hold but the likeliest
 OUTPUT_DELAY_PRICE = 15.0  # the further penalty on an output's own dead time
 FEEDTHROUGH_SHARE = 0.1  # of the error variance, which a feedthrough must remove; correcting the timing removes less
@@ -35,11 +34,6 @@ class Criterion:
     def __call__(self, model: Predictor) -> float:
         return model.cost + self.penalty(model)
 
-    @property
-    def price(self) -> float:
-        """Of one parameter."""
-        return max(PARAMETER_PRICE, PARAMETER_SHARE * self.likeliest.samples)
-
     def for_errors(self, coloured: bool, homoscedastic: bool) -> Criterion:
         """The criterion for a model whose errors are of this kind.
 
@@ -57,12 +51,12 @@ class Criterion:
         """Two parameters for each dead time, as for a pole. An output's own dead time is rare, and costs more."""
         estimated = record.estimated_delays
         of_outputs = (record.delays[estimated] > 1) & (estimated >= record.inputs)
-        return float(2 * self.price * len(estimated) + OUTPUT_DELAY_PRICE * of_outputs.sum())
+        return float(2 * PARAMETER_PRICE * len(estimated) + OUTPUT_DELAY_PRICE * of_outputs.sum())
 
     def penalty(self, model: Predictor) -> float:
         samples = self.likeliest.samples
         # A pole counts twice, since the search picks the best of many places for it.
-        penalty = self.price * (model.parameter_count + model.modal_order)
+        penalty = PARAMETER_PRICE * (model.parameter_count + model.modal_order)
         penalty += self.delay_price(model.record)
         if model.coloured:
             penalty -= min(DRIFT_CREDIT + self.state_price / 2, DRIFT_SHARE * samples) * model.drifts

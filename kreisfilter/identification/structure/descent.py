@@ -14,7 +14,7 @@ from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.prediction_error.refinement import refine, refine_below_floor
 from kreisfilter.identification.prediction_error.stated_facts import growth
 from kreisfilter.identification.structure.candidates import Candidates
-from kreisfilter.identification.structure.criterion import Criterion
+from kreisfilter.identification.structure.criterion import PARAMETER_PRICE, Criterion
 from kreisfilter.identification.structure.missing_mode import strongest_missing_mode
 from kreisfilter.progress import announce
 
@@ -93,7 +93,7 @@ class Descent:
         larger = [model for model in alike if model.modal_order > chosen.modal_order]
         growing = [model for model in alike if growth(model) > max(growth(chosen), 0) + CLEAR_GROWTH]
         found = []
-        for models, price in (larger, LARGER_PRICE * self.criterion.price), (growing, GROWTH_PRICE):
+        for models, price in (larger, LARGER_PRICE * PARAMETER_PRICE), (growing, GROWTH_PRICE):
             best = max(models, key=partial(evidence, price=price), default=None)
             if best is not None and evidence(best, price) > 0:
                 found.append(best)
