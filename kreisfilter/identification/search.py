@@ -27,7 +27,7 @@ from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.prediction_error.refinement import refine
 from kreisfilter.identification.prediction_error.stated_facts import grows, made_stable, starts_elsewhere
 from kreisfilter.identification.prediction_error.variable_projection import fit_each
-from kreisfilter.identification.structure.criterion import HOLD_PRICE, Criterion
+from kreisfilter.identification.structure.criterion import HOLD_PRICE, STATE_SHARE, Criterion
 from kreisfilter.identification.structure.order_changes import extensions
 from kreisfilter.identification.structure.order_selection import FirstModel
 
@@ -108,7 +108,10 @@ def _search_without_tones(records: list[Record], order: int | None, first: First
 
 
 def _search_and_fill(records: list[Record], order: int | None, first: FirstModel) -> Selected:
-    """Search, fill in the missing readings from the model, and search again until the structure stays the same."""
+    """Search, fill in the missing readings from the model, and search again until the structure stays the same.
+
+    It also stays if the filled readings change the errors by less than a state would have to.
+    """
     selected = _select(records, order, first)
     for _ in range(MAX_SEARCHES):
         model = selected.part.model
@@ -116,6 +119,8 @@ def _search_and_fill(records: list[Record], order: int | None, first: FirstModel
         if filled is None:
             break
         misfit = with_misfit_shown(filled)
+        if misfit is None and abs(model.cost - filled.cost) < STATE_SHARE * model.record.samples:
+            return replace(selected, part=plant_part(filled), tests=residual_tests(filled))
         records = [_refilled(record, misfit or filled.record, model.record) for record in records]
         earlier, selected = selected, _select(records, order, _restart_from(filled, selected.part, order))
         if misfit is None and _is_worse(selected.part.model, filled):

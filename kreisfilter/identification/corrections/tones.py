@@ -21,7 +21,9 @@ from kreisfilter.identification.diagnostics.fault_tests import SPECTRUM_SAMPLES
 from kreisfilter.identification.diagnostics.logged_controller import logged_set_points
 from kreisfilter.identification.prediction_error.delayed_log import as_logged
 from kreisfilter.identification.prediction_error.modes import Modes
+from kreisfilter.identification.prediction_error.plant_part import evidence_of_reach
 from kreisfilter.identification.prediction_error.predictor import Dynamics, Predictor
+from kreisfilter.identification.prediction_error.refinement import REFINEMENT_REACH
 from kreisfilter.identification.prediction_error.variable_projection import fit_if_stable
 from kreisfilter.identification.structure.criterion import PARAMETER_PRICE, Criterion
 from kreisfilter.identification.structure.order_changes import projected
@@ -62,7 +64,8 @@ def _candidates(model: Predictor, stated: Sequence[float]) -> Iterator[tuple[Ton
     for mode in modes.indices:
         rate = np.log(modes.poles[mode] + 0j) if modes.poles[mode].imag else 0j
         known = [each for each in stated if abs(rate.imag - each) * longest < 2 * np.pi and rate.imag]
-        if known or (rate.imag > lowest and abs(rate.real) * longest < SUSTAINED):
+        sustained = rate.imag > lowest and abs(rate.real) * longest < SUSTAINED
+        if known or (sustained and evidence_of_reach(model, modes, mode) < REFINEMENT_REACH):
             rest = modes.without([mode])
             plain = Dynamics(np.array([[PLAIN_LAG]]), model.noise[:, :1])
             yield (

@@ -109,6 +109,12 @@ def clearly_reached_order(model: Predictor) -> int:
     return _reached_part(model, _strong_evidence(model), max_decay=np.inf).order
 
 
+def evidence_of_reach(model: Predictor, modes: Modes, mode: int) -> float:
+    """The rise in cost if no input reached this mode, in units of the rise that counts as strong evidence."""
+    constraint = np.kron(modes.rows([mode]), np.eye(model.record.inputs))
+    return _fit_under(model, constraint).cost_rise / (len(constraint) * _strong_evidence(model))
+
+
 def _strong_evidence(model: Predictor) -> float:
     return max(REACHED_EVIDENCE, REACHED_SHARE * model.record.samples)
 

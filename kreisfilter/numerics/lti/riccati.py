@@ -12,6 +12,8 @@ import scipy.linalg as sl
 from kreisfilter.numerics.lti.systems import System
 
 FAINT = 1e-3  # the weight of an output that is not to count, which is just enough for the gain to see every mode
+ASYMMETRY = 0.1  # of the largest entry
+ROUNDING = 1e-13
 
 
 def quadratic_gain(problem: System, shift: float = 0.0) -> np.ndarray:
@@ -26,8 +28,25 @@ def quadratic_gain(problem: System, shift: float = 0.0) -> np.ndarray:
     scale = np.sqrt(size_C * rate / size_B) if size_B and size_C else 1.0
     A, B, C = (A + shift * np.eye(len(A))) / rate, B * scale / rate, C / scale
     R = np.eye(problem.inputs) + D.T @ D
-    try:
-        P = sl.solve_continuous_are(A, B, C.T @ C, R, s=C.T @ D)
-    except ValueError as error:
-        raise np.linalg.LinAlgError(str(error)) from None
-    return scale * np.linalg.solve(R, B.T @ P + D.T @ C)
+    to_u, cross = np.linalg.solve(R, B.T), np.linalg.solve(R, D.T @ C)
+    P = _stabilising_solution(A - B @ cross, B @ to_u, C.T @ (C - D @ cross))
+    return scale * (to_u @ P + cross)
+
+
+def _stabilising_solution(A: np.ndarray, G: np.ndarray, Q: np.ndarray) -> np.ndarray:
+    """P with A'P + P A − P G P + Q = 0, from the stable invariant subspace of the Hamiltonian matrix (Laub's method).
+
+    scipy's solver also allows for a singular R, and takes five times as long. A fit solves up to a hundred of these.
+    """
+    n, H = len(A), np.vstack([np.hstack([A, -G]), np.hstack([-Q, -A.T])])
+    if not np.isfinite(H).all():
+        raise np.linalg.LinAlgError("the Riccati equation is not finite")
+    sizes = sl.lapack.dgebal(H - np.diag(np.diag(H)), scale=True)[3]
+    states = np.sqrt(sizes[:n] / sizes[n:])  # the balancing that keeps H Hamiltonian
+    both = np.append(states, 1 / states)
+    _, U, stable = sl.schur(H * both / both[:, None], sort="lhp")
+    overlap = U[:n, :n].T @ U[n:, :n]  # symmetric, unless eigenvalues on the imaginary axis have been split wrongly
+    if stable != n or abs(overlap - overlap.T).max() > max(ASYMMETRY * abs(overlap).max(), ROUNDING):
+        raise np.linalg.LinAlgError("the Riccati equation has no stabilising solution")
+    P = np.linalg.solve(U[:n, :n].T, U[n:, :n].T) / states / states[:, None]
+    return (P + P.T) / 2
