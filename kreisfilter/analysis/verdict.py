@@ -105,10 +105,11 @@ def faults_of_the_log(model: PlantModel) -> Iterator[str]:
             "not the plant. Add outside excitation to every input or reference, well above the noise."
         )
     elif _may_hide_a_mode_under_feedback(model):
+        remedy = "Add" if diagnosis.coloured else "Give the order if you know it. Otherwise add"
         yield (
             "An unknown controller may have been running, and the outside excitation is hardly above the noise, so a "
-            "mode that the controller holds can go unseen. Give the order if you know it. Otherwise add more outside "
-            "excitation to the inputs or references."
+            f"mode that the controller holds can go unseen. {remedy} more outside excitation to the inputs or "
+            "references."
         )
     elif diagnosis.feedthrough and diagnosis.may_be_fed_back:
         yield (
@@ -126,11 +127,14 @@ def faults_of_the_log(model: PlantModel) -> Iterator[str]:
 
 
 def _may_hide_a_mode_under_feedback(model: PlantModel) -> bool:
-    """The set has such modes only where it knows the running controller, or where a noise model shows their trace."""
+    """The set has such modes only where it knows the running controller.
+
+    Under feedback any error of a noise model biases the plant, so with one, no stated fact makes up for a weak signal.
+    """
     diagnosis, logged = model.diagnosis, model.logged_controller
-    in_the_set = diagnosis.coloured or (logged is not None and logged.reliable)
     weak = diagnosis.may_be_fed_back and min(diagnosis.signal_to_noise) < CLEAR_SIGNAL
-    return weak and not (in_the_set or diagnosis.order_known or diagnosis.stable)
+    ruled_out = (diagnosis.order_known or diagnosis.stable) and not diagnosis.coloured
+    return weak and not ruled_out and not (logged is not None and logged.reliable)
 
 
 def _contradictions(model: PlantModel) -> Iterator[str]:

@@ -32,9 +32,7 @@ class Diagnosis:
     needed_order: int = 0  # more than the given one if that is too low, and otherwise 0
     may_be_fed_back: bool = False  # some input may carry the noise of the outputs
     findings: list[str] = field(default_factory=list)  # readings that were set aside or unwrapped
-    fit: list[float] = field(
-        default_factory=list
-    )  # of each output in a free run over the log, in per cent; empty if it is not known
+    fit: list[float] = field(default_factory=list)  # of each output in a free run, in per cent; empty if not known
     slow_noise: bool = False  # the log is too brief to tell whether a drift is a disturbance or a mode of the plant
     drifts: int = 0  # the number of wandering loads or sensors' drifts
     stable: bool = False  # as the user has stated, and the log allows

@@ -32,7 +32,7 @@ def hard_design(number):
     ("number", "most_cost", "is_trusted"),
     [
         pytest.param(588, 1.25, True, id="a short log limits the credit for a drift"),
-        pytest.param(641, 1.25, True, id="a drift can be dropped again"),
+        pytest.param(445, 1.25, True, id="a drift can be dropped again"),
         pytest.param(159, 1.25, True, id="subspace starts are tried with drifts"),
         pytest.param(443, 1.25, True, id="an output's own dead time costs more"),
         pytest.param(391, 1.25, True, id="a further real mode is tried, and restarts are under feedback"),
