@@ -9,7 +9,7 @@ docs/contributing.md names the file for each step. These terms are used througho
 - A price is the penalty that the information criterion puts on a parameter or a state.
 - A drift is a state that follows a random walk: a wandering load, or a sensor's wander.
 - The noise floor is the size of error that rounding and interpolation alone would leave.
-- A draw is a Monte Carlo sample of the plant, from the covariance of the estimate.
+- A draw is a Monte Carlo sample of the set of plants.
 - An axis named "row" runs over the rows of a filter pass's triangular factor, which replace the samples in every
   regression.
 """

@@ -11,8 +11,6 @@ NEARLY_EXACT = 1e3  # errors this small are rounding and interpolation, and no l
 # Slow motions. Rates are in units of 1/N.
 UNDAMPED_DECAY = 5.0  # a mode that decays more slowly counts as undamped
 DRIFT_CYCLES = 3  # a motion that no input causes is a drift if it has fewer cycles in a run
-DRIFT_GROWTH = 0.5  # a motion that grows faster is an unstable mode, and no drift
-LONG_LOG = 50.0  # time constants of the fastest mode: a run this long shows the steady gain
 
 MOSTLY_EXPLAINED = 0.5  # a free run that leaves less than this share of the outputs' variance follows the log
 MOSTLY_FED_BACK = 0.5  # if the outputs explain this share of an input's changes, feedback is most of what moves it

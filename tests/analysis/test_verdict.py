@@ -326,14 +326,18 @@ def test_a_weakly_excited_loop_under_an_unknown_controller_is_told_to_give_the_o
 
 
 @pytest.mark.parametrize(
-    ("seed", "friction", "order"), [(0, 0.8, "auto"), (2, 0.8, "auto"), (2, 0.3, "auto"), (2, 0.3, 2)]
+    ("seed", "friction", "gyro", "order"),
+    [
+        *((0, 0.8, 0.05, "auto"), (2, 0.8, 0.05, "auto"), (2, 0.3, 0.05, "auto"), (2, 0.3, 0.05, 2)),
+        *((1, 0.1, 0.01, "auto"), (1, 0.5, 0.03, "auto"), (0, 1.5, 0.01, "auto")),
+    ],
 )
-def test_a_robot_that_balances_on_a_sensor_that_was_not_logged_is_not_taken_for_stable(seed, friction, order):
-    """Its gyro's noise passes for outside excitation, and the fit is the loop that the controller has stabilised."""
+def test_a_robot_that_balances_on_a_sensor_that_was_not_logged_is_not_taken_for_stable(seed, friction, gyro, order):
+    """The gyro's noise passes for outside excitation, and so does the recovery from a tilt. The fit is of the loop."""
     robot = ct.ss([[0, 1, 0], [16, 0, 8], [0, 0, -25]], [[0], [0], [25]], [[1, 0, 0]], 0)
     sampled, rng, x, rows = robot.sample(0.003), np.random.default_rng(seed), np.array([0.4, 0, 0]), []
     for _ in range(4500):
-        u = np.clip(-10 * x[0] - 1.5 * (x[1] + 0.05 * rng.standard_normal()), -8, 8)
+        u = np.clip(-10 * x[0] - 1.5 * (x[1] + gyro * rng.standard_normal()), -8, 8)
         rows.append([u, x[0] + 5e-4 * rng.standard_normal()])
         x = sampled.A @ x + sampled.B[:, 0] * (u - np.clip(u, -friction, friction))
     design = quiet_fit(DataDrivenStabilizer(order), *np.transpose(rows[::10]), dt=0.03)

@@ -10,7 +10,7 @@ import scipy.fft
 from kreisfilter.data.facts import Facts
 from kreisfilter.data.record import Record
 from kreisfilter.data.screening.screen import set_aside
-from kreisfilter.identification.constants import DRIFT_CYCLES, LONG_LOG, MOSTLY_EXPLAINED, TINY, UNDAMPED_DECAY
+from kreisfilter.identification.constants import DRIFT_CYCLES, MOSTLY_EXPLAINED, TINY, UNDAMPED_DECAY
 from kreisfilter.identification.diagnostics.error_regression import whitened_errors
 from kreisfilter.identification.diagnostics.fault_tests import (
     SPECTRUM_SAMPLES,
@@ -35,6 +35,7 @@ from kreisfilter.text import format_duration
 BAND_TAIL = 0.05  # the share of an input's power that lies below its band, and the share above it
 NEAR_NYQUIST = (2.0, 2.5, 3.0)  # frequencies at which a plant without feedthrough has rolled off
 IDLE_SWING = 10.0  # times its noise: an output that swings further is not merely held against that noise
+LONG_LOG = 50.0  # time constants of the fastest mode: a run this long tells a drift from a mode
 ZERO_SPREAD = 1e-12  # keeps the errors of a constant output from being divided by zero
 
 

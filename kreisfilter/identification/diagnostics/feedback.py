@@ -14,6 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from kreisfilter.data.record import Record
+from kreisfilter.data.rest import EARLY
 from kreisfilter.identification.constants import MOSTLY_FED_BACK, TEST_FASTEST
 from kreisfilter.identification.diagnostics.error_regression import whitened_errors
 from kreisfilter.identification.diagnostics.fault_tests import share_from_noise
@@ -73,7 +74,11 @@ def under_linear_hold(model: Predictor, linear: Record) -> Predictor | None:
 
 
 def outside_inputs(record: Record, errors: list[np.ndarray]) -> list[np.ndarray]:
-    """The outside excitation in each run: the inputs, less what the present and past errors explain of them."""
+    """The outside excitation in each run: the inputs, less what the errors explain, and without the start-up.
+
+    A loop that starts away from rest moves its inputs with no help from outside. A stable model with the loop's poles
+    fits that motion as well as the plant does. So the start of a run is replaced by a mirror image of what follows it.
+    """
     poles = spread(OUTSIDE_SLOWEST / record.longest, TEST_FASTEST, _outside_order(record))
     pairs = list(zip(record.runs, errors, strict=True))
     data = filter_pass(poles, (Signals(filtered=[e], plain=[e, run.u]) for run, e in pairs))
@@ -86,7 +91,11 @@ def outside_inputs(record: Record, errors: list[np.ndarray]) -> list[np.ndarray]
     F, G = np.kron(eye, data.F), np.kron(eye, data.g[:, None])
     from_past = respond_each(F, G, on_past, errors)
     moved = (np.arange(record.inputs) < record.commanded)[:, None]  # no controller moves a measured disturbance
-    return [run.u - moved * (past + on_present @ e) for (run, e), past in zip(pairs, from_past, strict=True)]
+    outside = [run.u - moved * (past + on_present @ e) for (run, e), past in zip(pairs, from_past, strict=True)]
+    for u in () if record.at_rest else outside:
+        early = int(EARLY * u.shape[1])
+        u[: record.commanded, :early] = u[: record.commanded, early : 2 * early][:, ::-1]
+    return outside
 
 
 def _outside_order(record: Record) -> int:

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kreisfilter.identification.constants import DRIFT_CYCLES, LONG_LOG, TINY, UNDAMPED_DECAY
+from kreisfilter.identification.constants import DRIFT_CYCLES, TINY, UNDAMPED_DECAY
 from kreisfilter.identification.prediction_error.delayed_log import by_sensor, leads
-from kreisfilter.identification.prediction_error.modes import Modes, Reduction, pole_rates
+from kreisfilter.identification.prediction_error.modes import Modes, Reduction
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.numerics.linalg.gramians import balancing, gramian_root
 from kreisfilter.numerics.linalg.matrices import block_diagonal, geometric_mean
@@ -29,7 +29,6 @@ WHITE_REACHED_EVIDENCE = 6.0  # with white noise: less would not even tell the s
 PLANT_GROWTH = 2.0  # in units of 1/N: a mode that grows faster is the plant's, however weakly the inputs reach it
 ALTERNATING = -0.5  # a real pole below this would map to a rate beyond the sampling frequency
 INFORMATION_RCOND = 1e-15  # directions of B with less than this share of the information are rounding
-SETTLED = 2.0  # time constants of the slowest mode: a run this long shows the steady gain
 # The plant is balanced for its typical rate, with its poles clipped to the range that the log resolves.
 BALANCING_SLOWEST = 10  # in units of 1/N
 BALANCING_FASTEST = 0.5
@@ -53,13 +52,6 @@ class PlantPart:
     def delays(self) -> np.ndarray:
         """In samples: of each input, then of each sensor."""
         return by_sensor(self.model.record, self.model.record.delays)
-
-    @property
-    def shows_steady_gain(self) -> bool:
-        """Whether the log is long enough to show the steady gain. If not, any slow motion may be the plant's."""
-        A, samples = self.sampled_plant().A, self.model.record.longest
-        settled = (1 - abs(np.linalg.eigvals(A)).max()) * samples > SETTLED
-        return bool(settled or pole_rates(A).max() * samples > LONG_LOG)
 
     def sampled_plant(self) -> System:
         """The discrete-time plant, with the record's independent outputs."""
