@@ -28,6 +28,17 @@ def test_a_gain_past_the_limit_is_never_trusted_and_a_low_one_always(noise):
     assert all(design.assess(1).trusted for design in designs)
 
 
+def test_spare_lags_stand_in_for_fast_ones_that_the_fit_has_dropped():
+    """On the single lag that is fitted, any gain would be stable."""
+    plant, t = ct.ss(ct.tf(1, np.poly([-1, -40, -40]) / 1600)), np.arange(4000) / 400
+    design = quiet_fit(DataDrivenStabilizer(delay=0), run_experiment(plant, t, random_steps(4000, 400), noise=0.5))
+    report = design.assess(90)
+    assert design.order_ == 1
+    assert ct.feedback(plant, 90).poles().real.max() > 0
+    assert not report.trusted
+    assert "a further lag" in report.nearest_failure
+
+
 def test_the_distance_is_the_gain_margin_in_standard_errors():
     """Over repeated experiments, the margin of a loop spreads by its mean over that distance."""
     reports = [fitted(seed, 0.01, order=3).assess(7) for seed in range(25)]
