@@ -18,6 +18,8 @@ myst_heading_anchors = 3
 nb_execution_mode = "off"  # refresh.py stores the outputs, and the tests run the notebooks
 
 default_role = "code"
+smartquotes = False  # "auto" in a docstring is there to be copied
+toc_object_entries_show_parents = "hide"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give the types in words
 napoleon_google_docstring = False
@@ -27,6 +29,7 @@ napoleon_use_rtype = False
 
 html_theme = "furo"
 html_title = project
+html_static_path = html_css_files = ["site.css"]
 html_show_copyright = False
 html_copy_source = False
 
