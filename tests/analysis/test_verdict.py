@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from benchmarks.hard.campaign import basic_trial
+from benchmarks.hard.campaign import basic_trial, random_trial
 from benchmarks.hard.trials import run_trial
 from kreisfilter import (
     DataDrivenStabilizer,
@@ -342,6 +342,14 @@ def test_a_robot_that_balances_on_a_sensor_that_was_not_logged_is_not_taken_for_
         x = sampled.A @ x + sampled.B[:, 0] * (u - np.clip(u, -friction, friction))
     design = quiet_fit(DataDrivenStabilizer(order), *np.transpose(rows[::10]), dt=0.03)
     assert stabilises(design, robot) or not design.report_.trusted
+
+
+@pytest.mark.parametrize("number", [2097, 2719])
+def test_an_idle_loop_is_not_trusted_on_a_plant_that_its_own_controller_would_not_hold(number):
+    """A levitator is fitted as a stable plant, whose errors explain little of the input."""
+    _, log = random_trial(number, 2412).made()
+    (reason,) = quiet_fit(DataDrivenStabilizer(3), log.u, log.y, t=log.t).report_.reasons
+    assert "through feedback alone" in reason
 
 
 def test_a_feedthrough_under_feedback_may_be_the_controllers_inverse():
