@@ -20,7 +20,8 @@ from kreisfilter.synthesis.weights import Weights
 
 CONTRADICTION = 1.2  # fitted errors this many times the bound are more than chance and the predictor's own gain
 BACK_OFF = (0.99, 0.97, 0.94, 0.9)  # shares of the largest feasible bound, to advise
-BISECTIONS = 6  # of a factor 2, which leaves about one per cent
+BISECTIONS = 7  # of a factor 4, which leaves about one per cent
+NUDGE = 1.002
 MARGIN_SHARE = 0.01  # of the slowest rate that the log resolves: the least decay that a feasible gain must have
 
 
@@ -102,15 +103,18 @@ class RobustProblem:
 
 
 def _largest(feasible: Callable[[float], bool], lowest: float) -> float | None:
-    """The largest feasible scale from `lowest` to 1, which is not feasible itself."""
+    """The largest feasible scale from `lowest` to 1, which is not feasible itself.
+
+    Near that edge the solver can fail on a feasible problem, so a failure counts only if it also fails a little above.
+    """
     ladder = np.geomspace(1, lowest, max(int(np.log2(1 / lowest)) + 2, 2))
     rung = next((index for index in range(1, len(ladder)) if feasible(ladder[index])), None)
     if rung is None:
         return None
-    low, high = ladder[rung], ladder[rung - 1]
+    low, high = ladder[rung], ladder[max(rung - 2, 0)]
     for _ in range(BISECTIONS):
         middle = np.sqrt(low * high)
-        if feasible(middle):
+        if feasible(middle) or feasible(NUDGE * middle):
             low = middle
         else:
             high = middle
