@@ -90,6 +90,14 @@ class Loop:
         """K S at the `frequencies`, as (frequency, input, output)."""
         return self.sensitivities @ self.controller.response(self.points(self.frequencies))
 
+    def gains_on_the_plant(self, omega: np.ndarray) -> np.ndarray:
+        """K S as the continuous-time plant meets it: if digital, behind the hold and up to the Nyquist frequency."""
+        gains = self.sensitivity(omega) @ self.controller.response(self.points(omega))
+        if self.period is None:
+            return gains
+        hold = np.sinc(omega * self.period / (2 * np.pi)) * np.exp(-0.5j * omega * self.period)
+        return gains * (hold * (omega <= self.nyquist))[:, None, None]
+
     @cached_property
     def sensitivity_system(self) -> System:
         return input_sensitivity(self.plant, self.controller)

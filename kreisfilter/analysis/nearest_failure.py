@@ -4,24 +4,23 @@ On the way from the fitted plant to an unstable loop, a pole crosses the imagina
 K, a change ΔG of the plant does that where det(I − N ΔG) = 0, which to first order is tr(N ΔG) = 1. Along the axes of
 the set, these are two linear conditions on the weights θ, so the least |θ| has a closed form at each frequency.
 
-The axes give ΔG only to first order. There are several ways to go on from there, and each has failures that the others
-show to be artefacts. So a failure is as far away as the furthest of these puts it:
+The axes give ΔG only to first order, and an uncertain pole near jω makes it huge, although a loop with gain there would
+hardly notice. So the plants go on from the fit in the way that a reference controller K₀ keeps stable (the dual Youla
+parameter), which puts N − N₀ in the place of N. That also leaves out growing modes that a zero hides completely: those
+fit any log, and no controller moves them.
 
-1. The plants go on such that a reference controller keeps them stable (the dual Youla parameter). That puts N − N₀ in
-   the place of N, where N₀ is the reference's. A controller that was running in the log is the right reference, since
-   the true plant is stable under it. Any other would make a controller that resembles it look safe, so there are three,
-   and the middle distance counts. This errs at a pole that the reference hardly moves.
-2. The plant's matrices change in proportion, which adds the shift of its own poles. This errs by growing modes that a
-   zero hides completely, and those fit any log.
-3. If all the plants are stable, ΔG is simply added to G. This errs near a slow pole, where a small shift is a huge ΔG.
+A controller that was running in the log is the right reference, since the true plant is stable under it. Without one,
+the reference is K₀ = −w² Gᴴ at each frequency, as in the chordal distance between two responses. It is not causal, but
+it is as far from failure as a controller can be. A causal one would hide each weakness that it shares with the loop.
+
+If all the plants are stable, K₀ = 0 holds them too. A failure is then as far away as the further reference puts it.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
@@ -30,13 +29,10 @@ from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.model.plant_set import RADIUS, SETTLES, Doubt, PlantSet, Variant
 from kreisfilter.numerics.linalg.matrices import largest_singular_values
 from kreisfilter.numerics.lti.loops import UNSEEN_BAND, resonant_frequencies
-from kreisfilter.numerics.lti.riccati import quadratic_gain
-from kreisfilter.numerics.lti.systems import System
 
 # The one assumption about hidden modes. A mode that may be growing counts if, over the length of the log, it shows at
-# least this share of the plant's largest response. The reference controller is just strong enough to move such modes.
+# least this share of the plant's largest response. The reference has a loop gain of 1 at such a response.
 VISIBLE_GROWTH = 1 / 8
-REFERENCE_RATIO = 4.0  # between the gains of three references about that one
 HORIZON = 2.0  # in units of 1/N: responses are weighed by a window that decays this fast
 UNSEEN_CHANGE = 2.0  # of the plant's response: from near the log's Nyquist frequency on, the set holds any such change
 PER_DECADE = 24  # frequencies
@@ -69,11 +65,9 @@ class FailureSearch:
         self.loop = loop
         self._logged = Loop(model, logged.system, period=1.0) if logged and logged.reliable else None
         self._omega = _frequencies(loop)
-        self._gains = _noise_gains(loop, self._omega)
-        references = [self._logged] if self._logged else _references(model)
-        self._beyond_references = [
-            self._gains if each is None else self._gains - _noise_gains(each, self._omega) for each in references
-        ]
+        reference = self._logged.gains_on_the_plant(self._omega) if self._logged else _chordal_gains(model, self._omega)
+        self._gains = loop.gains_on_the_plant(self._omega)
+        self._beyond_reference = self._gains - reference
 
     def nearest(self, plants: PlantSet | None = None) -> Failure:
         """By default in the model's own set."""
@@ -83,25 +77,24 @@ class FailureSearch:
 
     def in_the_logs_band(self, plants: PlantSet) -> Failure:
         """Among the plants that differ at the frequencies which the log covers."""
-        return next(self._among_the_variants(plants), None) or self._in_the_ellipsoid(plants)
+        nearest = self._in_the_ellipsoid(plants)
+        for doubt, frequency in self._failing_variants(plants):
+            return Failure(0.0, doubt, frequency, nearest.channel, (frequency, frequency))
+        return nearest
 
     def _in_the_ellipsoid(self, plants: PlantSet) -> Failure:
-        omega, added = self._omega, plants.effects(self._omega, self._gains)
-        found = [(W, _least_weights(plants.effects(omega, W))) for W in self._beyond_references]
-        W, weights = sorted(found, key=lambda each: each[1].distances.min())[len(found) // 2]
-        others = [added + plants.pole_shifts(omega), *([added] if plants.stable else [])]
-        distances = weights.distances
+        omega, ways = self._omega, [self._beyond_reference, self._gains] if plants.stable else [self._beyond_reference]
+        found = [(gains, *_least_weights(plants.effects(omega, gains))) for gains in ways]
+        gains, distances, weights = max(found, key=lambda each: each[1].min())
         at = int(distances.argmin())
-        distance = max(distances[at], *(_least_weights(effects).distances.min() for effects in others))
         shares = {
-            doubt: (weights.theta[at, np.equal(plants.doubts, doubt)] ** 2).sum()
-            for doubt in dict.fromkeys(plants.doubts)
+            doubt: (weights[at, np.equal(plants.doubts, doubt)] ** 2).sum() for doubt in dict.fromkeys(plants.doubts)
         }
-        each_input = W[at] * np.eye(W.shape[1])[:, :, None]
+        each_input = gains[at] * np.eye(gains.shape[1])[:, :, None]
         by_input = np.linalg.norm(plants.effects(np.full(len(each_input), omega[at]), each_input), axis=1)
         near = omega[distances <= AS_NEAR * distances[at]]
         doubt = max(shares, key=lambda doubt: shares[doubt])
-        return Failure(float(distance), doubt, float(omega[at]), int(by_input.argmax()), (near[0], near[-1]))
+        return Failure(float(distances[at]), doubt, float(omega[at]), int(by_input.argmax()), (near[0], near[-1]))
 
     @cached_property
     def beyond_nyquist(self) -> Failure:
@@ -117,43 +110,36 @@ class FailureSearch:
         return Failure(distance, Doubt.BEYOND_NYQUIST, UNSEEN_BAND[0], 0, (UNSEEN_BAND[0], np.pi))
 
     def _slower_than_the_log(self, plants: PlantSet) -> Iterator[Failure]:
-        """A mode that does not settle within the log may be several, which differ from it by about the log's own rate.
+        """If no mode settles within the log, each may be several, which differ from it by about the log's own rate.
 
         The loop's slowest pole is then as uncertain as that.
         """
         model = self.loop.model
-        unresolved, decay = SETTLES / model.diagnosis.samples, -self.loop.poles.real.max()
-        if abs(np.linalg.eigvals(model.delay_free.A)).min() < unresolved and not (
-            plants.stable or model.diagnosis.exact
-        ):
+        unresolved, fastest = SETTLES / model.diagnosis.samples, abs(np.linalg.eigvals(model.delay_free.A)).max()
+        if fastest < unresolved and not (plants.stable or model.diagnosis.exact):
+            decay = -self.loop.poles.real.max()
             yield Failure(RADIUS * decay / unresolved, Doubt.SHORT_LOG, 0.0, 0, (0.0, model.slowest_rate))
 
-    def _among_the_variants(self, plants: PlantSet) -> Iterator[Failure]:
-        """One that the controller in the log would not have stabilised cannot have made the log."""
+    def _failing_variants(self, plants: PlantSet) -> Iterator[tuple[Doubt, float]]:
+        """With the frequency of the unstable pole. One that the logged controller fails on did not make the log."""
         model = self.loop.model
         exact_delays = [Variant(Doubt.DEAD_TIME, model.with_fine_delays)] if model.delays.any() else []
         for doubt, plant in [*exact_delays, *plants.variants]:
             poles = np.atleast_2d(self.loop.poles_on(plant))
             fails = poles.real.max(axis=1) >= 0
             if fails.any() and self._logged is not None and doubt != Doubt.DEAD_TIME:
-                fails &= np.atleast_2d(self._logged.poles_on(plant)).real.max(axis=1) < 0
+                fails &= self._logged.poles_on(plant).real.max(axis=-1) < 0
             if fails.any():
-                frequency = max(abs(poles[fails].flat[poles[fails].real.argmax()]), model.slowest_rate)
-                yield Failure(0.0, doubt, frequency, self._in_the_ellipsoid(plants).channel, (frequency, frequency))
+                yield doubt, max(abs(poles[fails].flat[poles[fails].real.argmax()]), model.slowest_rate)
 
 
-class _Weights(NamedTuple):
-    distances: np.ndarray  # at each frequency
-    theta: np.ndarray  # (frequency, axis)
-
-
-def _least_weights(effects: np.ndarray) -> _Weights:
-    """The least real θ with effects θ = 1, at each frequency."""
+def _least_weights(effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The least real θ with effects θ = 1: its length at each frequency, and θ itself as (frequency, axis)."""
     rows = np.stack([effects.real, effects.imag], axis=1)
     gram = rows @ rows.mT
     gram += (LEAST_WIDTH**2 * np.einsum("fii->f", gram) + 1e-100)[:, None, None] * np.eye(2)
     multipliers = np.linalg.inv(gram)[:, :1]
-    return _Weights(np.sqrt(multipliers[:, 0, 0]), (multipliers @ rows)[:, 0])
+    return np.sqrt(multipliers[:, 0, 0]), (multipliers @ rows)[:, 0]
 
 
 def _frequencies(loop: Loop) -> np.ndarray:
@@ -168,30 +154,12 @@ def _frequencies(loop: Loop) -> np.ndarray:
     return grid[abs(1j * grid[:, None] - of_plant).min(axis=1) > lowest / 2]
 
 
-def _noise_gains(loop: Loop, omega: np.ndarray) -> np.ndarray:
-    """N as the continuous-time plant meets it: for a digital loop, behind the hold and up to its Nyquist frequency."""
-    gains = loop.sensitivity(omega) @ loop.controller.response(loop.points(omega))
-    if loop.period is None:
-        return gains
-    hold = np.sinc(omega * loop.period / (2 * np.pi)) * np.exp(-0.5j * omega * loop.period)
-    return gains * (hold * (omega <= loop.nyquist))[:, None, None]
-
-
-@lru_cache(maxsize=1)  # the remedies and the gentler designs search about one model many times
-def _references(model: PlantModel) -> list[Loop | None]:
-    return [_least_controller(model, VISIBLE_GROWTH * REFERENCE_RATIO**power) for power in (-1, 0, 1)]
-
-
-def _least_controller(model: PlantModel, share: float) -> Loop | None:
-    """The LQG controller that is just strong enough to move slow modes with this share of the response, or None."""
-    sizes = model.output_sizes
-    A, B, C, D = plant = model.nominal.rescaled(1.0, np.ones(model.nominal.inputs), 1 / sizes)
+def _chordal_gains(model: PlantModel, omega: np.ndarray) -> np.ndarray:
+    """N₀ for K₀ = −w² Gᴴ, with each output at its size in the log. 1/w is the least response that counts as visible."""
+    plant = model.nominal.rescaled(1.0, np.ones(model.nominal.inputs), 1 / model.output_sizes)
     rate = HORIZON * model.slowest_rate + 2 * max(model.growth, 0)
     peaks = np.append(0, abs(np.linalg.eigvals(model.delay_free.A).imag))
-    weight = 1 / (share * largest_singular_values(plant.response(rate + 1j * peaks)).max() + 1e-100)
-    try:
-        K = quadratic_gain(System(A, B, weight * C, 0 * D))
-        L = quadratic_gain(System(A, weight * B, C, 0 * D).transposed()).T
-    except np.linalg.LinAlgError:
-        return None
-    return Loop(model, System(A - B @ K - L @ C + L @ D @ K, L / sizes, -K, 0 * D.T))
+    visible = VISIBLE_GROWTH * largest_singular_values(plant.response(rate + 1j * peaks)).max()
+    U, sizes, Vh = np.linalg.svd(plant.response(1j * omega), full_matrices=False)
+    gains = sizes / (sizes**2 + visible**2 + 1e-200)
+    return -(Vh.conj().mT * gains[:, None]) @ U.conj().mT / model.output_sizes

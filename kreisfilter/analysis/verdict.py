@@ -20,6 +20,7 @@ from kreisfilter.model.plant_set import Doubt
 from kreisfilter.text import format_poles
 
 FEEDBACK = 0.75  # share of an input that the plant's noise explains, beyond which little else moved it
+CLEAR_OF_COLOURED_NOISE = 2.0  # in place of `CLEAR_SIGNAL`: a noise model's whitening takes out much of the signal too
 DRIFT = (
     "The outputs show a drift that the inputs do not explain, in a log too short to tell it from an unstable mode. "
     "Log for longer, with slower outside excitation."
@@ -122,19 +123,18 @@ def faults_of_the_log(model: PlantModel) -> Iterator[str]:
             f"No effect of {' and '.join(unseen)} on the outputs stands out of the noise. Check that the signal is the "
             "right one and that the actuator works, add outside excitation, or leave it out."
         )
-    elif diagnosis.slow_noise and not diagnosis.stable:
+    elif diagnosis.slow_noise and not (diagnosis.stable or model.held_by_known_controller):
         yield DRIFT
 
 
 def _may_hide_a_mode_under_feedback(model: PlantModel) -> bool:
-    """The set has such modes only where it knows the running controller.
-
-    Under feedback any error of a noise model biases the plant, so with one, no stated fact makes up for a weak signal.
-    """
-    diagnosis, logged = model.diagnosis, model.logged_controller
-    weak = diagnosis.may_be_fed_back and min(diagnosis.signal_to_noise) < CLEAR_SIGNAL
-    ruled_out = (diagnosis.order_known or diagnosis.stable) and not diagnosis.coloured
-    return weak and not ruled_out and not (logged is not None and logged.reliable)
+    """Under feedback any error of a noise model biases the plant, and no stated fact makes up for that."""
+    diagnosis = model.diagnosis
+    if not diagnosis.may_be_fed_back or model.held_by_known_controller:
+        return False
+    if diagnosis.coloured:
+        return min(diagnosis.signal_to_noise) < CLEAR_OF_COLOURED_NOISE
+    return min(diagnosis.signal_to_noise) < CLEAR_SIGNAL and not (diagnosis.order_known or diagnosis.stable)
 
 
 def _contradictions(model: PlantModel) -> Iterator[str]:

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, wraps
-from typing import TypeVar
-from weakref import WeakKeyDictionary
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +13,6 @@ from kreisfilter.data.ranges import Range
 from kreisfilter.data.units import Number, Units
 
 ROUNDING = 1e-10  # of an output's spread: what double precision leaves after filtering and regression
-Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True)
@@ -172,16 +169,3 @@ class Record:
     def time_at(self, run: Run, samples: Number) -> Number:
         """The user's times at these places in a run."""
         return run.start + self.units.seconds(samples)
-
-
-def once_a_record(question: Callable[[Record], Answer]) -> Callable[[Record], Answer]:
-    """Keep the answer for as long as the record lives."""
-    answers: WeakKeyDictionary[Record, Answer] = WeakKeyDictionary()
-
-    @wraps(question)
-    def answer(record: Record) -> Answer:
-        if record not in answers:
-            answers[record] = question(record)
-        return answers[record]
-
-    return answer

@@ -62,10 +62,8 @@ def identify(records: Sequence[Record], order: int | None, first: FirstModel, fa
     controller = None
     if record.held and not predictor.feedthrough:  # otherwise the regression may have found the plant's own inverse
         controller = first_to_stabilise(controllers, with_delays(delay_free, delays, orders))
-    diagnosis = diagnose(part, selected.tests, selected.needed_order, order, facts)
-    if record.held and controller is None and any(each.unexplained < RELIABLE for each in controllers):
-        # The running controller would not hold this plant, so its errors say nothing of what the feedback did.
-        diagnosis = replace(diagnosis, feedback=max(diagnosis.feedback, feedback.share))
+    refuted = record.held and controller is None and any(each.unexplained < RELIABLE for each in controllers)
+    diagnosis = diagnose(part, selected.needed_order, order, facts, refuted)
     curved = with_curves(predictor)
 
     # 5. Find the other plants that fit the log.

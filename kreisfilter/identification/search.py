@@ -16,13 +16,13 @@ from kreisfilter.identification.corrections.corrected_log import corrected
 from kreisfilter.identification.corrections.tones import without_tones
 from kreisfilter.identification.dead_time.selection import select_with_dead_times
 from kreisfilter.identification.diagnostics.feedback import as_if_held, carries_the_noise
-from kreisfilter.identification.diagnostics.residual_tests import ResidualTests, residual_tests
+from kreisfilter.identification.diagnostics.residual_tests import residual_tests
 from kreisfilter.identification.diagnostics.validation import free_run_share
 from kreisfilter.identification.missing_data.lost_rows import with_lost_rows_marked
 from kreisfilter.identification.missing_data.missing_readings import completed, with_readings_of
 from kreisfilter.identification.missing_data.slow_sensors import with_misfit_shown, with_rough_guesses
 from kreisfilter.identification.prediction_error.delayed_log import aligned, aligned_like, as_logged
-from kreisfilter.identification.prediction_error.plant_part import PlantPart, plant_part
+from kreisfilter.identification.prediction_error.plant_part import PlantPart, plant_part, split_by_inputs
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.prediction_error.refinement import refine
 from kreisfilter.identification.prediction_error.stated_facts import grows, made_stable, starts_elsewhere
@@ -42,12 +42,11 @@ DELAY_DECIMALS = 9  # of a given dead time in samples, so that rounding does not
 
 @dataclass(frozen=True)
 class Selected:
-    """The plant that a search has found, and the tests of its errors."""
+    """The plant that a search has found."""
 
     part: PlantPart
-    tests: ResidualTests
     larger: PlantPart | None = None  # a plant above the stated order that the search would have preferred
-    passed_over: Sequence[Predictor] = ()  # models that were not chosen, but that the verdict must allow for
+    one_step: PlantPart | None = None  # the plant that predicts best, if `part` was chosen for its free run
 
     @property
     def needed_order(self) -> int:
@@ -78,7 +77,7 @@ def _as_stable(selected: Selected) -> Selected:
     if not grows(model):
         return replace(selected, part=plant_part(replace(model, record=replace(model.record, stable=True))))
     stable = made_stable(model)
-    return selected if stable is None else replace(selected, part=plant_part(stable), tests=residual_tests(stable))
+    return selected if stable is None else replace(selected, part=plant_part(stable))
 
 
 def _under(facts: Facts, records: Sequence[Record], at_rest: bool) -> list[Record]:
@@ -120,11 +119,11 @@ def _search_and_fill(records: list[Record], order: int | None, first: FirstModel
             break
         misfit = with_misfit_shown(filled)
         if misfit is None and abs(model.cost - filled.cost) < STATE_SHARE * model.record.samples:
-            return replace(selected, part=plant_part(filled), tests=residual_tests(filled))
+            return replace(selected, part=plant_part(filled))
         records = [_refilled(record, misfit or filled.record, model.record) for record in records]
         earlier, selected = selected, _select(records, order, _restart_from(filled, selected.part, order))
         if misfit is None and _is_worse(selected.part.model, filled):
-            return Selected(plant_part(filled), residual_tests(filled), earlier.larger, earlier.passed_over)
+            return replace(earlier, part=plant_part(filled))
         if misfit is None and _same_structure(selected.part.model, model):
             break
     return selected
@@ -171,20 +170,19 @@ def _search(records: Sequence[Record], order: int | None, first: FirstModel) -> 
     highest = min(order, largest_fitted_order(likeliest)) if order else min(MAX_AUTO_ORDER, affordable)
     choice = select_with_dead_times(records, highest, order is not None, first)
     model, search = choice.model, choice.search
-    tests = search.descent.tests_of(model)
-    if order is None or not _may_need_more_states(model, tests, order):
-        return Selected(plant_part(model), tests, passed_over=search.descent.passed_over(model))
+    if order is None or not _may_need_more_states(model, order):
+        return Selected(plant_part(model))
 
     max_order = min(order + STATES_BEYOND + likeliest.outputs, affordable)
     larger = plant_part(search.continue_to(model, max_order))
-    if larger.order <= order:  # any further states only shape the noise
-        return Selected(larger, search.descent.tests_of(larger.model))
-    return Selected(plant_part(model), tests, larger)
+    if split_by_inputs(larger)[0].order <= order:  # any further states belong to the noise or a measured disturbance
+        return Selected(larger)
+    return Selected(plant_part(model), larger)
 
 
-def _may_need_more_states(model: Predictor, tests: ResidualTests, stated_order: int) -> bool:
+def _may_need_more_states(model: Predictor, stated_order: int) -> bool:
     no_room_for_a_pair = model.modal_order + 2 > stated_order
-    return no_room_for_a_pair and not model.exact and (tests.significant or model.coloured)
+    return no_room_for_a_pair and not model.exact and (model.coloured or residual_tests(model).significant)
 
 
 def _for_a_free_run(selected: Selected) -> Selected:
@@ -195,7 +193,7 @@ def _for_a_free_run(selected: Selected) -> Selected:
     plant's slowest mode. The one-step model stays in the set of plants.
     """
     model, plant = selected.part.model, selected.part.sampled_plant()
-    if not model.coloured or selected.tests.homoscedastic or grows(model) or model.record.feedback.possible:
+    if not model.coloured or model.record.feedback.possible or residual_tests(model).homoscedastic or grows(model):
         return selected
     white = replace(model.dynamics, A=plant.A, C=plant.C, K=None, drifts=0)
     starts = fit_each(model.record, [white], model.noise)
@@ -208,4 +206,4 @@ def _for_a_free_run(selected: Selected) -> Selected:
     needed = DRIFT_FREE_RUN_VARIANCE if model.drifts else FREE_RUN_VARIANCE
     if part is None or free_run_share(part) > needed * free_run_share(selected.part):
         return selected
-    return replace(selected, part=part, tests=residual_tests(part.model), passed_over=[model])
+    return replace(selected, part=part, one_step=selected.part)

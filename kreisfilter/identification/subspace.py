@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kreisfilter.data.record import Record, once_a_record
+from kreisfilter.data.record import Record
 from kreisfilter.data.rest import with_rest_before
 from kreisfilter.data.richness import SAMPLES_PER_COEFFICIENT, samples_per_state
 from kreisfilter.identification.constants import FEW_CHANNELS, TEST_FASTEST, TINY
@@ -27,6 +27,7 @@ from kreisfilter.identification.prediction_error.predictor import Dynamics, Pred
 from kreisfilter.numerics.filter_bank.cascade import expand, sections, spread, with_conjugates
 from kreisfilter.numerics.filter_bank.filter_pass import Signals, filter_pass
 from kreisfilter.numerics.linalg.regression import covariance_root, regress, triangle
+from kreisfilter.numerics.memo import remembered
 
 
 class FilterBand(NamedTuple):
@@ -169,7 +170,7 @@ class PastAndPresent:
         )
 
 
-@once_a_record
+@remembered
 def first_pass(record: Record) -> PastAndPresent:
     """The pass of the first band's filter. It is cached, since several steps use it."""
     band, faster = FILTER_BANDS[0], channel_factor(record)

@@ -26,7 +26,7 @@ class Diagnosis:
     coloured: bool = False  # the model has a noise model
     feedthrough: bool = False  # or anything else that passes the inputs on within a sample
     lack_of_fit: float = 0.0  # the share of the errors' energy that past inputs explain, beyond chance
-    feedback: float = 0.0  # the largest share of an input's power that the errors explain
+    feedback: float = 0.0  # the largest share of an input that only answers the noise, through feedback
     outlier: str = ""  # where the worst one is, if there is any
     order_known: bool = False  # the model has as many states as the user gave
     needed_order: int = 0  # more than the given one if that is too low, and otherwise 0

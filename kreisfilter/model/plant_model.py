@@ -119,6 +119,11 @@ class PlantModel:
         """The rate of the plant's least stable mode, which is negative for a stable plant."""
         return float(np.linalg.eigvals(self.delay_free.A).real.max())
 
+    @property
+    def held_by_known_controller(self) -> bool:
+        """Whether the log reveals the controller that ran. The plant is stable under it, so no growing mode hides."""
+        return self.logged_controller is not None and self.logged_controller.reliable
+
     def grows_within(self, samples: float) -> bool:
         """Whether an unstable mode grows by a factor e in this time."""
         return bool(self.growth * samples > 1)

@@ -40,7 +40,7 @@ class Doubt(StrEnum):
 
 
 class Variant(NamedTuple):
-    """A plant, or a stack of them, in the form of `PlantModel.nominal`."""
+    """A plant in the form of `PlantModel.nominal`. One from a file of format version 1 or 2 may be a stack."""
 
     doubt: Doubt
     plant: System
@@ -88,8 +88,9 @@ class PlantSet:
         """tr(W ΔG) as (frequency, axis), for W (frequency, input, output). The frequencies are at most π."""
         if self.lateness is not None:
             W = W * np.exp(-1j * omega[:, None, None] * self.lateness.T)
-        (_, B, C, D), count = self.centre, len(self.doubts)
-        points, resolvent = self._points(omega), self._resolvent(omega)
+        (A, B, C, D), count = self.centre, len(self.doubts)
+        points = 1j * omega if self.lateness is None else np.exp(1j * omega)
+        resolvent = np.linalg.inv(points[:, None, None] * np.eye(len(A)) - A)
         to_state, from_state = resolvent @ B, C @ resolvent
         G = from_state @ B + D
         # tr(X ΔM) is the sum of the entries of Xᵀ times those of ΔM.
@@ -99,16 +100,6 @@ class PlantSet:
         pairs = [(X.mT, change) for X, change in zip(on_matrices, self.changes, strict=True)]
         pairs.append((on_channels[..., None] * lags[:, None], self.spare))
         return np.sum([X.reshape(len(omega), -1) @ change.reshape(count, -1).T for X, change in pairs], axis=0)
-
-    def pole_shifts(self, omega: np.ndarray) -> np.ndarray:
-        """tr(R ΔA) as (frequency, axis): the share by which det(zI − A) falls."""
-        return self._resolvent(omega).mT.reshape(len(omega), -1) @ self.changes.A.reshape(len(self.doubts), -1).T
-
-    def _points(self, omega: np.ndarray) -> np.ndarray:
-        return 1j * omega if self.lateness is None else np.exp(1j * omega)
-
-    def _resolvent(self, omega: np.ndarray) -> np.ndarray:
-        return np.linalg.inv(self._points(omega)[:, None, None] * np.eye(self.centre.order) - self.centre.A)
 
 
 class Uncertainty(NamedTuple):

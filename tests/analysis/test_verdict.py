@@ -9,6 +9,8 @@ from scipy.signal import lfilter
 
 from benchmarks.hard.campaign import basic_trial, random_trial
 from benchmarks.hard.trials import run_trial
+from benchmarks.logs import Condition, make_log
+from benchmarks.plants import literature_plants
 from kreisfilter import (
     DataDrivenStabilizer,
     Experiment,
@@ -277,9 +279,8 @@ def test_the_reported_poles_and_margin_are_those_of_the_true_loop():
 @pytest.mark.parametrize(
     ("seed", "number"),
     [
-        *((2, number) for number in (746, 940, 1284, 1392, 1559, 4897)),
+        *((2, number) for number in (746, 940, 1284, 1392, 1559, 3695, 4897)),
         pytest.param(2, 2939, marks=missed("a slowly growing mode is fitted as a decaying one, in a brief log")),
-        pytest.param(2, 3695, marks=missed("a load and an integrator are fitted as one slow resonance")),
         *((101, number) for number in (1520, 2924, 5169)),
     ],
 )
@@ -358,3 +359,52 @@ def test_a_feedthrough_under_feedback_may_be_the_controllers_inverse():
         diagnosis = replace(design.model_.diagnosis, feedthrough=True, may_be_fed_back=fed_back)
         faults = " ".join(faults_of_the_log(replace(design.model_, diagnosis=diagnosis)))
         assert ("inverse of a running controller" in faults) == fed_back
+
+
+@pytest.mark.parametrize(
+    ("noise", "rate", "seed"), [(0.01, 1, 71), (0.01, 0.125, 71), *((0.1, 1, seed) for seed in (72, 76, 80, 86, 88))]
+)
+def test_a_cart_whose_slow_modes_hide_behind_its_falling_pendulum_is_not_trusted(noise, rate, seed):
+    """The log ends before the cart has shown its integrator. Every causal controller for the fit fails alike."""
+    cart = next(plant for plant in literature_plants() if plant.name == "cart_pendulum")
+    design = fit(make_log(cart, Condition(noise=noise, rate=rate), seed))
+    assert not stabilises(design, cart.system())
+    assert not design.report_.trusted
+
+
+def test_a_log_in_which_no_mode_settles_allows_large_slow_lags():
+    """Six integrators are fitted as two slow resonances, and the loop is far faster than the log."""
+    outcome = run_trial(random_trial(2506, 2413))
+    assert (outcome.stable, outcome.trusted) == (False, False)
+
+
+def test_a_drift_hides_no_growing_mode_under_a_controller_that_the_log_reveals():
+    rig, log = random_trial(180, 2413).made()
+    design = DataDrivenStabilizer().fit(log)
+    assert design.model_.diagnosis.slow_noise
+    assert design.report_.trusted
+    assert stabilises(design, rig.truth.system())
+    assert "drift" in next(faults_of_the_log(replace(design.model_, logged_controller=None)))
+
+
+def test_a_loop_under_a_load_needs_less_signal_once_its_noise_is_modelled():
+    rig, log = random_trial(736, 2413).made()
+    design = DataDrivenStabilizer().fit(log)
+    assert design.model_.diagnosis.signal_to_noise[0] < 3
+    assert design.report_.trusted
+    assert stabilises(design, rig.truth.system())
+
+
+def test_a_loop_that_holds_one_mix_of_its_outputs_still_is_not_taken_for_a_random_input():
+    """The input is then as white as the sensors' noise, and was fitted as the cause of that noise."""
+    rig, log = random_trial(1441, 2413).made()
+    design = fit(Experiment(log.u, log.y, log.t), rig.plant.order)
+    assert "through feedback alone" in design.report_.reasons[0]
+
+
+def test_a_given_order_need_not_count_the_states_of_a_measured_disturbance():
+    rig, log = random_trial(2228, 2413).made()
+    design = DataDrivenStabilizer(rig.plant.order).fit(log)
+    assert (design.order_, design.model_.whole_order) == (rig.plant.order, rig.plant.order + 1)
+    assert design.report_.trusted
+    assert stabilises(design, rig.truth.system())

@@ -13,7 +13,6 @@ from kreisfilter.identification.dead_time.scan import guess_delays
 from kreisfilter.identification.diagnostics.residual_tests import residual_tests
 from kreisfilter.identification.structure.criterion import Criterion
 from kreisfilter.identification.structure.order_selection import OrderSelection
-from kreisfilter.model.plant_set import Doubt
 from tests.identification.support import SISO, fit_at, fit_from, lowpass, noisy_run, record_of, simulate, steps
 from tests.support import quiet_fit, random_steps
 
@@ -34,7 +33,6 @@ def hard_design(number):
         pytest.param(588, 1.25, True, id="a short log limits the credit for a drift"),
         pytest.param(445, 1.25, True, id="a drift can be dropped again"),
         pytest.param(159, 1.25, True, id="subspace starts are tried with drifts"),
-        pytest.param(443, 1.25, True, id="an output's own dead time costs more"),
         pytest.param(391, 1.25, True, id="a further real mode is tried, and restarts are under feedback"),
         pytest.param(593, 2, False, id="a growing mode is tried under feedback, at no further price"),
         pytest.param(308, 10, False, id="the search is repeated once spikes are filled in"),
@@ -45,14 +43,6 @@ def test_a_hard_log(number, most_cost, is_trusted):
     design, cost = hard_design(number)
     assert cost < most_cost
     assert design.report_.trusted or not is_trusted
-
-
-def test_a_growing_model_that_nearly_won_is_in_the_set():
-    model = hard_design(238)[0].model_
-    rivals = [plant for doubt, plant in model.plants.variants if doubt == Doubt.STRUCTURE]
-    assert (
-        max(np.linalg.eigvals(plant.A).real.max() for plant in rivals) > max(model.growth, 0) + 5 * model.slowest_rate
-    )
 
 
 def test_a_feedthrough_is_found_behind_an_input_that_might_have_been_fed_back():

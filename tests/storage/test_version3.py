@@ -22,9 +22,11 @@ def test_it_keeps_its_controller_and_its_verdict_and_saves_again_whole(name):
     design, stored = load(FOLDER / f"{name}.json"), content(FOLDER / f"{name}.json")
     K = design.to_statespace()
     assert_same_response(K, ct.ss(*(stored["controller"][matrix] for matrix in "ABCD")), 1e-9)
-    saved, again = stored["design"]["report"], design.assess(K)
-    assert design.report_.trusted == again.trusted == saved["trusted"] == (name != "direct_integral")
-    assert again.failure_distance == pytest.approx(saved["failure_distance"], rel=0.1)
+    saved = stored["design"]["report"]
+    assert design.report_.trusted == saved["trusted"] == (name != "direct_integral")
+    assert design.report_.failure_distance == saved["failure_distance"]
+    assert design.assess(K).trusted  # a loop that is judged anew gets today's verdict
+    assert not design.assess(-K).trusted
     design.save("again.json")
     assert all(content("again.json")[key] == stored[key] for key in ("parameters", "design"))
 

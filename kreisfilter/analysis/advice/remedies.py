@@ -9,7 +9,8 @@ import numpy as np
 
 from kreisfilter.analysis.advice.experiment_plan import plan_for
 from kreisfilter.analysis.nearest_failure import Failure, FailureSearch
-from kreisfilter.model.plant_set import Doubt
+from kreisfilter.model.plant_model import FURTHER
+from kreisfilter.model.plant_set import RADIUS, Doubt, PlantSet
 from kreisfilter.text import format_duration
 
 IF_STABLE = "If the plant is stable, pass stable=True."
@@ -34,17 +35,22 @@ def holds_if_stable(search: FailureSearch) -> bool:
     """Whether the loop holds on those of the plants that `stable=True` would leave."""
     model, plants = search.loop.model, search.loop.model.plants
     variants = tuple(each for each in plants.variants if np.linalg.eigvals(each.plant.A).real.max() < 0)
-    return model.growth < 0 and not search.nearest(replace(plants, variants=variants, stable=True)).in_the_set
+    return model.growth < 0 and _would_hold(search, replace(plants, variants=variants, stable=True))
+
+
+def _would_hold(search: FailureSearch, plants: PlantSet) -> bool:
+    """With room to spare, since a stated fact also moves the fit a little."""
+    return search.nearest(plants).distance > FURTHER * RADIUS
 
 
 def _stated_facts(search: FailureSearch) -> Iterator[str]:
     """Those under which the loop would hold."""
     model, plants = search.loop.model, search.loop.model.plants
-    if Doubt.START in plants.doubts and not search.nearest(plants.without(Doubt.START)).in_the_set:
+    if Doubt.START in plants.doubts and _would_hold(search, plants.without(Doubt.START)):
         yield "If the plant had settled before the log began, pass at_rest=True."
     if not plants.stable and holds_if_stable(search):
         yield IF_STABLE
-    if not model.diagnosis.order_known and not search.nearest(plants.without(Doubt.SLOW_MODE, Doubt.DRIFT)).in_the_set:
+    if not model.diagnosis.order_known and _would_hold(search, plants.without(Doubt.SLOW_MODE, Doubt.DRIFT)):
         yield f"If you know that the plant has no further slow mode, pass order={model.whole_order}."
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from kreisfilter.data.record import Record
 from kreisfilter.identification.constants import USEFUL_DELAY
 from kreisfilter.identification.dead_time.scan import SHORT_DELAY, guess_delays
+from kreisfilter.identification.diagnostics.residual_tests import residual_tests
 from kreisfilter.identification.prediction_error.delayed_log import aligned, aligned_like, realigned
 from kreisfilter.identification.prediction_error.modes import pole_rates
 from kreisfilter.identification.prediction_error.predictor import Predictor
@@ -51,9 +52,9 @@ def select_with_dead_times(records: Sequence[Record], max_order: int, stated: bo
         return delayed if _is_better(delayed, plain.model) else plain
 
     plain = searched(records)
-    if not _may_hide_a_delay(plain, guess.delays.max() + 1):
+    if not _may_hide_a_delay(plain.model, guess.delays.max() + 1):
         return plain
-    for delays in starts if _may_hide_a_delay(plain, 1) else starts[:1]:
+    for delays in starts if _may_hide_a_delay(plain.model, 1) else starts[:1]:
         search = OrderSelection(_with_delays(records, delays), max_order, stated)
         rival = search.best_with_dead_time(plain.model)
         if rival is not None and _is_better(Choice(rival, search), plain.model):
@@ -100,9 +101,8 @@ def _with_delays(records: Sequence[Record], delays: np.ndarray) -> list[Record]:
     return [first, *(aligned_like(other, first) for other in records[1:])]
 
 
-def _may_hide_a_delay(choice: Choice, longest: float) -> bool:
+def _may_hide_a_delay(model: Predictor, longest: float) -> bool:
     """Whether a dead time of this many samples may be hidden in a fast mode of the model, or left in its errors."""
-    model = choice.model
     if pole_rates(model.modal_A).max() * longest > STAND_IN:
         return True
-    return not model.exact and choice.search.descent.tests_of(model).dynamics.significant
+    return not model.exact and residual_tests(model).dynamics.significant

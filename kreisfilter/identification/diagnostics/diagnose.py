@@ -22,11 +22,11 @@ from kreisfilter.identification.diagnostics.feedback import (
     NOISE_DRIVEN,
     outside_inputs,
 )
-from kreisfilter.identification.diagnostics.residual_tests import ResidualTests
+from kreisfilter.identification.diagnostics.residual_tests import residual_tests
 from kreisfilter.identification.diagnostics.validation import free_run_fit
 from kreisfilter.identification.prediction_error.delayed_log import as_logged
 from kreisfilter.identification.prediction_error.modes import pole_rates
-from kreisfilter.identification.prediction_error.plant_part import PlantPart
+from kreisfilter.identification.prediction_error.plant_part import PlantPart, split_by_inputs
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.model.diagnosis import CLEAR_SIGNAL, Diagnosis
 from kreisfilter.numerics.lti.recursion import respond_each
@@ -39,10 +39,12 @@ LONG_LOG = 50.0  # time constants of the fastest mode: a run this long tells a d
 ZERO_SPREAD = 1e-12  # keeps the errors of a constant output from being divided by zero
 
 
-def diagnose(
-    part: PlantPart, tests: ResidualTests, needed_order: int, stated_order: int | None, facts: Facts
-) -> Diagnosis:
-    """Examine the errors of the chosen model. `stated_order` is the one that the user gave."""
+def diagnose(part: PlantPart, needed_order: int, stated_order: int | None, facts: Facts, refuted: bool) -> Diagnosis:
+    """Examine the errors of the chosen model. `stated_order` is the one that the user gave.
+
+    A model is `refuted` if the controller that ran in the log would not hold it. Its errors then say nothing of what
+    the feedback did.
+    """
     model = part.model
     record = model.record
     logged, units = as_logged(record), record.units
@@ -54,9 +56,10 @@ def diagnose(
     commanded = slice(record.commanded)
     energies = input_energies(model, outside)[commanded]
 
-    # Slow excitation leaves an input's changes to the feedback too, but it moves the outputs well beyond their noise.
-    idle = energies.min() < CLEAR_SIGNAL**2 * record.samples and _rms_errors(model).max() * IDLE_SWING > 1
     fit, rms_errors = free_run_fit(part), _rms_errors(model)
+    # Slow excitation leaves an input's changes to the feedback too, but it moves the outputs well beyond their noise.
+    idle = energies.min() < CLEAR_SIGNAL**2 * record.samples and rms_errors.max() * IDLE_SWING > 1
+    order_known = stated_order in (part.order, split_by_inputs(part)[0].order)
     white_errors = white_rms([record.sensors @ each for each in model.residuals])
     return Diagnosis(
         samples=logged.samples,
@@ -72,15 +75,15 @@ def diagnose(
         bands=units.per_second(_input_bands(record, outside)[commanded]).tolist(),
         amplitudes=(record.history.inputs.span[commanded] / 2).tolist(),
         signal_to_noise=np.sqrt(energies / record.samples).tolist(),
-        lack_of_fit=tests.dynamics.excess / (record.samples * record.outputs),
-        feedback=max(from_noise, record.feedback.share * idle),
+        lack_of_fit=residual_tests(model).dynamics.excess / (record.samples * record.outputs),
+        feedback=max(from_noise, record.feedback.share * (idle or refuted)),
         outlier=_place_of_worst(model, outlier) if outlier else "",
-        order_known=part.order == stated_order,
+        order_known=order_known,
         needed_order=needed_order,
         may_be_fed_back=record.feedback.possible or noise_driven,
         findings=[*record.history.findings, *_spike_findings(logged), *_tone_findings(logged), *_swing_findings(part)],
         fit=fit.tolist(),
-        slow_noise=_drift_may_be_a_mode(part, fit) and part.order != stated_order,
+        slow_noise=_drift_may_be_a_mode(part, fit) and not order_known,
         drifts=model.drifts,
         stable=record.stable,
         rest_assumed=record.at_rest and not facts.at_rest,

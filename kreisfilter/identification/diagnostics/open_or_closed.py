@@ -107,7 +107,8 @@ def _is_random(record: Record, channel: int) -> bool:
     """Whether an input's new values are unpredictable from the last samples, although the outputs are predictable.
 
     A controller that passed on the outputs' noise would pass on their predictable part too, so such an input is
-    open-loop. Running means are subtracted first, since an experiment may move its operating point.
+    open-loop. That must hold for the mix of outputs that a controller would have used, too, since a loop keeps just
+    that mix still. Running means are subtracted first, since an experiment may move its operating point.
     """
     lags, memory, m = RANDOM_LAGS, RANDOM_MEMORY, record.inputs
     runs = [np.vstack([run.u, run.y])[:, :MOST_ROWS] for run in record.runs]
@@ -120,7 +121,9 @@ def _is_random(record: Record, channel: int) -> bool:
     if changed.sum() < MIN_RANDOM_VALUES * own_past.shape[1]:
         return False
 
-    of_outputs = _explained(present[:, m:], past, beyond=means).min()
+    y = present[:, m:]
+    likeliest_mix = y @ regress(np.hstack([y, means]), present[:, [channel]]).coefficients[: record.outputs]
+    of_outputs = _explained(np.hstack([y, likeliest_mix]), past, beyond=means).min()
 
     def unpredictable(rows: np.ndarray) -> bool:
         share = _explained(present[rows][:, [channel]], own_past[rows], beyond=means[rows][:, own])[0]

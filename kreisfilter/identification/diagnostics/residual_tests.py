@@ -25,6 +25,7 @@ from kreisfilter.identification.prediction_error.variable_projection import run_
 from kreisfilter.identification.subspace import channel_factor
 from kreisfilter.numerics.filter_bank.filter_pass import Signals, filter_pass
 from kreisfilter.numerics.lti.recursion import free_responses
+from kreisfilter.numerics.memo import remembered
 
 WHITE_ABOVE = 150  # in units of 1/N: the fit absorbs slower noise, so the errors are white only above this frequency
 RESTORED_SAMPLES = 4096  # a longer run loses too small a share of its noise to its initial state to matter
@@ -71,6 +72,7 @@ def _with_fitted_noise_restored(model: Predictor, errors: list[np.ndarray]) -> l
     return restored
 
 
+@remembered
 def residual_tests(model: Predictor) -> ResidualTests:
     """Test for missing dynamics, colour and heteroscedasticity, with one pass over inputs and errors."""
     record = model.record

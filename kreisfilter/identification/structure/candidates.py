@@ -13,7 +13,7 @@ import numpy as np
 
 from kreisfilter.data.record import Record
 from kreisfilter.identification.diagnostics.error_regression import whitened_errors
-from kreisfilter.identification.diagnostics.residual_tests import ResidualTests
+from kreisfilter.identification.diagnostics.residual_tests import residual_tests
 from kreisfilter.identification.prediction_error.delayed_log import aligned_like
 from kreisfilter.identification.prediction_error.plant_part import clearly_reached_order
 from kreisfilter.identification.prediction_error.predictor import Dynamics, Predictor
@@ -21,7 +21,7 @@ from kreisfilter.identification.prediction_error.refinement import REFINEMENT_RE
 from kreisfilter.identification.prediction_error.variable_projection import fit_each, fit_if_stable
 from kreisfilter.identification.structure.criterion import PARAMETER_PRICE, Criterion
 from kreisfilter.identification.structure.drifts import with_drifts, without_a_drift
-from kreisfilter.identification.structure.missing_mode import MissingMode
+from kreisfilter.identification.structure.missing_mode import strongest_missing_mode
 from kreisfilter.identification.structure.order_changes import extensions, growing_extensions, reductions, with_mode
 from kreisfilter.identification.subspace import SubspaceEstimate, SubspaceStarts
 
@@ -84,20 +84,18 @@ class Candidates:
         starts = self._subspace_starts(model, self._subspace.estimates_so_far(), orders, coloured=True)
         return self._best_of(model, starts, criterion.for_errors(coloured=True, homoscedastic=True))[:1]
 
-    def richer(
-        self, model: Predictor, tests: ResidualTests, mode: MissingMode, criterion: Criterion, allow_colour: bool
-    ) -> Iterator[Predictor]:
+    def richer(self, model: Predictor, criterion: Criterion, allow_colour: bool) -> Iterator[Predictor]:
         """Those that the model's errors call for, the cheapest to find first.
 
         `allow_colour` lets a model with white noise take on a noise model.
         """
-        record = model.record
+        record, tests = model.record, residual_tests(model)
         rival = self._best_with_feedthrough
         if (
             not self.under_feedback
             and rival is not None
             and criterion(rival) < criterion(model)
-            and _suggests_feedthrough(model, tests)
+            and _suggests_feedthrough(model)
         ):
             yield rival
 
@@ -106,6 +104,7 @@ class Candidates:
         if allow_colour and not model.coloured and (pays or clearly_reached_order(model) < model.modal_order):
             yield from self.with_noise_model(model, criterion)
 
+        mode = strongest_missing_mode(model)
         mode_price = PARAMETER_PRICE * (record.inputs + record.outputs + POLE_PARAMETERS)
         if tests.dynamics.significant or mode.energy > mode_price:
             yield from self._fitted(model, [with_mode(model, mode.pole, mode.direction)])
@@ -199,7 +198,7 @@ def _best_of_each_structure(models: list[Predictor], criterion: Criterion) -> li
     return sorted(best.values(), key=criterion)
 
 
-def _suggests_feedthrough(model: Predictor, tests: ResidualTests) -> bool:
+def _suggests_feedthrough(model: Predictor) -> bool:
     """Whether the model shows more signs of a missing feedthrough than feedback alone would give.
 
     Under a running controller the present input carries the present noise, and a feedthrough would fit the controller's
@@ -207,7 +206,7 @@ def _suggests_feedthrough(model: Predictor, tests: ResidualTests) -> bool:
     input.
     """
     samples = model.record.samples
-    if tests.dynamics.excess > GROSS_MODEL_ERROR * samples:
+    if residual_tests(model).dynamics.excess > GROSS_MODEL_ERROR * samples:
         return True
     if abs(np.linalg.eigvals(model.A)).min() < DELAY_LIKE_RADIUS:
         return True

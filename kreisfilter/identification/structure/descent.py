@@ -7,14 +7,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache, partial
 
 from kreisfilter.identification.diagnostics.residual_tests import residual_tests
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.prediction_error.refinement import refine, refine_below_floor
-from kreisfilter.identification.prediction_error.stated_facts import growth
 from kreisfilter.identification.structure.candidates import Candidates
-from kreisfilter.identification.structure.criterion import PARAMETER_PRICE, Criterion
+from kreisfilter.identification.structure.criterion import Criterion
 from kreisfilter.identification.structure.missing_mode import strongest_missing_mode
 from kreisfilter.progress import announce
 
@@ -24,11 +22,6 @@ COLOUR_SHARE = 0.5  # if the errors' own past explains this share of them, a noi
 
 CLOSED_GAP_SHARE = 0.05  # if more modes close a wide gap to a noise model this far, it was mimicking the plant's modes
 
-# Models that were not chosen, but that belong to the set of plants
-LARGER_PRICE = 0.7  # a larger model counts if it would win with this share of the usual penalty per parameter
-CLEAR_GROWTH = 10  # in units of 1/N: a model that grows this much faster than the chosen one needs less evidence,
-GROWTH_PRICE = 2.0  # which is Akaike's penalty per parameter
-
 
 class Descent:
     """On one log. `stated` says whether the candidates' highest order is the user's."""
@@ -37,9 +30,6 @@ class Descent:
         self.candidates = candidates
         self.criterion = criterion
         self.stated = stated
-        self.tests_of = cache(residual_tests)
-        self._missing_mode = cache(strongest_missing_mode)
-        self._coloured: list[Predictor] = []  # those that have been refined
 
     def allow_for_feedback(self) -> None:
         self.candidates.under_feedback = True
@@ -66,45 +56,26 @@ class Descent:
 
     def criterion_for(self, model: Predictor) -> Criterion:
         return self.criterion.for_errors(
-            model.coloured, homoscedastic=model.exact or self.tests_of(model).homoscedastic
+            model.coloured, homoscedastic=model.exact or residual_tests(model).homoscedastic
         )
 
     def mostly_coloured(self, model: Predictor) -> bool:
         """Whether a model with white noise has errors that their own past explains better than the inputs do."""
         if model.coloured or model.exact:
             return False
-        tests = self.tests_of(model)
+        tests = residual_tests(model)
         # In closed loop the inputs answer a load, and so explain much of it. What they leave still shows its colour.
         left_by_inputs = model.record.samples * model.record.outputs - tests.dynamics.energy
         if tests.colour.excess > COLOUR_SHARE * left_by_inputs:
             return True
-        return tests.colour.excess > tests.dynamics.excess and tests.colour.excess > self._missing_mode(model).energy
-
-    def passed_over(self, chosen: Predictor) -> list[Predictor]:
-        """Models that were not chosen, but fit too well for the verdict to ignore: larger ones, and less stable ones.
-
-        Under feedback a noise model can hide an unstable mode almost completely, so such a model needs little evidence.
-        """
-        alike = [model for model in self._coloured if _same_rows(model, chosen)]
-
-        def evidence(model: Predictor, price: float) -> float:
-            return chosen.cost - model.cost - price * max(model.parameter_count - chosen.parameter_count, 1)
-
-        larger = [model for model in alike if model.modal_order > chosen.modal_order]
-        growing = [model for model in alike if growth(model) > max(growth(chosen), 0) + CLEAR_GROWTH]
-        found = []
-        for models, price in (larger, LARGER_PRICE * PARAMETER_PRICE), (growing, GROWTH_PRICE):
-            best = max(models, key=partial(evidence, price=price), default=None)
-            if best is not None and evidence(best, price) > 0:
-                found.append(best)
-        return found
+        colour = tests.colour.excess
+        return colour > tests.dynamics.excess and colour > strongest_missing_mode(model).energy
 
     def _first_improvement(self, model: Predictor, allow_colour: bool) -> Predictor | None:
         criterion = self.criterion_for(model)
         for candidate in self._candidates_for(model, criterion, allow_colour):
             break_even = criterion(model) - criterion.penalty(candidate)
             refined = refine(candidate, target=break_even)
-            self._coloured += [each for each in (model, refined) if each.coloured]
             if criterion(refined) < criterion(model) - MIN_IMPROVEMENT:
                 return refined
         return None
@@ -114,8 +85,7 @@ class Descent:
             yield from self.candidates.with_noise_model(model, criterion)
         yield from self.candidates.simpler(model, criterion)
         if not model.exact:
-            tests, mode = self.tests_of(model), self._missing_mode(model)
-            yield from self.candidates.richer(model, tests, mode, criterion, allow_colour)
+            yield from self.candidates.richer(model, criterion, allow_colour)
 
     def _white_if_it_catches_up(self, white: Predictor, coloured: Predictor) -> Predictor:
         """The coloured model, unless a white-noise model with more of the stated states fits nearly as well.
@@ -127,7 +97,3 @@ class Descent:
         larger = [white, *self.improvements(white, allow_colour=False)][-1]
         first_gap, gap = (self.criterion(model) - self.criterion(coloured) for model in (white, larger))
         return larger if gap < max(CLOSED_GAP_SHARE * (first_gap - white.record.samples), 0) else coloured
-
-
-def _same_rows(one: Predictor, other: Predictor) -> bool:
-    return (one.record.hold, one.record.samples) == (other.record.hold, other.record.samples)

@@ -14,6 +14,7 @@ import scipy.fft
 
 from kreisfilter.identification.diagnostics.error_regression import whitened_errors
 from kreisfilter.identification.prediction_error.predictor import Predictor
+from kreisfilter.numerics.memo import remembered
 
 SCAN_SAMPLES = 1 << 16  # the most that are scanned of a run, which bounds the time of the transforms
 SCAN_SLOWEST_DECAY = 4  # e-foldings over those samples: a slower window would not have died out within them
@@ -37,6 +38,7 @@ class _Correlations(NamedTuple):
     inputs: np.ndarray  # (input, lag): each with itself, from lag 0
 
 
+@remembered
 def strongest_missing_mode(model: Predictor) -> MissingMode:
     """The best of the modes at all frequencies and a few decay rates."""
     samples = min(model.record.longest, SCAN_SAMPLES)

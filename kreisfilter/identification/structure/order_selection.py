@@ -13,6 +13,7 @@ import numpy as np
 from kreisfilter.data.record import Record
 from kreisfilter.identification.constants import MOSTLY_EXPLAINED, NEARLY_EXACT, USEFUL_DELAY
 from kreisfilter.identification.diagnostics.feedback import HALVED_VARIANCE, under_linear_hold
+from kreisfilter.identification.diagnostics.residual_tests import residual_tests
 from kreisfilter.identification.diagnostics.validation import free_run_share
 from kreisfilter.identification.prediction_error.delayed_log import aligned_like, realigned
 from kreisfilter.identification.prediction_error.plant_part import plant_part
@@ -139,7 +140,7 @@ class OrderSelection:
         Under feedback a free D can fit the controller's inverse. Such a model predicts well one step ahead, but it does
         not simulate the response to the outside excitation.
         """
-        if held.exact or self.descent.tests_of(held).homoscedastic or held.record.delays.any():
+        if held.exact or residual_tests(held).homoscedastic or held.record.delays.any():
             return None
         unexplained = free_run_share(plant_part(held))
         start = fit_if_stable(held.record, replace(held.dynamics, feedthrough=True), held.noise)

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from kreisfilter.data.input_curve import InputCurve
+from kreisfilter.identification.constants import UNDAMPED_DECAY
 from kreisfilter.identification.missing_data.missing_readings import lost_information
 from kreisfilter.identification.prediction_error.delayed_log import as_logged, by_sensor
 from kreisfilter.identification.prediction_error.jacobian import jacobian
@@ -38,21 +39,22 @@ def uncertainty_of(selected: Selected, curved: Predictor, orders: np.ndarray, di
     """`curved` is the model with any curves of its inputs, and `orders` are those of its Padé approximations."""
     part, model, record = selected.part, selected.part.model, selected.part.model.record
     coordinates, rates, curves = jacobian(model).coordinates, spare_rates(record.longest), curved.record.curves
-    fast_rate = max(FAST * pole_rates(part.sampled_plant().A).max(), FAST_IN_THE_LOG / record.longest)
+    stable, fastest = diagnosis.stable or _plainly_settles(part), pole_rates(part.sampled_plant().A).max()
+    brief, inflation = not stable and fastest * record.longest < UNDAMPED_DECAY, lost_information(record)
+    fast_rate = max(FAST * fastest, FAST_IN_THE_LOG / record.longest)
     fast = (rates > fast_rate).repeat(len(spare_channels(record.commanded, record.outputs)))
-    linearised, inflation = linearise(model, coordinates.directions, np.exp(-rates)), lost_information(record)
-    axes = axes_of(linearised, fast, inflation)
+    linearised = linearise(model, coordinates.directions, np.exp(-rates))
+    axes = axes_of(linearised, fast, brief, inflation)
 
     own = slice(linearised.nuisance, linearised.nuisance + len(coordinates.directions.matrix))
     information = linearised.whole[own, linearised.nuisance : -1] / np.sqrt(inflation)
     further = axes.parameters[np.isin(axes.doubts, [Doubt.MISFIT, Doubt.CHANGE])]
     plants, delays = part.commanded(*draw_plants(part, coordinates, information, further))
-    stable = diagnosis.stable or _plainly_settles(part)
     draws = with_delays(_over_the_curves(plants.mirrored() if stable else plants, curves), delays, orders)
 
     if diagnosis.rest_assumed and not _shows_rest(model):
         moving = replace(model, record=replace(record, at_rest=False))
-        unsure = axes_of(linearise(moving, coordinates.directions, np.exp(-rates)), fast, inflation).parameters
+        unsure = axes_of(linearise(moving, coordinates.directions, np.exp(-rates)), fast, brief, inflation).parameters
         axes = Axes(np.vstack([axes.parameters, unsure]), axes.doubts + (Doubt.START,) * len(unsure))
     nominal = with_delays(*part.commanded(part.plant(), part.delays), orders)
     variants = (
@@ -146,12 +148,11 @@ def _with_drifts_as_modes(model: Predictor, diagnosis: Diagnosis) -> Iterator[Va
 
 
 def _of_other_structures(selected: Selected, stable: bool) -> Iterator[Variant]:
-    """Models that the search passed over although they fit better, if they could have made the log."""
+    """Models that were not chosen although they fit better, if they could have made the log."""
     chosen = selected.part.model
-    others = [plant_part(model) for model in selected.passed_over if chosen.feedthrough or not model.feedthrough]
     # In open loop, a growing mode that needs a noise model to hide it is an artefact of what that cannot express.
     may_hide_growth = chosen.record.feedback.possible or grows(chosen)
-    for other in [*others, *filter(None, [selected.larger])]:
+    for other in filter(None, [selected.one_step, selected.larger]):
         if not grows(other.model) or (not stable and (may_hide_growth or not other.model.coloured)):
             yield Variant(Doubt.STRUCTURE, _plant_in(other))
 

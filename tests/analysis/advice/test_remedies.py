@@ -122,14 +122,23 @@ def test_so_does_a_regulator_and_a_stated_limit_is_kept_and_told_of_it():
     assert design.redesign(max_noise_gain=float(limit)).report_.trusted
 
 
-@pytest.mark.parametrize("number", [11, 114, 166])
-def test_an_order_that_is_named_earns_trust(number):
-    rig, log = basic_trial(number, 5).made()
-    design = quiet_fit(DataDrivenStabilizer(input_weight=1, output_weight=1), log)
-    (order,) = re.findall(r"pass order=(\d+)", design.report_.reasons[0])
-    design.set_params(order=int(order)).fit(log)
-    assert design.report_.trusted
-    assert stabilises(design, rig.truth.system())
+@pytest.mark.parametrize("seed", [0, 2])
+def test_an_order_that_is_named_earns_trust(seed):
+    """The gain is 20% above the least that holds the plant, so a weak slow mode could undo it."""
+    plant, t = ct.ss(1, 1, 1, 0), np.arange(1000) / 300
+    log = run_experiment(plant, t, random_steps(1000, 20, seed=seed), noise=0.03, random_state=seed)
+    (order,) = re.findall(r"pass order=(\d+)", DataDrivenStabilizer().fit(log).assess(1.2).reasons[0])
+    assert DataDrivenStabilizer(int(order)).fit(log).assess(1.2).trusted
+    assert ct.feedback(plant, 1.2).poles().real.max() < 0
+
+
+def test_a_fact_that_would_only_just_do_is_not_named():
+    """The fit moves when it is stated, and these loops then fell short again."""
+    for number in 35, 354:
+        _, log = basic_trial(number, 5).made()
+        design = quiet_fit(DataDrivenStabilizer(input_weight=1, output_weight=1), log)
+        for order in re.findall(r"pass order=(\d+)", " ".join(design.report_.reasons)):
+            assert design.set_params(order=int(order)).fit(log).report_.trusted
 
 
 def test_so_does_stability_after_a_log_that_has_not_settled():

@@ -10,7 +10,6 @@ from scipy.signal import lfilter, ss2tf
 from kreisfilter import DataDrivenStabilizer
 from kreisfilter.data.facts import Facts
 from kreisfilter.identification.diagnostics.diagnose import diagnose
-from kreisfilter.identification.diagnostics.residual_tests import residual_tests
 from kreisfilter.identification.prediction_error.plant_part import plant_part
 from kreisfilter.identification.search import Selected
 from kreisfilter.identification.uncertainty import draws
@@ -35,9 +34,9 @@ REPEATS = 150  # a standard deviation from these is good to 6%
 
 
 def uncertainty(model, order=None):
-    part, tests = plant_part(model), residual_tests(model)
+    part = plant_part(model)
     orders = np.zeros(model.record.inputs + model.record.outputs, int)
-    return uncertainty_of(Selected(part, tests), model, orders, diagnose(part, tests, 0, order, Facts()))
+    return uncertainty_of(Selected(part), model, orders, diagnose(part, 0, order, Facts(), refuted=False))
 
 
 def only(plants, *doubts):
