@@ -27,7 +27,7 @@ import numpy as np
 from kreisfilter.analysis.loop import Loop
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.model.plant_set import RADIUS, SETTLES, Doubt, PlantSet, Variant
-from kreisfilter.numerics.linalg.matrices import largest_singular_values
+from kreisfilter.numerics.linalg.matrices import largest_singular_values, singular_vectors
 from kreisfilter.numerics.lti.loops import UNSEEN_BAND, resonant_frequencies
 
 # The one assumption about hidden modes. A mode that may be growing counts if, over the length of the log, it shows at
@@ -160,6 +160,6 @@ def _chordal_gains(model: PlantModel, omega: np.ndarray) -> np.ndarray:
     rate = HORIZON * model.slowest_rate + 2 * max(model.growth, 0)
     peaks = np.append(0, abs(np.linalg.eigvals(model.delay_free.A).imag))
     visible = VISIBLE_GROWTH * largest_singular_values(plant.response(rate + 1j * peaks)).max()
-    U, sizes, Vh = np.linalg.svd(plant.response(1j * omega), full_matrices=False)
+    U, sizes, Vh = singular_vectors(plant.response(1j * omega))
     gains = sizes / (sizes**2 + visible**2 + 1e-200)
     return -(Vh.conj().mT * gains[:, None]) @ U.conj().mT / model.output_sizes

@@ -17,3 +17,4 @@ MOSTLY_FED_BACK = 0.5  # if the outputs explain this share of an input's changes
 USEFUL_DELAY = 0.02  # the fall in cost per sample that a dead time must bring if it saves no state
 FEW_CHANNELS = 10  # the number of inputs and outputs for which the filters' bands are set
 TEST_FASTEST = 1.5  # the fastest pole of a filter for a statistical test, which is nearly a plain delay
+SOME_SAMPLES = 20_000

@@ -115,7 +115,7 @@ class SubspaceStarts:
         excited = data.excited_order()
         if excited < data.order:
             self._estimates.append(SubspaceEstimate(data.truncated(excited)))
-        self._estimates.append(SubspaceEstimate(data))
+        self._estimates.append(first_estimate(record) if is_first else SubspaceEstimate(data))
 
 
 def _for_regression(record: Record) -> Record:
@@ -209,6 +209,12 @@ class SubspaceEstimate:
         A = np.eye(order) + gains[:, :order]
         K = gains[:, -len(C) :] if coloured else None
         return Dynamics(A, C, K)
+
+
+@remembered
+def first_estimate(record: Record) -> SubspaceEstimate:
+    """From `first_pass`."""
+    return SubspaceEstimate(first_pass(record))
 
 
 def _free_response(data: PastAndPresent, readout: np.ndarray) -> np.ndarray:

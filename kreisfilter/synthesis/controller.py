@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg as sl
 
 from kreisfilter.model.consistent_set import ConsistentSet
+from kreisfilter.numerics.linalg.matrices import block_diagonal
 from kreisfilter.numerics.lti.systems import System
 
 
@@ -29,7 +29,7 @@ class InternalModel:
 
     def joined(self, other: InternalModel, rate: float) -> InternalModel:
         """With the other's states after its own, driven this many times as hard."""
-        return InternalModel(sl.block_diag(self.Phi, other.Phi), np.vstack([self.Gamma, rate * other.Gamma]))
+        return InternalModel(block_diagonal(self.Phi, other.Phi), np.vstack([self.Gamma, rate * other.Gamma]))
 
     def after(self, plant: System) -> System:
         """The plant, or a stack, followed by the internal model, with the state (x, η) and the plant's outputs."""
@@ -90,4 +90,4 @@ def assemble(observer: System, internal: System) -> System:
     B, C = np.vstack([observer.B, internal.B]), np.hstack([observer.C, internal.C])
     to_u = np.linalg.inv(np.eye(m) - observer.D[:, p:])
     C, D = to_u @ C, to_u @ observer.D[:, :p]
-    return System(sl.block_diag(observer.A, internal.A) + B[:, p:] @ C, B[:, :p] + B[:, p:] @ D, C, D)
+    return System(block_diagonal(observer.A, internal.A) + B[:, p:] @ C, B[:, :p] + B[:, p:] @ D, C, D)

@@ -5,10 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg as sl
 
 from kreisfilter.numerics.linalg.lyapunov import solve_lyapunov
-from kreisfilter.numerics.linalg.matrices import symmetric_power
+from kreisfilter.numerics.linalg.matrices import block_diagonal, symmetric_power
 from kreisfilter.numerics.lti.loops import input_sensitivity
 from kreisfilter.numerics.lti.riccati import quadratic_gain
 from kreisfilter.numerics.lti.systems import System
@@ -59,8 +58,8 @@ class Weights:
     def cost(self, plant: System, controller: System) -> float:
         """The mean of the cost in a stable loop, for a plant and a controller without feedthrough."""
         loop = input_sensitivity(plant, controller).A
-        drive = sl.block_diag(plant.B @ self.disturbance, controller.B @ np.linalg.pinv(self.sensor))
-        seen = sl.block_diag(self.output @ plant.C, np.linalg.solve(self.input, controller.C))
+        drive = block_diagonal(plant.B @ self.disturbance, controller.B @ np.linalg.pinv(self.sensor))
+        seen = block_diagonal(self.output @ plant.C, np.linalg.solve(self.input, controller.C))
         covariance = solve_lyapunov(loop, drive @ drive.T)
         return float(np.trace(seen @ covariance @ seen.T))
 

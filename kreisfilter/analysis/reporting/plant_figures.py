@@ -83,7 +83,8 @@ def plant_figures(model: PlantModel) -> PlantFigures | None:
     """None if no plant could be fitted."""
     if model.diagnosis.failure:
         return None
-    units, poles = model.units, _matched_poles(model)
+    units, plants = model.units, _fitted_and_drawn(model)
+    poles = _matched_poles(plants.A[:, : model.order, : model.order])
     poles = poles[:, np.argsort(abs(poles[0]))]
     sizes = abs(poles[0])
     blurred = (sizes < _half_range(poles.real) + _half_range(poles.imag)) & (sizes < model.slowest_rate)
@@ -98,12 +99,12 @@ def plant_figures(model: PlantModel) -> PlantFigures | None:
         else:
             unstable.append(_estimate(pole.real))
     return PlantFigures(
-        gains=_gains(model, poles[:, integrates]),
+        gains=_gains(model, plants, poles[:, integrates]),
         time_constants=tuple(lags),
         resonances=tuple(resonances),
         integrators=int(integrates.sum()),
         unstable_poles=tuple(unstable),
-        dead_times=_dead_times(model),
+        dead_times=_dead_times(model, plants),
     )
 
 
@@ -113,7 +114,8 @@ def _estimate(values: np.ndarray) -> Estimate:
 
 
 def _half_range(values: np.ndarray) -> np.ndarray:
-    low, high = np.quantile(values[1:], ONE_SIGMA, axis=0)
+    ranked = np.sort(values[1:], axis=0)
+    low, high = ranked[np.rint(np.multiply(ONE_SIGMA, len(ranked) - 1)).astype(int)]
     return (high - low) / 2
 
 
@@ -123,19 +125,19 @@ def _fitted_and_drawn(model: PlantModel) -> System:
     return System(*(np.concatenate([own[None], np.broadcast_to(drawn, (count, *own.shape))]) for own, drawn in pairs))
 
 
-def _matched_poles(model: PlantModel) -> np.ndarray:
-    """(plant, pole), with each draw's poles in the order of the fitted plant's. Padé's states come after these."""
-    poles = np.linalg.eigvals(_fitted_and_drawn(model).A[:, : model.order, : model.order]).astype(complex)
+def _matched_poles(A: np.ndarray) -> np.ndarray:
+    """(plant, pole) for a stack, with each plant's poles in the order of the first one's."""
+    poles = np.linalg.eigvals(A).astype(complex)
     return np.array([each[linear_sum_assignment(abs(poles[0, :, None] - each))[1]] for each in poles])
 
 
-def _gains(model: PlantModel, integrators: np.ndarray) -> dict[str, dict[str, Gain]]:
+def _gains(model: PlantModel, plants: System, integrators: np.ndarray) -> dict[str, dict[str, Gain]]:
     """With n integrators G = P(s) / sⁿ. A path's gain is the first coefficient of P that stands out of its error."""
     count, units = integrators.shape[1], model.units
     others = np.sort(abs(np.linalg.eigvals(model.nominal.A)))[count:]
     radius = CIRCLE_RADIUS * others[0] if len(others) else model.slowest_rate
     points = radius * np.exp(2j * np.pi * (np.arange(CIRCLE) + 0.5) / CIRCLE) if count else np.zeros(1, complex)
-    responses = units.user_plant(_fitted_and_drawn(model)).response(units.per_second(points))
+    responses = units.user_plant(plants).response(units.per_second(points))
     P = responses * units.per_second(points[:, None, None] - integrators).prod(axis=2)[..., None, None]
     series = [np.tensordot(units.per_second(points) ** -power, P, 1).real / len(points) for power in range(count + 1)]
 
@@ -149,9 +151,9 @@ def _gains(model: PlantModel, integrators: np.ndarray) -> dict[str, dict[str, Ga
     }
 
 
-def _dead_times(model: PlantModel) -> dict[str, Estimate]:
+def _dead_times(model: PlantModel, plants: System) -> dict[str, Estimate]:
     """The poles of Padé's approximation are inversely proportional to the dead time."""
-    rates = np.einsum("kii->ki", _fitted_and_drawn(model).A)[:, model.order :]
+    rates = np.einsum("kii->ki", plants.A)[:, model.order :]
     traces = [block.sum(axis=1) for block in np.split(rates, np.cumsum(model.pade_orders)[:-1], axis=1)]
     by_name = dict(zip(model.units.inputs.names + model.units.outputs.names, traces, strict=True))
     return {

@@ -11,16 +11,14 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg as sl
 
 from kreisfilter.data.record import Record, Run
 from kreisfilter.identification.constants import TINY_ROOT, USEFUL_DELAY
 from kreisfilter.identification.subspace import (
     FilterBand,
-    SubspaceEstimate,
     affordable_filter_order,
     band_poles,
-    first_pass,
+    first_estimate,
 )
 from kreisfilter.numerics.filter_bank.cascade import cascade, midpoint
 from kreisfilter.numerics.lti.recursion import Recursion
@@ -86,7 +84,7 @@ def _lags_explain_more(record: Record, scan: _Scan, delays: tuple[int, ...]) -> 
     In a clean log of a chain of many lags, the scan's errors come from its short filter, and any shift can cut them.
     """
     with_delays = scan.cost(delays) / scan.count - record.outputs * np.log(scan.count)
-    without = 2 * np.log(np.diag(SubspaceEstimate(first_pass(record)).noise)).sum()
+    without = 2 * np.log(np.diag(first_estimate(record).noise)).sum()
     return bool(without < with_delays - record.outputs * np.log(2))
 
 
@@ -184,5 +182,4 @@ def _window(signals: np.ndarray, rows: range, shift: int) -> np.ndarray:
 
 
 def _root(gram: np.ndarray) -> np.ndarray:
-    ridge = DELAY_RIDGE * np.diag(gram) + TINY_ROOT
-    return sl.cholesky(gram + np.diag(ridge), check_finite=False)
+    return np.linalg.cholesky(gram + np.diag(DELAY_RIDGE * gram.diagonal() + TINY_ROOT), upper=True)

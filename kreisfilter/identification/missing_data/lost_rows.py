@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kreisfilter.data.record import Record, Run
-from kreisfilter.identification.subspace import SubspaceEstimate, first_pass
+from kreisfilter.identification.subspace import first_estimate
 
 
 class InputGuess(NamedTuple):
@@ -35,7 +35,7 @@ def with_lost_rows_marked(record: Record) -> Record:
 
 
 def _prediction_error(record: Record) -> float:
-    return float(np.linalg.det(SubspaceEstimate(first_pass(record)).noise))
+    return float(np.linalg.det(first_estimate(record).noise))
 
 
 def guess_inputs(run: Run) -> InputGuess:

@@ -7,7 +7,7 @@ With G = C (zI − F)⁻¹ and v = y − C x − D u, a change of the matrices m
 x is itself a filtered signal, so G x lies in the span of the filter that has each of the predictor's poles twice. One
 pass of that filter gives the whole Jacobian, with rows of a triangular factor in place of the samples.
 
-The axes in `einsum` are r for a row, c for a filtered channel, i for a state, o and w for an output before and after
+The axes in `contract` are r for a row, c for a filtered channel, i for a state, o and w for an output before and after
 whitening, and a, b and l for basis functions of the filter.
 """
 
@@ -26,10 +26,10 @@ from kreisfilter.identification.prediction_error.variable_projection import (
 )
 from kreisfilter.numerics.filter_bank.cascade import expand
 from kreisfilter.numerics.filter_bank.filter_pass import FilterPass, Signals, filter_pass
+from kreisfilter.numerics.linalg.matrices import contract
 from kreisfilter.numerics.linalg.regression import regress_each, triangle
 
 UNUSED_GAIN = 1e-13  # of the largest singular value of K: an output direction with less gain need not be filtered
-PAIR = ("einsum_path", (0, 1))  # has `einsum` use a matrix product, without searching for a path
 TABLE_FLOATS = 1 << 22  # of the Jacobian that are held at once
 
 
@@ -148,9 +148,9 @@ def _derivatives(model: Predictor, doubled: _DoubledPass) -> _Derivatives:
     x[: len(chi)] += (chi[:, :n].reshape(data.runs, -1, n) @ from_starts).reshape(-1, n)
 
     # Each signal that multiplies a changed matrix, through each φ_l with l < n, as (row, l, signal).
-    to_filtered_state = np.einsum("lba,aic->lbic", doubled.products, to_state, optimize=PAIR)
-    filtered_x = np.einsum("rcb,lbic->rli", filtered, to_filtered_state, optimize=PAIR)
-    filtered_chi = np.einsum("rb,lba->rla", chi, doubled.products, optimize=PAIR)
+    to_filtered_state = contract("lba,aic->lbic", doubled.products, to_state)
+    filtered_x = contract("rcb,lbic->rli", filtered, to_filtered_state)
+    filtered_chi = contract("rb,lba->rla", chi, doubled.products)
     filtered_x[: len(chi)] += (filtered_chi.reshape(data.runs, -1, n) @ from_starts).reshape(-1, n, n)
     filtered_u = filtered[:, :m, :n].transpose(0, 2, 1)
     through_filter, direct = [filtered_x, filtered_u], [x, u]
@@ -168,7 +168,7 @@ def _derivatives(model: Predictor, doubled: _DoubledPass) -> _Derivatives:
     x_from_y = _state(filtered[:, m:], to_state[:, :, m:])  # whose effect the target already lacks
     errors = target - (x - x_from_y) @ model.C.T - u @ model.D.T - constant * data.by_row(model.offsets)
     unwhitened = np.concatenate([run_regressors(data, response), errors.T[..., None]], axis=2)
-    run_columns = np.einsum("wo,ork->wrk", whiten, unwhitened, optimize=PAIR)  # k: the run's unknowns, then the errors
+    run_columns = contract("wo,ork->wrk", whiten, unwhitened)  # k: the run's unknowns, then the errors
     ones, own_x = data.by_run(constant[None]), data.by_run(x[None])
     return _Derivatives(
         weights=whiten @ weights,
@@ -181,4 +181,4 @@ def _derivatives(model: Predictor, doubled: _DoubledPass) -> _Derivatives:
 
 def _state(filtered: np.ndarray, to_state: np.ndarray) -> np.ndarray:
     """(row, n): the predictor's state, from the first n basis functions."""
-    return np.einsum("rca,aic->ri", filtered[:, :, : len(to_state)], to_state, optimize=PAIR)
+    return contract("rca,aic->ri", filtered[:, :, : len(to_state)], to_state)

@@ -18,8 +18,9 @@ import scipy.linalg as sl
 
 from kreisfilter.identification.constants import TINY_ROOT
 from kreisfilter.identification.prediction_error.delayed_log import feedthrough_weights, leads
-from kreisfilter.identification.prediction_error.predictor import Predictor
-from kreisfilter.numerics.linalg.matrices import block_diagonal
+from kreisfilter.identification.prediction_error.predictor import Predictor, filter_poles
+from kreisfilter.numerics.filter_bank.cascade import cascade, expand, midpoint
+from kreisfilter.numerics.linalg.matrices import block_diagonal, kronecker
 from kreisfilter.numerics.linalg.regression import triangle
 from kreisfilter.numerics.lti.early_inputs import feedthrough, feedthrough_changes, lead_weights
 from kreisfilter.numerics.lti.systems import System
@@ -77,6 +78,12 @@ class LocalCoordinates:
         return replace(directions, matrix=matrix, delays=parameters @ directions.delays[first:])
 
 
+def coordinates_about(model: Predictor) -> LocalCoordinates:
+    """`local_coordinates`, where no Jacobian has its arguments at hand."""
+    resolvent = expand(*midpoint(*cascade(filter_poles(model.F))), model.F)
+    return local_coordinates(model, resolvent, model.centred_states.T)
+
+
 def local_coordinates(model: Predictor, resolvent: np.ndarray, states: np.ndarray) -> LocalCoordinates:
     """`resolvent` is (zI − F)⁻¹ in an orthonormal basis, and `states` the centred x as (row, n)."""
     n, m = model.order, model.record.inputs
@@ -95,7 +102,8 @@ def local_coordinates(model: Predictor, resolvent: np.ndarray, states: np.ndarra
         stacks.append(_outer_products(model, unit_rows[:n], unit_errors, first_column=n + m))
     of_delays = _directions_of_delays(model)
     matrix = np.concatenate([*stacks, of_delays.matrix])
-    directions = Change(matrix, np.pad(of_delays.delays, ((sum(map(len, stacks)), 0), (0, 0))), n, m)
+    no_delays = np.zeros((sum(map(len, stacks)), len(model.record.delays)))
+    directions = Change(matrix, np.vstack([no_delays, of_delays.delays]), n, m)
     weights = None if model.feedthrough else feedthrough_weights(model.record)
     if weights is not None:
         changes = System(directions.A, directions.B, directions.C, directions.D)
@@ -114,7 +122,7 @@ def _directions_of_A_and_C(model: Predictor, row_weight: np.ndarray, column_weig
     X_by_columns = column_inverse @ X @ column_weight
     C_by_rows = row_weight[n:, n:] @ model.C @ row_inverse[:n, :n]
     # One column for each entry of the weighted T, one row for each entry of the weighted [δA; δC].
-    tangent = np.vstack([np.kron(eye, X_by_columns.T) - np.kron(X_by_rows, eye), -np.kron(C_by_rows, eye)])
+    tangent = np.vstack([kronecker(eye, X_by_columns.T) - kronecker(X_by_rows, eye), -kronecker(C_by_rows, eye)])
     allowed = np.ones((n, n), bool)
     allowed[: model.drifts, model.modal] = False  # a drift stays a mix of drifts
     Q, _ = sl.qr(tangent[model.drifts * n :, allowed.ravel()], check_finite=False)

@@ -20,9 +20,10 @@ import numpy as np
 import scipy.linalg as sl
 
 from kreisfilter.data.record import Record
-from kreisfilter.identification.constants import AT_FLOOR
+from kreisfilter.identification.constants import AT_FLOOR, SOME_SAMPLES
 from kreisfilter.numerics.filter_bank.cascade import sections, with_conjugates
 from kreisfilter.numerics.linalg.gramians import gramian_root
+from kreisfilter.numerics.linalg.matrices import largest_singular_values
 from kreisfilter.numerics.lti.recursion import respond_each
 from kreisfilter.numerics.lti.systems import System
 
@@ -138,9 +139,9 @@ class Predictor:
 
     def noise_over(self, floor: np.ndarray) -> float:
         """The errors' largest standard deviation in any direction, in units of a floor for each output."""
-        return float(np.linalg.norm(self.noise / floor[:, None], 2))
+        return float(largest_singular_values(self.noise / floor[:, None]))
 
-    @property
+    @cached_property
     def exact(self) -> bool:
         """Whether the errors are down at the record's floor, so that no model could do better."""
         return self.noise_over(self.record.floor) < AT_FLOOR
@@ -154,9 +155,16 @@ class Predictor:
         D = self.D if self.record.held else self.D - self.C @ self.B / 2
         return bool((np.linalg.norm(D, axis=1) > half_step + FEEDTHROUGH_ROUNDING * half_step.max()).any())
 
-    def states(self, count: int | None = None) -> list[np.ndarray]:
-        """x over each run, or over its first `count` samples, as (n, N)."""
-        return self._from_state(np.eye(self.order), count)
+    def states(self) -> list[np.ndarray]:
+        """x over each run, as (n, N)."""
+        return self._from_state(np.eye(self.order))
+
+    @cached_property
+    def centred_states(self) -> np.ndarray:
+        """(n, sample): the first part of each run, less its mean."""
+        return np.hstack(
+            [x - x.mean(axis=1, keepdims=True) for x in self._from_state(np.eye(self.order), SOME_SAMPLES)]
+        )
 
     @cached_property
     def residuals(self) -> list[np.ndarray]:
@@ -201,6 +209,6 @@ def mirroring_gain(F: np.ndarray, C: np.ndarray, noise: np.ndarray, radius: floa
     # The gain is T P H'(I + H P H')⁻¹, where P⁻¹ = root' root is the observability Gramian of (T⁻¹, H T⁻¹).
     inverse = np.linalg.inv(T)
     root = gramian_root(inverse, H @ inverse)
-    half = sl.solve_triangular(root, H.T, trans="T", check_finite=False)  # H P H' = half' half
-    gain = sl.solve_triangular(root, half, check_finite=False) @ np.linalg.inv(np.eye(len(C)) + half.T @ half)
+    half = sl.blas.dtrsm(1.0, root, H.T, trans_a=True)  # H P H' = half' half
+    gain = sl.blas.dtrsm(1.0, root, half) @ np.linalg.inv(np.eye(len(C)) + half.T @ half)
     return radius * U @ T @ gain @ whiten

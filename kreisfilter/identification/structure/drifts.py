@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg as sl
 
+from kreisfilter.identification.constants import SOME_SAMPLES
 from kreisfilter.identification.prediction_error.predictor import Dynamics, Predictor
-from kreisfilter.identification.structure.order_changes import RANKING_SAMPLES, centred_states
 from kreisfilter.numerics.linalg.regression import triangle
 
 PREDICTABLE_SHARE = 0.1  # of the variance of its random steps: the most that a drift's predictable steps have
@@ -29,8 +29,8 @@ def with_drifts(model: Predictor) -> list[Dynamics]:
     most = min(model.record.outputs, model.order - 1)
     if model.drifts >= most:
         return []
-    x = centred_states(model)
-    u = np.hstack([run.u[:, :RANKING_SAMPLES] for run in model.record.runs])
+    x = model.centred_states
+    u = np.hstack([run.u[:, :SOME_SAMPLES] for run in model.record.runs])
     samples = x.shape[1]
     spread = triangle(x.T.copy()).T / np.sqrt(samples)
     predictable = (model.A - np.eye(model.order)) @ x + model.B @ (u - u.mean(axis=1, keepdims=True))

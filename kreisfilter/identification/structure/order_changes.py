@@ -20,7 +20,6 @@ SLOW_MODE_SHIFT = 0.7  # these factors keep it off the model's own pole when all
 FAST_MODE_SHIFT = 1.5
 
 WEAKEST_MODES = 2  # whose removal is tried
-RANKING_SAMPLES = 1 << 14  # of a run's states, enough to rank the modes
 RANKING_HORIZON = 50  # a state counts by its effect on the outputs over N divided by this
 
 
@@ -83,18 +82,13 @@ def reductions(model: Predictor) -> list[Dynamics]:
     """
     if model.modal_order == 1:
         return []
-    covariance_root = triangle(centred_states(model).T)
+    covariance_root = triangle(model.centred_states.T.copy())
     whitened_C = np.linalg.solve(model.noise, model.C)
     projections = [
         _balanced_truncation(model, covariance_root, whitened_C),
         *_modal_truncations(model, covariance_root, whitened_C),
     ]
     return [projected(model, projection) for projection in projections]
-
-
-def centred_states(model: Predictor) -> np.ndarray:
-    """(n, sample): the first part of each run, less its mean."""
-    return np.hstack([x - x.mean(axis=1, keepdims=True) for x in model.states(RANKING_SAMPLES)])
 
 
 def _balanced_truncation(model: Predictor, covariance_root: np.ndarray, whitened_C: np.ndarray) -> Reduction:

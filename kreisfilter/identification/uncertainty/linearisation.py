@@ -141,9 +141,9 @@ def _whitening_filter(model: Predictor, errors: list[np.ndarray], poles: np.ndar
     Misfit is smooth, so it says much less about slow motions than white noise of its size would, and more about fast
     ones.
     """
-    e, past = np.hstack(errors), np.hstack([_behind(poles, each[None]) for each in errors])
     if model.exact or not len(poles):
         return None
+    e, past = np.hstack(errors), np.hstack([_behind(poles, each[None]) for each in errors])
     coefficients, left = regress(past.T, e[:, None])
     variance = left.item() ** 2 / len(e)
     if not ChiSquareTest((e @ e) / variance - len(e), len(poles)).significant:

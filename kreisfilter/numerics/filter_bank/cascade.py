@@ -6,12 +6,15 @@ same signals, and turns white noise into equal, uncorrelated noise on its states
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from kreisfilter.numerics.linalg.gramians import MAX_DOUBLINGS, NEGLIGIBLE
-from kreisfilter.numerics.linalg.matrices import geometric_mean
+from kreisfilter.numerics.linalg.matrices import geometric_mean, kronecker
 
 GOLDEN_RATIO = 0.618034  # its multiples, modulo 1, fill the unit interval evenly however few are taken
+FEW_UNKNOWNS = 72
 
 
 def sections(poles: np.ndarray) -> np.ndarray:
@@ -39,16 +42,16 @@ def spread(slowest: float, fastest: float, count: int) -> np.ndarray:
 
 def cascade(poles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Real (F, g) with these stable poles and F + F' + g g' = 0. Its leading sections are a cascade too."""
-    size = len(poles)
-    rotation, g = np.zeros((size, size)), np.zeros(size)
+    F, g = np.zeros((len(poles), len(poles))), np.zeros(len(poles))
     state = 0
-    for pole in sections(poles):
+    for pole in sections(poles).tolist():
         width = 2 if pole.imag else 1
-        g[state] = np.sqrt(-2 * width * pole.real)
+        g[state] = gain = math.sqrt(-2 * width * pole.real)
+        F[state, :state], F[state, state] = -gain * g[:state], width * pole.real
         if pole.imag:
-            rotation[state, state + 1] = abs(pole)
+            F[state, state + 1], F[state + 1, state] = abs(pole), -abs(pole)
         state += width
-    return rotation - rotation.T - np.tril(np.outer(g, g), -1) - np.diag(g * g / 2), g
+    return F, g
 
 
 def midpoint(F: np.ndarray, g: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -69,6 +72,8 @@ def expand(basis: np.ndarray, g: np.ndarray, F: np.ndarray) -> np.ndarray:
     When the basis has the poles of F, (zI − F)⁻¹ = Σ_a T[a] φ_a(z), where φ = (zI − basis)⁻¹ g.
     """
     total = g[:, None, None] * np.eye(len(F))  # (basis function, row, column)
+    if (size := len(g) * len(F)) <= FEW_UNKNOWNS:  # then it is quicker to solve T = g I + basis T F outright
+        return np.linalg.solve(np.eye(size) - kronecker(basis, F), total.reshape(size, -1)).reshape(total.shape)
     for _ in range(MAX_DOUBLINGS):
         times_F = total.reshape(-1, len(F)) @ F
         total += (basis @ times_F.reshape(len(g), -1)).reshape(total.shape)

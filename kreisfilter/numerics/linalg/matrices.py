@@ -7,6 +7,7 @@ import scipy.linalg as sl
 from scipy.optimize import linear_sum_assignment
 
 SINGULAR = 1e-15  # of the largest eigenvalue: smaller ones are rounding
+LARGE_PRODUCT = 200_000  # of two arrays' sizes
 
 
 def geometric_mean(values: np.ndarray) -> float:
@@ -22,6 +23,25 @@ def block_diagonal(*blocks: np.ndarray) -> np.ndarray:
         matrix[row : row + block.shape[0], column : column + block.shape[1]] = block
         row, column = row + block.shape[0], column + block.shape[1]
     return matrix
+
+
+def kronecker(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Of two matrices. numpy's allows for any number of axes, and takes five times as long on small ones."""
+    return (left[:, None, :, None] * right[:, None]).reshape(len(left) * len(right), -1)
+
+
+def contract(axes: str, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """`einsum` of two arrays. Only for large ones does a matrix product repay the time that it takes to arrange."""
+    return np.einsum(axes, left, right, optimize=left.size * right.size > LARGE_PRODUCT)
+
+
+def singular_vectors(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The thin U, the singular values and Vᴴ of each matrix of a stack. A single row or column needs no LAPACK."""
+    if min(matrices.shape[-2:]) > 1:
+        return np.linalg.svd(matrices, full_matrices=False)
+    sizes = np.sqrt((abs(matrices) ** 2).sum(axis=(-2, -1), keepdims=True))
+    direction, one = matrices / (sizes + 1e-300), np.ones(sizes.shape)
+    return (direction, sizes[..., 0], one) if matrices.shape[-1] == 1 else (one, sizes[..., 0], direction)
 
 
 def inverses(matrices: np.ndarray) -> np.ndarray:

@@ -41,7 +41,10 @@ def householder_triangle(matrix: np.ndarray) -> np.ndarray:
     size = min(rows, columns)
     R = np.zeros((columns, columns))
     if size:
-        packed = sl.lapack.dgeqrt(min(PANEL, size), matrix, overwrite_a=True)[0]
+        if size <= 2 * PANEL:  # the blocked routine pays only on a wide table
+            packed = sl.lapack.dgeqrf(matrix, overwrite_a=True)[0]
+        else:
+            packed = sl.lapack.dgeqrt(PANEL, matrix, overwrite_a=True)[0]
         np.copyto(R[:size], packed[:size], where=_upper(columns)[:size])
     return R
 
@@ -49,7 +52,7 @@ def householder_triangle(matrix: np.ndarray) -> np.ndarray:
 def quick_triangle(matrix: np.ndarray) -> np.ndarray | None:
     """`triangle` as the Cholesky factor of X'X, several times faster. None if that would lose too many digits."""
     gram = matrix.T @ matrix
-    sizes = np.sqrt(np.diag(gram)) + 1e-150
+    sizes = np.sqrt(gram.diagonal()) + 1e-150
     R, failed = sl.lapack.dpotrf(gram / sizes / sizes[:, None])
     if failed or not sl.lapack.dtrcon(R)[0] > 1 / WELL_CONDITIONED:
         return None
@@ -106,6 +109,8 @@ def outlier_weights(table: np.ndarray) -> np.ndarray:
 
 def covariance_root(errors: np.ndarray, samples: float, floor: np.ndarray) -> np.ndarray:
     """The lower Cholesky factor of errors' errors / samples, raised to the floor wherever it is below."""
+    if len(floor) == 1:
+        return np.maximum(np.sqrt(errors.T @ errors / samples), floor)
     _, sizes, directions = np.linalg.svd(triangle(errors / (np.sqrt(samples) * floor)))
     R = triangle(np.maximum(sizes, 1)[:, None] * directions * floor)
-    return R.T * np.sign(np.diag(R))
+    return R.T * np.sign(R.diagonal())

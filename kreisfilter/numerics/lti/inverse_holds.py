@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg as sl
 
+from kreisfilter.numerics.linalg.matrices import block_diagonal
 from kreisfilter.numerics.lti.early_inputs import feedthrough, quadrature, ramp_weights, resolvents
 from kreisfilter.numerics.lti.systems import System
 
@@ -31,7 +32,7 @@ def _inverse_hold(A: np.ndarray) -> np.ndarray:
     T, U, count = sl.schur(A, sort=resolved)
     slow, fast, coupling = T[:count, :count], T[count:, count:], T[:count, count:]
     of_slow, of_fast = _log_ratio(slow, EXACT_NODES), _log_ratio(fast, BILINEAR_NODES)
-    result = sl.block_diag(of_slow, of_fast)
+    result = block_diagonal(of_slow, of_fast)
     if coupling.size:  # Parlett's recurrence: a function of T commutes with T
         result[:count, count:] = sl.solve_sylvester(slow, -fast, of_slow @ coupling - coupling @ of_fast)
     return U @ result @ U.T

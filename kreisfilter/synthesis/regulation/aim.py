@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -77,7 +78,7 @@ class Aim:
             sizes_stated=spec.output_weight is not None,
         )
 
-    @property
+    @cached_property
     def breaks(self) -> LoopBreaks:
         """An output with no set point counts in S only if the user has stated its size."""
         outputs = list(range(len(self.sizes))) if self.sizes_stated else self.regulated

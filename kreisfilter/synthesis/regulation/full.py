@@ -10,15 +10,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-import scipy.linalg as sl
 
 from kreisfilter.errors import InfeasibleError
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.filter_bank.cascade import cascade
-from kreisfilter.numerics.linalg.matrices import geometric_mean, inverses
+from kreisfilter.numerics.linalg.matrices import block_diagonal, geometric_mean, inverses
 from kreisfilter.numerics.lti.holds import zero_order_hold
 from kreisfilter.numerics.lti.systems import System
 from kreisfilter.synthesis.controller import Controller
@@ -46,9 +46,8 @@ class Regulator:
     controller: Controller
     crossover: float  # about which the filters' poles spread
     bank: int = 0
-    _responses: dict[bytes, np.ndarray] = field(
-        default_factory=dict, repr=False
-    )  # of `_signals`, which no gain changes
+    # Of `_signals`, which no gain changes.
+    _responses: dict[bytes, np.ndarray] = field(default_factory=dict, repr=False)
 
     moves_poles: ClassVar[bool] = False
     bounds = None
@@ -108,17 +107,18 @@ class Regulator:
         end = self.controller.model.order
         return slice(end - self.bank, end)
 
-    @property
+    @cached_property
     def _tuned(self) -> np.ndarray:
         """Among the columns of `_gain`."""
-        return np.r_[self._bank, self.controller.K.shape[1] : self._gain.shape[1]]
+        columns = np.arange(self._gain.shape[1])
+        return np.append(columns[self._bank], columns[self.controller.K.shape[1] :])
 
     def _signals(self, points: np.ndarray) -> np.ndarray:
         """The response from (y, u) to the states, and to the output error if that acts directly."""
         key, model = points.tobytes(), self.controller.model
         if key not in self._responses:
             parts = self.controller.observer_part(), self.controller.internal_part()
-            A, B = sl.block_diag(*(part.A for part in parts)), np.vstack([part.B for part in parts])
+            A, B = block_diagonal(*(part.A for part in parts)), np.vstack([part.B for part in parts])
             C, D = np.eye(len(A)), np.zeros(B.shape)
             if self.controller.direct is not None:
                 C = np.vstack([C, -model.C @ C[: model.order]])
@@ -156,5 +156,5 @@ def _joined(controller: Controller, bank: System) -> Controller:
     B, C = np.pad(B, ((0, bank.order), (0, 0))), np.pad(C, ((0, 0), (0, bank.order)))
     K = np.hstack([controller.K[:, :n], -bank.C, controller.K[:, n:]])
     return Controller(
-        System(sl.block_diag(A, bank.A), B, C, D), np.vstack([controller.L, bank.B]), K, controller.internal
+        System(block_diagonal(A, bank.A), B, C, D), np.vstack([controller.L, bank.B]), K, controller.internal
     )

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kreisfilter.numerics.linalg.matrices import inverses, largest_singular_values
+from kreisfilter.numerics.linalg.matrices import inverses, largest_singular_values, singular_vectors
 from kreisfilter.numerics.lti.loop_breaks import largest_gain
 from kreisfilter.numerics.lti.loops import UNSEEN_BAND
 from kreisfilter.synthesis.regulation.aim import Aim, Peaks
@@ -79,7 +79,7 @@ class Measures:
             rows = places[:, 0] == kind
             _, frequencies, plants = places[rows].T
             for index, gain in enumerate(self._gains(kind, self.sweep.plants[frequencies, plants], K[frequencies])):
-                U, singular, Vh = np.linalg.svd(gain.value, full_matrices=False)
+                U, singular, Vh = singular_vectors(gain.value)
                 columns = slice(index * count, index * count + min(count, singular.shape[1]))
                 values[rows, columns] = singular[:, :count]
                 before[rows, columns] = U[..., :count].conj().mT @ gain.left

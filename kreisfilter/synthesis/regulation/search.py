@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import Generic
 
 import numpy as np
@@ -26,10 +26,14 @@ class Search(Generic[Kind]):
         self.sweep = sweep
         self._starts = starts
         self._holds_all = cache(lambda index: sweep.holds_all(starts[index].system()))
-        measures, responses = Measures(sweep, aim), [start.system().swept(sweep.points) for start in starts]
-        self._errors = np.array([measures.error(K) for K in responses])
-        self._fitted_peaks = [measures.gains(K, slice(1)).max(axis=(1, 2)) for K in responses]
-        self._peaks = cache(lambda index: measures.gains(responses[index]).max(axis=(1, 2)))
+        self._measures = measures = Measures(sweep, aim)
+        self._response = response = cache(lambda index: starts[index].system().swept(sweep.points))
+        self._fitted_peaks = cache(lambda index: measures.gains(response(index), slice(1)).max(axis=(1, 2)))
+        self._peaks = cache(lambda index: measures.gains(response(index)).max(axis=(1, 2)))
+
+    @cached_property
+    def _errors(self) -> np.ndarray:
+        return np.array([self._measures.error(self._response(index)) for index in range(len(self._starts))])
 
     @property
     def has_a_start(self) -> bool:
@@ -79,7 +83,7 @@ class Search(Generic[Kind]):
             return np.log(self._errors[index] if lowered is None else peaks[lowered]) + power * np.log(max(excess, 1))
 
         best, least = None, np.inf
-        for bound, index in sorted((cost(index, self._fitted_peaks[index]), int(index)) for index in among):
+        for bound, index in sorted((cost(index, self._fitted_peaks(index)), int(index)) for index in among):
             if bound >= least:
                 break
             if self._holds_all(index) and (full := cost(index, self._peaks(index))) < least:
