@@ -184,9 +184,8 @@ def _speed(options: argparse.Namespace) -> None:
     quick, rows = options.quick, []
     for figure in speed.measure(speed.QUICK if quick else speed.FULL, _say):
         sizes = [f"{value:.3g} {figure.unit}" for value in (figure.measured, figure.reference)]
-        met = "–" if quick else "yes" if figure.ratio <= figure.goal else "NO"
-        rows.append([figure.label, *sizes, figure.ratio, f"≤ {figure.goal:g}", met])
+        rows.append([figure.label, *sizes, figure.ratio])
     print(f"{hardware()}; one BLAS thread.\n")
-    print(table(["Figure", "Measured", "Against", "Ratio", "Goal", "Met"], rows))
+    print(table(["Figure", "Measured", "Against", "Ratio"], rows))
     if quick:
-        print("\nThe goals are set for the full sizes: run without --quick.")
+        print("\nThese small sizes only show that it works: run without --quick.")

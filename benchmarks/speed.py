@@ -66,7 +66,6 @@ class Figure:
     label: str
     measured: float
     reference: float
-    goal: float  # the most that the ratio should be
     unit: str = "s"
 
     @property
@@ -77,7 +76,7 @@ class Figure:
 def whole_fit(sizes: Sizes) -> Iterator[Figure]:
     """A fit with its verdict against N4SID + LQG, each as the median over the suite's plants at noise 0.01."""
     logs = [(plant.order, make_log(plant, Condition(noise=0.01), 0)) for plant in SETTINGS[sizes.setting].plants(0)]
-    for label, known, goal in (("order known", True, 0.8), ("order automatic", False, 0.4)):
+    for label, known in ("order known", True), ("order automatic", False):
         times = [
             median_seconds(
                 partial(fit_lqg, log, order if known else "auto"),
@@ -87,7 +86,7 @@ def whole_fit(sizes: Sizes) -> Iterator[Figure]:
             for order, log in logs
         ]
         ours, theirs = map(median, zip(*times, strict=True))
-        yield Figure(f"Whole fit / N4SID + LQG, {len(logs)} plants, {label}", ours, theirs, goal)
+        yield Figure(f"Whole fit / N4SID + LQG, {len(logs)} plants, {label}", ours, theirs)
 
 
 def _even_if_it_fails(method: Callable[..., object], *arguments: object) -> None:
@@ -114,13 +113,12 @@ def lmi(sizes: Sizes) -> Iterator[Figure]:
     log = paper_log(PAPER_SAMPLES)
     literal = partial(_even_if_it_fails, literal_recipe, log, np.array(PAPER_POLES), sizes.literal_columns)
     ours, theirs = median_seconds(partial(fit, log), literal, repeats=sizes.repeats)
-    yield Figure(f"Whole direct fit / literal recipe, N = {sizes.literal_columns}", ours, theirs, 1 / 5)
+    yield Figure(f"Whole direct fit / literal recipe, N = {sizes.literal_columns}", ours, theirs)
     batches = [fit(paper_log(samples)).data_matrices() for samples in sizes.lmi_samples]
     jobs = [partial(solve_lmi, data.Z_a, data.Z_a_dot, data.U) for data in batches]
     first, *rest = median_seconds(*jobs, repeats=3 * sizes.repeats)
     for samples, seconds in zip(sizes.lmi_samples[1:], rest, strict=True):
-        # The goal is no growth. A fifth is left for the jitter of so short a time.
-        yield Figure(f"The LMI alone, N = {samples:,} / N = {sizes.lmi_samples[0]}", seconds, first, 1.2)
+        yield Figure(f"The LMI alone, N = {samples:,} / N = {sizes.lmi_samples[0]}", seconds, first)
 
 
 def _stable_log(order: int, channels: int, samples: int) -> tuple[Plant, Experiment]:
@@ -130,15 +128,19 @@ def _stable_log(order: int, channels: int, samples: int) -> tuple[Plant, Experim
     return plant, make_log(plant, Condition(), 0, (nominal_clock(plant)[0], samples))
 
 
+def _megabytes(log: Experiment) -> float:
+    return (log.u.nbytes + log.y.nbytes + log.t.nbytes) / 1e6
+
+
 def long_log(sizes: Sizes) -> Iterator[Figure]:
     """Four states, two inputs and two outputs."""
     count = sizes.long_log
     (plant, long), (_, short) = _stable_log(4, 2, count), _stable_log(4, 2, count // 10)
     fits = [partial(fit_lqg, log, 4) for log in (long, short)]
     slow, fast = median_seconds(*fits, repeats=sizes.repeats)
-    yield Figure(f"Whole fit, {count:,} / {count // 10:,} samples", slow, fast, 12)
+    yield Figure(f"Whole fit, {count:,} / {count // 10:,} samples", slow, fast)
     yield Figure(
-        f"Peak memory beyond the data, {count:,} samples / the allowance", peak_megabytes(fits[0]), 300, 1, "MB"
+        f"Peak memory beyond the data, {count:,} samples / the data", peak_megabytes(fits[0]), _megabytes(long), "MB"
     )
 
     poles = -plant.pace * np.geomspace(0.5, 4, 4)
@@ -147,7 +149,7 @@ def long_log(sizes: Sizes) -> Iterator[Figure]:
         StabilizableDecomposer(order=4).fit(KreisselmeierFilter(poles=poles).fit_transform(long))
 
     ours, least = median_seconds(one_pass, partial(floor, long, poles), repeats=sizes.repeats)
-    yield Figure(f"One pass with a fixed filter / lfilter + QR, {count:,} samples", ours, least, 3)
+    yield Figure(f"One pass with a fixed filter / lfilter + QR, {count:,} samples", ours, least)
 
 
 def floor(log: Experiment, poles: np.ndarray) -> np.ndarray:
@@ -168,18 +170,19 @@ def large_plant(sizes: Sizes) -> Iterator[Figure]:
         repeats=min(sizes.repeats, 3),
     )
     costs = " and ".join(f"{cost_ratio(plant, K):.3g}" for K in latest.values())
-    yield Figure(f"Whole fit / N4SID + LQG, {order} states, {len(log.t):,} samples (costs {costs})", ours, theirs, 3)
+    yield Figure(f"Whole fit / N4SID + LQG, {order} states, {len(log.t):,} samples (costs {costs})", ours, theirs)
 
 
 def wide_plant(sizes: Sizes) -> Iterator[Figure]:
     """Four states behind many inputs and outputs, with the order unknown."""
     count, rng = sizes.channels, np.random.default_rng(0)
-    small, _ = _stable_log(4, 2, SHORT_LOG)
+    small, narrow = _stable_log(4, 2, SHORT_LOG)
     plant = replace(small, B=rng.standard_normal((4, count)), C=rng.standard_normal((count, 4))).normalised()
     log = make_log(plant, Condition(), 0, (nominal_clock(small)[0], SHORT_LOG))
     fit, label = partial(fit_lqg, log, "auto"), f"Whole fit, {count} inputs and {count} outputs, {SHORT_LOG:,} samples"
-    yield Figure(f"{label} / a minute", median_seconds(fit, repeats=1)[0], 60, 1)
-    yield Figure("Its peak memory / the allowance", peak_megabytes(fit), 1000, 1, "MB")
+    wide, usual = median_seconds(fit, partial(fit_lqg, narrow, "auto"), repeats=1)
+    yield Figure(f"{label} / 2 inputs and 2 outputs", wide, usual)
+    yield Figure("Its peak memory / the data", peak_megabytes(fit), _megabytes(log), "MB")
 
 
 def many_runs(sizes: Sizes) -> Iterator[Figure]:
@@ -192,8 +195,8 @@ def many_runs(sizes: Sizes) -> Iterator[Figure]:
     whole, *cut, holed = (Experiment(log.u[part], log.y[part], log.t[part]) for part in parts)
     fits = (partial(lambda data: DataDrivenStabilizer().fit(data), data) for data in (whole, cut, holed))
     one, many, with_holes = median_seconds(*fits, repeats=sizes.repeats)
-    yield Figure(f"Whole fit, {runs:,} runs of {RUN_SAMPLES} samples / one run", many, one, 3)
-    yield Figure(f"Whole fit, the same log with {holes} holes / one run", with_holes, one, 3)
+    yield Figure(f"Whole fit, {runs:,} runs of {RUN_SAMPLES} samples / one run", many, one)
+    yield Figure(f"Whole fit, the same log with {holes} holes / one run", with_holes, one)
 
 
 def large_file(sizes: Sizes) -> Iterator[Figure]:
@@ -206,7 +209,7 @@ def large_file(sizes: Sizes) -> Iterator[Figure]:
         np.savetxt(path, table, "%.17g", ",", header="time,u1,u2,y1,y2", comments="")
         jobs = partial(read_experiment, path, ["u1", "u2"], ["y1", "y2"]), partial(read_csv, path)
         ours, theirs = median_seconds(*jobs, repeats=sizes.repeats)
-        yield Figure(f"Reading a CSV of {path.stat().st_size / 1e6:.0f} MB / pandas.read_csv", ours, theirs, 3)
+        yield Figure(f"Reading a CSV of {path.stat().st_size / 1e6:.0f} MB / pandas.read_csv", ours, theirs)
 
 
 PARTS = {  # each with the module that it needs

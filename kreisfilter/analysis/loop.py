@@ -9,6 +9,7 @@ import numpy as np
 
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.lti.loops import (
+    PER_DECADE,
     frequency_points,
     input_sensitivity,
     loop_poles,
@@ -17,7 +18,6 @@ from kreisfilter.numerics.lti.loops import (
 )
 from kreisfilter.numerics.lti.systems import System
 
-PER_DECADE = 20  # frequencies; S has the loop's poles, so between the resonances it varies slowly
 BEYOND = 100.0  # the grid passes the loop's slowest and fastest poles by this factor
 
 

@@ -28,14 +28,13 @@ from kreisfilter.analysis.loop import Loop
 from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.model.plant_set import RADIUS, SETTLES, Doubt, PlantSet, Variant
 from kreisfilter.numerics.linalg.matrices import largest_singular_values, singular_vectors
-from kreisfilter.numerics.lti.loops import UNSEEN_BAND, resonant_frequencies
+from kreisfilter.numerics.lti.loops import PER_DECADE, UNSEEN_BAND, resonant_frequencies
 
 # The one assumption about hidden modes. A mode that may be growing counts if, over the length of the log, it shows at
 # least this share of the plant's largest response. The reference has a loop gain of 1 at such a response.
 VISIBLE_GROWTH = 1 / 8
 HORIZON = 2.0  # in units of 1/N: responses are weighed by a window that decays this fast
 UNSEEN_CHANGE = 2.0  # of the plant's response: from near the log's Nyquist frequency on, the set holds any such change
-PER_DECADE = 24  # frequencies
 BELOW_THE_LOG = 30.0  # the grid starts this many times below the lowest rate that the log resolves
 DELAY_PHASES = np.arange(1, 12, 0.2)  # radians of the longest dead time; a logarithmic grid would step over its turns
 AS_NEAR = 1.5  # times the least distance

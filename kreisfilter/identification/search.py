@@ -12,6 +12,7 @@ from kreisfilter.data.facts import Facts
 from kreisfilter.data.record import Record
 from kreisfilter.data.rest import steps_early
 from kreisfilter.data.richness import largest_fitted_order, largest_order
+from kreisfilter.identification.constants import GROSS_SHARE, MAX_AUTO_ORDER
 from kreisfilter.identification.corrections.corrected_log import corrected
 from kreisfilter.identification.corrections.tones import without_tones
 from kreisfilter.identification.dead_time.selection import select_with_dead_times
@@ -27,13 +28,11 @@ from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.prediction_error.refinement import refine
 from kreisfilter.identification.prediction_error.stated_facts import grows, made_stable, starts_elsewhere
 from kreisfilter.identification.prediction_error.variable_projection import fit_each
-from kreisfilter.identification.structure.criterion import HOLD_PRICE, STATE_SHARE, Criterion
+from kreisfilter.identification.structure.criterion import RARITY_PRICE, STATE_SHARE, Criterion
 from kreisfilter.identification.structure.order_changes import extensions
 from kreisfilter.identification.structure.order_selection import FirstModel
 
-MAX_AUTO_ORDER = 40  # the highest order that a search reaches unless the user gives one
 STATES_BEYOND = 4  # tried past a given order, besides one for each output, if the errors show structure
-ORDER_TOO_LOW = 0.2  # the given order is too low if those states lower the cost per sample by this
 MAX_SEARCHES = 4  # of the structure, each on the log as the last one's model has completed it
 FREE_RUN_VARIANCE = 2 / 3  # an output-error model is taken if it cuts a free run's error variance to this share
 DRIFT_FREE_RUN_VARIANCE = 0.02  # the same in place of a drift, of which a slow mode can mimic much by chance
@@ -55,7 +54,7 @@ class Selected:
             return 0
         model = self.part.model
         decrease = model.cost - self.larger.model.cost
-        return self.larger.order if decrease > ORDER_TOO_LOW * model.record.samples else 0
+        return self.larger.order if decrease > GROSS_SHARE * model.record.samples else 0
 
 
 def search_log(records: Sequence[Record], order: int | None, first: FirstModel, facts: Facts) -> Selected:
@@ -147,7 +146,7 @@ def _is_worse(found: Predictor, known: Predictor) -> bool:
     criterion = Criterion(known.record).for_errors(
         found.coloured or known.coloured, residual_tests(known).homoscedastic
     )
-    return found.record.samples == known.record.samples and criterion(found) > criterion(known) + HOLD_PRICE
+    return found.record.samples == known.record.samples and criterion(found) > criterion(known) + RARITY_PRICE
 
 
 def _same_structure(one: Predictor, other: Predictor) -> bool:
@@ -168,8 +167,7 @@ def _search(records: Sequence[Record], order: int | None, first: FirstModel) -> 
     likeliest = records[0]
     affordable = largest_order(likeliest)
     highest = min(order, largest_fitted_order(likeliest)) if order else min(MAX_AUTO_ORDER, affordable)
-    choice = select_with_dead_times(records, highest, order is not None, first)
-    model, search = choice.model, choice.search
+    model, search = select_with_dead_times(records, highest, order is not None, first)
     if order is None or not _may_need_more_states(model, order):
         return Selected(plant_part(model))
 

@@ -22,7 +22,7 @@ import numpy as np
 from kreisfilter.data.record import Record
 from kreisfilter.data.rest import with_rest_before
 from kreisfilter.data.richness import SAMPLES_PER_COEFFICIENT, samples_per_state
-from kreisfilter.identification.constants import FEW_CHANNELS, TEST_FASTEST, TINY
+from kreisfilter.identification.constants import FASTEST_FILTER, TINY
 from kreisfilter.identification.prediction_error.predictor import Dynamics, Predictor, filter_poles
 from kreisfilter.numerics.filter_bank.cascade import expand, sections, spread, with_conjugates
 from kreisfilter.numerics.filter_bank.filter_pass import Signals, filter_pass
@@ -45,6 +45,7 @@ FILTER_BANDS = (
     FilterBand(slowest=30, fastest=0.3, order=12),
 )
 FIRST_BANDS = 2  # these run first, and the last only if the errors still show structure
+FEW_CHANNELS = 10  # the number of inputs and outputs for which those bands are set
 MIN_BAND_RATIO = 3  # of a filter's fastest pole to its slowest, so that it spans a band in a short log too
 NOMINAL_INDEX = 12  # the observability index that the bands' orders serve; a higher one lengthens the filters
 EXTRA_FILTER_STATES = 2  # beyond that index, so that the plant's states can be told from noise
@@ -53,7 +54,6 @@ ADAPTED_BAND = FilterBand(slowest=100, fastest=0.5, order=4)  # added to a predi
 ADAPTED_SLOWEST = 30  # in units of 1/N: a predictor's slower poles are moved here; see `FilterBand.slowest`
 MAX_FILTER_DELAY = 0.4  # of a run. With a longer memory, the filter's free response can fit even white noise
 FILTER_SPEED_UP = 1.2  # the factor by which the slowest poles move, each time that the delay is too long
-FASTEST_SPEED_UP = 1.5  # poles are not moved beyond this rate; the midpoint rule maps a rate of 2 to a plain delay
 MAX_INPUT_CONDITION = 1e3  # condition number of the filtered inputs, beyond which further states are not excited
 MIN_EXCITED_STATES = 2  # a single sinusoid excites this many
 NOISE_LEVEL = 3.0  # a larger singular value belongs to the plant; those of pure noise stay near 1
@@ -174,7 +174,7 @@ class PastAndPresent:
 def first_pass(record: Record) -> PastAndPresent:
     """The pass of the first band's filter. It is cached, since several steps use it."""
     band, faster = FILTER_BANDS[0], channel_factor(record)
-    band = band._replace(slowest=faster * band.slowest, fastest=min(faster * band.fastest, TEST_FASTEST))
+    band = band._replace(slowest=faster * band.slowest, fastest=min(faster * band.fastest, FASTEST_FILTER))
     return PastAndPresent.of(record, band_poles(record, affordable_filter_order(record, band.order), band))
 
 
@@ -272,7 +272,7 @@ def _with_limited_delay(poles: np.ndarray, record: Record) -> np.ndarray:
     """The slowest poles sped up until the all-pass cascade's delay, Σ 2 / rate, is a small part of a run."""
     while (-2 / poles.real).sum() > MAX_FILTER_DELAY * record.longest:
         slowest = -poles.real.max()
-        if slowest >= FASTEST_SPEED_UP:
+        if slowest >= FASTEST_FILTER:
             break
         poles = _no_slower_than(poles, FILTER_SPEED_UP * slowest)
     return poles

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 CLEAR_SIGNAL = 3.0  # rms effect of an input over the noise, about 10 dB, below which feedback can hide a mode
-VISIBLE = 25.0  # noise variances for each state: an input whose effect has less energy is within five standard errors
+VISIBLE = 25.0  # noise variances for each state or parameter: an effect with less energy is within five standard errors
 
 
 @dataclass(frozen=True)

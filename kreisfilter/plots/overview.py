@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import textwrap
-import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,7 +11,9 @@ from matplotlib.figure import Figure, SubFigure
 
 from kreisfilter.analysis.reporting.plant_rows import plant_rows
 from kreisfilter.analysis.reporting.report import Report
-from kreisfilter.errors import KreisfilterError, ParameterError, UntrustedDesignWarning
+from kreisfilter.errors import KreisfilterError, ParameterError
+from kreisfilter.export.running.controller import RunningController
+from kreisfilter.numerics.guard import numerical
 from kreisfilter.plots.bode import frequency_response, principal_gains
 from kreisfilter.plots.canvas import GREEN, PLAIN, RED, finished
 from kreisfilter.plots.design_check import check_design
@@ -110,10 +111,8 @@ def _set_points(design: DataDrivenStabilizer, axes: np.ndarray) -> ControlPlot:
     """The inputs stay within their logged ranges, and each set point steps towards the middle of its output's."""
     model, units = design.model_, design.model_.units
     period = max(units.seconds(1.0), FINE_PERIOD / (design.report_.bandwidth or np.inf))
-    with warnings.catch_warnings(action="ignore", category=UntrustedDesignWarning):  # the banner says so
-        controller = design.deploy(
-            period, dict(zip(units.inputs.names, zip(*model.logged_inputs, strict=True), strict=True))
-        )
+    limits = dict(zip(units.inputs.names, zip(*model.logged_inputs, strict=True), strict=True))
+    controller = numerical(RunningController)(design.design_, period, limits=limits)  # `deploy` would warn as well
     middle = np.mean(model.logged_outputs, axis=0)
     steps = np.copysign(units.outputs.user_size(model.output_sizes), middle - model.operating_output)
     change = {name: float(f"{steps[units.outputs.names.index(name)]:.1g}") for name in controller.regulated}

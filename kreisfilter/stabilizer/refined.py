@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -27,14 +28,15 @@ HEAVIER = (3, 10, 30, 100, 1000)  # times the input weight
 
 def refined_design(model: PlantModel, spec: Specification, stages: Stages, source: Source | None) -> Design:
     """Only a `noise_bound` needs the log. Weights that the user has left open give way to a doubtful log."""
-    design = _design(model, spec, stages, source)
+    heavier = cache(partial(_heavier_weights, model, spec, stages))
+    design = _design(model, spec, stages, source, heavier)
     stated = spec.output_weight, spec.input_weight, spec.disturbance_intensity, spec.noise_intensity, spec.noise_bound
     if design.report.trusted or any(each is not None for each in stated) or any(faults_of_the_log(model)):
         return design
-    weights = _heavier_weights(model, spec, stages)
+    weights = heavier()
     if weights is None:
         return design
-    gentler = _design(model, _with_input_weights(spec, weights, model), stages, source)
+    gentler = _design(model, _with_input_weights(spec, weights, model), stages, source, heavier)
     note = (
         "The log is too doubtful for the usual weights, so this gentler controller has "
         f"input_weight={_named(weights)}. A better log would allow a bandwidth of {design.report.bandwidth:.3g} rad/s "
@@ -43,7 +45,13 @@ def refined_design(model: PlantModel, spec: Specification, stages: Stages, sourc
     return replace(gentler, report=replace(gentler.report, notes=(note, *gentler.report.notes)))
 
 
-def _design(model: PlantModel, spec: Specification, stages: Stages, source: Source | None) -> Design:
+def _design(
+    model: PlantModel,
+    spec: Specification,
+    stages: Stages,
+    source: Source | None,
+    heavier: Callable[[], list[float] | None],
+) -> Design:
     units, plant, given = model.units, model.nominal, stages.filter.given_poles()
     poles = None
     if given is not None:
@@ -72,15 +80,15 @@ def _design(model: PlantModel, spec: Specification, stages: Stages, source: Sour
         )
     if result.certified_for and spec.noise_bound is not None:
         check_certificate(loop.controller, result.certified_for, spec.noise_bound)
-    gentler = str if certified else partial(_gentler, model, spec, stages)
+    gentler = str if certified else partial(_gentler, heavier)
     report = assess(loop, stages.stated_order, region=spec.region, certified=certified, gentler=gentler)
     report = replace(report, filter_poles=tuple(form.poles.tolist()), solver=result.route)
     return Design(model, law, spec.region, report)
 
 
-def _gentler(model: PlantModel, spec: Specification, stages: Stages) -> str:
+def _gentler(heavier: Callable[[], list[float] | None]) -> str:
     """A sentence that names the least input weight for which the loop would hold, or nothing."""
-    weights = _heavier_weights(model, spec, stages)
+    weights = heavier()
     return "" if weights is None else f"A gentler controller, with input_weight={_named(weights)}, would hold."
 
 

@@ -21,7 +21,7 @@ from kreisfilter.synthesis.weights import Weights
 CONTRADICTION = 1.2  # fitted errors this many times the bound are more than chance and the predictor's own gain
 BACK_OFF = (0.99, 0.97, 0.94, 0.9)  # shares of the largest feasible bound, to advise
 BISECTIONS = 7  # of a factor 4, which leaves about one per cent
-NUDGE = 1.002
+NUDGE = 1.002  # times a scale at which the solver has failed, to try it again on a problem that is no easier
 MARGIN_SHARE = 0.01  # of the slowest rate that the log resolves: the least decay that a feasible gain must have
 
 

@@ -33,6 +33,7 @@ def hard_design(number):
         pytest.param(588, 1.25, True, id="a short log limits the credit for a drift"),
         pytest.param(445, 1.25, True, id="a drift can be dropped again"),
         pytest.param(159, 1.25, True, id="subspace starts are tried with drifts"),
+        pytest.param(337, 1.6, True, id="an output's own dead time costs more"),
         pytest.param(391, 1.25, True, id="a further real mode is tried, and restarts are under feedback"),
         pytest.param(593, 2, False, id="a growing mode is tried under feedback, at no further price"),
         pytest.param(308, 10, False, id="the search is repeated once spikes are filled in"),

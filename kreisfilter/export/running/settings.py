@@ -33,11 +33,11 @@ def checked_settings(
     regulated: Sequence[str],
     disturbances: tuple[str, ...],
     limits: Any,
-    rate_limits: Any,
-    output_limits: Any,
-    set_point_rates: Any,
-    reading_limits: Any,
-    safe_input: Any,
+    rate_limits: Any = None,
+    output_limits: Any = None,
+    set_point_rates: Any = None,
+    reading_limits: Any = None,
+    safe_input: Any = None,
 ) -> Settings:
     """`regulated` names the outputs that have set points."""
     inputs, outputs = units.inputs.names, units.outputs.names

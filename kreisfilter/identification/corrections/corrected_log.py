@@ -8,12 +8,11 @@ from math import inf
 
 from kreisfilter.data.input_curve import InputCurve, through
 from kreisfilter.data.record import Record, Tone
+from kreisfilter.identification.constants import CONVERGED_DECREASE
 from kreisfilter.identification.prediction_error.delayed_log import aligned_like, as_logged
 from kreisfilter.identification.prediction_error.predictor import Predictor
-from kreisfilter.identification.prediction_error.refinement import CONVERGED_DECREASE, POLISH_STEPS, refine
+from kreisfilter.identification.prediction_error.refinement import MAX_STEPS, POLISH_STEPS, refine
 from kreisfilter.identification.prediction_error.variable_projection import fit_if_stable
-
-MAX_ROUNDS = 20
 
 
 def corrected(record: Record, curves: Mapping[int, InputCurve], tones: tuple[Tone, ...]) -> Record:
@@ -32,7 +31,7 @@ def corrected(record: Record, curves: Mapping[int, InputCurve], tones: tuple[Ton
 
 def settled(model: Predictor, improved: Callable[[Predictor], Record], target: float = inf) -> Predictor:
     """`improved` gives the log with the best corrections for a model. Gives up if the cost will miss `target`."""
-    for rounds_left in reversed(range(MAX_ROUNDS)):
+    for rounds_left in reversed(range(MAX_STEPS)):
         start = fit_if_stable(improved(model), model.dynamics, model.noise)
         if start is None:
             break

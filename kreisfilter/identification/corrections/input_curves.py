@@ -14,17 +14,16 @@ import numpy as np
 
 from kreisfilter.data.input_curve import InputCurve
 from kreisfilter.data.record import Record
+from kreisfilter.identification.constants import DECISIVE
 from kreisfilter.identification.corrections.corrected_log import corrected, settled
 from kreisfilter.identification.missing_data.whitening import Whitening
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.numerics.linalg.regression import regress
-from kreisfilter.numerics.lti.recursion import free_responses
 
 DEGREES = (3, 5)  # of the polynomial. The higher one serves a curve that levels off
 POINTS = 33  # of a curve
 TAIL = 0.01  # of an input's samples at either end, which show too little of the curve: there it goes on straight
 DISTINCT = 1e-3  # of its size: a power that the lower ones match more closely has no levels of its own in the log
-EVIDENCE = 40.0  # a curve must lower the cost by this
 NOTABLE = 1.1  # a curve whose slopes differ by a smaller factor is left out
 LEAST_GAIN = 0.05  # of the mean slope. A step that flattens the curve further is shortened
 
@@ -34,10 +33,10 @@ def with_curves(model: Predictor) -> Predictor:
     for channel, degree in product(range(0 if model.exact else model.record.commanded), DEGREES):
         if degree != DEGREES[0] and channel not in model.record.curves:
             continue
-        if _step(model, channel, degree)[1] < EVIDENCE / 2:  # the linear model has taken up some of it
+        if _step(model, channel, degree)[1] < DECISIVE / 2:  # the linear model has taken up some of it
             continue
         curved = settled(model, partial(_improved, channel=channel, degree=degree))
-        if curved.cost < model.cost - EVIDENCE:
+        if curved.cost < model.cost - DECISIVE:
             least, largest = curved.record.curves[channel].gains
             model = curved if largest > NOTABLE * least else model
     return model
@@ -88,11 +87,10 @@ def _effects_on_the_errors(model: Predictor, channel: int, changes: list[list[np
     Each run's initial state and offsets are projected out.
     """
     p, whitening, tables = model.record.outputs, Whitening(model), []
-    transients = whitening.whitened(free_responses(model.F, model.C, model.record.longest))
+    of_a_run = whitening.whitened(model.run_effects(model.record.longest))
     of_input = np.eye(p + model.record.inputs)[:, [p + channel]]
     for own, errors in zip(changes, model.residuals, strict=True):
-        count = errors.shape[1]
-        nuisance = np.concatenate([transients[..., :count], np.eye(p)[..., None].repeat(count, axis=2)])
+        nuisance = of_a_run[..., : errors.shape[1]]
         columns = np.array([*(whitening.apply(of_input * change) for change in own), whitening.whitened(errors)])
         tables.append(regress(*(each.reshape(len(each), -1).T for each in (nuisance, columns))).residual)
     return np.vstack(tables)

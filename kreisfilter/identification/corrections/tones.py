@@ -14,10 +14,9 @@ import scipy.fft
 from scipy.optimize import minimize_scalar
 
 from kreisfilter.data.record import Record, Tone
-from kreisfilter.identification.constants import DRIFT_CYCLES
+from kreisfilter.identification.constants import DECISIVE, DRIFT_CYCLES, MOST_SAMPLES, USEFUL_SHARE
 from kreisfilter.identification.corrections.corrected_log import corrected, settled
 from kreisfilter.identification.diagnostics.error_regression import whitened_errors
-from kreisfilter.identification.diagnostics.fault_tests import SPECTRUM_SAMPLES
 from kreisfilter.identification.diagnostics.logged_controller import logged_set_points
 from kreisfilter.identification.prediction_error.delayed_log import as_logged
 from kreisfilter.identification.prediction_error.modes import Modes
@@ -35,8 +34,6 @@ NEIGHBOURS = 24  # on either side of a line, whose median power it must stand ou
 SUSTAINED = 20.0  # in units of 1/N: a mode that decays or grows faster is no tone
 PLAIN_LAG = 0.9  # the pole of a model to start from, if the tone was its only mode
 LINE_MARGIN = 10.0  # a periodogram of white noise passes ln(its length) by this once in 20 000 logs
-LINE_EVIDENCE = 40.0  # a tone that the model had no states for must lower the cost by this,
-LINE_SHARE = 0.01  # and by this for each sample
 
 
 def without_tones(model: Predictor, stated: Sequence[float]) -> Predictor:
@@ -95,7 +92,7 @@ def _tone_of(model: Predictor, modes: Modes, mode: int, frequency: float) -> Ton
 
 def _spectrum(runs: list[np.ndarray]) -> np.ndarray:
     """The periodogram from 0 to π, summed over all channels and runs."""
-    size = min(max(run.shape[1] for run in runs), SPECTRUM_SAMPLES) // 2 * 2
+    size = min(max(run.shape[1] for run in runs), MOST_SAMPLES) // 2 * 2
     centred = (run - run.mean(axis=1, keepdims=True) for run in runs)
     return np.sum([(abs(scipy.fft.rfft(run, size)) ** 2).sum(axis=0) for run in centred], axis=0)
 
@@ -125,7 +122,7 @@ def _better_with_tone(model: Predictor, tone: Tone, dynamics: Dynamics) -> Predi
         return None
     price = PARAMETER_PRICE * (2 * record.outputs * len(record.runs) + 1)  # of its amplitudes, phases and frequency
     if dynamics.order == model.order:
-        price = max(price, LINE_EVIDENCE, LINE_SHARE * record.samples)
+        price = max(price, DECISIVE, USEFUL_SHARE * record.samples)
     found = settled(start, _with_better_tones, target=criterion(model) - criterion.penalty(start) - price)
     return found if found.record.tones[-1].amplitudes and criterion(found) + price < criterion(model) else None
 

@@ -13,7 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from kreisfilter.data.record import Record, Run
-from kreisfilter.identification.constants import TINY_ROOT, USEFUL_DELAY
+from kreisfilter.identification.constants import (
+    CLEAR_SHARE,
+    DECISIVE,
+    GROSS_SHARE,
+    MOST_RUNS,
+    MOST_SAMPLES,
+    NEGLIGIBLE,
+    TINY_ROOT,
+    USEFUL_SHARE,
+)
 from kreisfilter.identification.subspace import (
     FilterBand,
     affordable_filter_order,
@@ -25,21 +34,14 @@ from kreisfilter.numerics.lti.recursion import Recursion
 
 DELAY_BAND = FilterBand(slowest=20, fastest=1.0, order=6)  # of the filter; a longer one could itself mimic a delay
 DELAY_STATES = 64  # the most states of that filter over all signals, since a trial costs their number squared
-DELAY_SAMPLES = 1 << 17  # the most that are scanned of a run
-DELAY_RUNS = 8  # only the longest runs are scanned
 DELAY_SKIPPED = 0.05  # the share of a run that is left out at its start, where it answers earlier inputs
 DELAY_ROOM = 1.1  # a second scan leaves out this many times the delay that the first one found
-DELAY_RIDGE = 1e-12  # of a column's energy: keeps the normal equations positive definite
 MAX_INPUT_DELAY = 0.4  # of a run
 MAX_OUTPUT_DELAY = 0.1  # of a run, beyond the delay of the earliest output
 DELAY_RATIO = 1.5  # between neighbouring delays in the first, coarse trials
 DELAY_SWEEPS = 4  # the most passes over all signals; one wrong delay blurs the others
 DELAY_CHANCE = 4.0  # times the root of an output's shift: two standard errors of the cost, as other rows come in
 DELAY_TOLERANCE = 10.0  # a delay whose cost is within this of the best fits about as well
-HIDDEN_RESPONSE = 0.2  # a delay that raises the cost per sample by this much has passed the start of the response
-# Delays are evident if they lower the cost by both of these. For long delays, `USEFUL_DELAY` replaces the second.
-EVIDENT_DELAY = 40.0
-EVIDENT_DELAY_SHARE = 0.1  # per sample
 SHORT_DELAY = 20  # samples. Up to this, a model without the delay is always tried too
 PREDICTABLE_PHASE = 6.0  # radians at a smooth input's highest frequency: the filter predicts it that far ahead
 
@@ -51,7 +53,7 @@ class DelayGuess(NamedTuple):
 
 def guess_delays(record: Record) -> DelayGuess:
     """Scan without the first rows, which answer inputs from before the log. A longer delay is scanned for again."""
-    skipped = 0 if record.at_rest else int(DELAY_SKIPPED * min(record.longest, DELAY_SAMPLES))
+    skipped = 0 if record.at_rest else int(DELAY_SKIPPED * min(record.longest, MOST_SAMPLES))
     guess = _guess(record, skipped, (0,) * (record.inputs + record.outputs))
     longest = guess.delays[: record.inputs].max()
     if record.at_rest or longest <= skipped or not guess.evident:
@@ -68,8 +70,8 @@ def _guess(record: Record, skipped: int, delays: tuple[int, ...]) -> DelayGuess:
         before = delays
         for channel in scan.channels:
             delays = scan.onset(delays, channel)
-        share = USEFUL_DELAY if max(delays) > SHORT_DELAY else EVIDENT_DELAY_SHARE
-        evident = without - scan.cost(delays) > max(EVIDENT_DELAY, share * scan.count)
+        share = USEFUL_SHARE if max(delays) > SHORT_DELAY else CLEAR_SHARE
+        evident = without - scan.cost(delays) > max(DECISIVE, share * scan.count)
         if delays == before or not evident:
             break
     # A smooth input can be predicted a little ahead, so a short delay may fit better without being real.
@@ -105,8 +107,8 @@ class _Scan:
         order = max(min(band.order, DELAY_STATES // (self._m + self._p)), 1)
         poles = band_poles(record, affordable_filter_order(record, order), band)
         self._F, self._g = midpoint(*cascade(poles))
-        runs = sorted(record.runs, key=lambda run: -run.samples)[:DELAY_RUNS]
-        self._longest = min(runs[0].samples, DELAY_SAMPLES)
+        runs = sorted(record.runs, key=lambda run: -run.samples)[:MOST_RUNS]
+        self._longest = min(runs[0].samples, MOST_SAMPLES)
         self._room = int(MAX_OUTPUT_DELAY * self._longest) if record.outputs_can_lag else 0
         runs = [run for run in runs if 2 * run.samples > self._longest]
         self._runs = [self._filtered(run, skipped, record.at_rest) for run in runs]
@@ -126,7 +128,7 @@ class _Scan:
             return costs[delay] - min(costs.values())
 
         trial = 0
-        while trial <= limit and rise(trial) < HIDDEN_RESPONSE * self.count + EVIDENT_DELAY:
+        while trial <= limit and rise(trial) < GROSS_SHARE * self.count + DECISIVE:
             trial = max(trial + 1, int(DELAY_RATIO * trial))
         rise(delays[channel])
 
@@ -182,4 +184,4 @@ def _window(signals: np.ndarray, rows: range, shift: int) -> np.ndarray:
 
 
 def _root(gram: np.ndarray) -> np.ndarray:
-    return np.linalg.cholesky(gram + np.diag(DELAY_RIDGE * gram.diagonal() + TINY_ROOT), upper=True)
+    return np.linalg.cholesky(gram + np.diag(NEGLIGIBLE * gram.diagonal() + TINY_ROOT), upper=True)

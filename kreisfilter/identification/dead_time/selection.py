@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from kreisfilter.data.record import Record
-from kreisfilter.identification.constants import USEFUL_DELAY
+from kreisfilter.identification.constants import USEFUL_SHARE
 from kreisfilter.identification.dead_time.scan import SHORT_DELAY, guess_delays
 from kreisfilter.identification.diagnostics.residual_tests import residual_tests
 from kreisfilter.identification.prediction_error.delayed_log import aligned, aligned_like, realigned
@@ -16,7 +16,7 @@ from kreisfilter.identification.prediction_error.modes import pole_rates
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.prediction_error.refinement import POLISH_STEPS, refine
 from kreisfilter.identification.prediction_error.variable_projection import fit_if_stable
-from kreisfilter.identification.structure.candidates import ORDERS_ABOVE
+from kreisfilter.identification.structure.candidates import PAIR
 from kreisfilter.identification.structure.descent import MIN_IMPROVEMENT
 from kreisfilter.identification.structure.order_selection import FirstModel, OrderSelection
 
@@ -24,8 +24,7 @@ STAND_IN = 0.7  # a mode may be mimicking a dead time if rate × dead time excee
 DELAY_MARGIN = 2  # samples by which a dead time may grow on the rows that were chosen for its first guess
 
 
-@dataclass(frozen=True)
-class Choice:
+class Choice(NamedTuple):
     """A model, and the search that ended on it."""
 
     model: Predictor
@@ -48,7 +47,7 @@ def select_with_dead_times(records: Sequence[Record], max_order: int, stated: bo
         delayed = searched(_with_delays(records[:1] if records[0].held else records, starts[0]))
         if delayed.model.record.delays.max() > SHORT_DELAY:
             return delayed
-        plain = searched(records, max_order if stated else min(delayed.model.order + ORDERS_ABOVE, max_order))
+        plain = searched(records, max_order if stated else min(delayed.model.order + PAIR, max_order))
         return delayed if _is_better(delayed, plain.model) else plain
 
     plain = searched(records)
@@ -74,7 +73,7 @@ def _is_better(delayed: Choice, plain: Predictor) -> bool:
     rival = fit_if_stable(rows, plain.dynamics, plain.noise)
     if rival is None:
         return True
-    margin = MIN_IMPROVEMENT if model.modal_order < plain.modal_order else USEFUL_DELAY * rows.samples
+    margin = MIN_IMPROVEMENT if model.modal_order < plain.modal_order else USEFUL_SHARE * rows.samples
     criterion = delayed.search.descent.criterion_for(model)
     return criterion(model) < criterion(refine(rival, max_steps=POLISH_STEPS)) - margin
 

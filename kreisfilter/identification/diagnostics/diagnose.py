@@ -10,10 +10,9 @@ import scipy.fft
 from kreisfilter.data.facts import Facts
 from kreisfilter.data.record import Record
 from kreisfilter.data.screening.screen import set_aside
-from kreisfilter.identification.constants import DRIFT_CYCLES, MOSTLY_EXPLAINED, TINY, UNDAMPED_DECAY
+from kreisfilter.identification.constants import DRIFT_CYCLES, MOST_SAMPLES, MOSTLY, NEGLIGIBLE, TINY, UNDAMPED_DECAY
 from kreisfilter.identification.diagnostics.error_regression import whitened_errors
 from kreisfilter.identification.diagnostics.fault_tests import (
-    SPECTRUM_SAMPLES,
     Outlier,
     share_from_noise,
     worst_outlier,
@@ -36,7 +35,6 @@ BAND_TAIL = 0.05  # the share of an input's power that lies below its band, and 
 NEAR_NYQUIST = (2.0, 2.5, 3.0)  # frequencies at which a plant without feedthrough has rolled off
 IDLE_SWING = 10.0  # times its noise: an output that swings further is not merely held against that noise
 LONG_LOG = 50.0  # time constants of the fastest mode: a run this long tells a drift from a mode
-ZERO_SPREAD = 1e-12  # keeps the errors of a constant output from being divided by zero
 
 
 def diagnose(part: PlantPart, needed_order: int, stated_order: int | None, facts: Facts, refuted: bool) -> Diagnosis:
@@ -164,7 +162,7 @@ def input_energies(model: Predictor, inputs: list[np.ndarray]) -> np.ndarray:
 
 def _input_bands(record: Record, inputs: list[np.ndarray]) -> np.ndarray:
     """(input, 2): the frequencies between which most of each input's power lies."""
-    size = scipy.fft.next_fast_len(min(record.longest, SPECTRUM_SAMPLES), real=True)
+    size = scipy.fft.next_fast_len(min(record.longest, MOST_SAMPLES), real=True)
     if record.at_rest:  # a step then shows as a pulse, of the run's length
         size *= 2
     spectra = [abs(scipy.fft.rfft(record.departures(u), size)) ** 2 for u in inputs]
@@ -189,7 +187,7 @@ def _drift_may_be_a_mode(part: PlantPart, fit: np.ndarray) -> bool:
     samples = part.model.record.longest
     if not (part.model.drifts or (abs(part.noise_poles - 1) * samples < 2 * np.pi * DRIFT_CYCLES).any()):
         return False
-    dominates = ((1 - fit / 100) ** 2).max() > MOSTLY_EXPLAINED
+    dominates = ((1 - fit / 100) ** 2).max() > MOSTLY
     return bool(pole_rates(part.sampled_plant().A).max() * samples < LONG_LOG * (2 if dominates else 1))
 
 
@@ -197,7 +195,7 @@ def _place_of_worst(model: Predictor, found: Outlier) -> str:
     record = model.record
     run = record.runs[found.run]
     errors = record.sensors @ model.residuals[found.run]
-    sizes = abs(errors[:, found.sample]) / (errors.std(axis=1) + ZERO_SPREAD)
+    sizes = abs(errors[:, found.sample]) / (errors.std(axis=1) + NEGLIGIBLE)
     name = record.units.outputs.names[int(sizes.argmax())]
     place = f"output {name!r} at t = {record.time_at(run, found.sample):.12g}"
     several_experiments = record.runs[-1].experiment > 0

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from kreisfilter.data.record import Record
-from kreisfilter.identification.constants import AT_FLOOR, TEST_FASTEST
+from kreisfilter.identification.constants import FASTEST_FILTER, SLIGHT
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.subspace import channel_factor
 from kreisfilter.numerics.filter_bank.cascade import spread
@@ -45,7 +45,7 @@ class ChiSquareTest:
 def whitened_errors(model: Predictor) -> list[np.ndarray]:
     """Each run's errors in units of their standard deviation, without the directions that are down at the floor."""
     _, sizes, directions = np.linalg.svd(model.noise / model.record.floor[:, None])
-    above_floor = directions[sizes > AT_FLOOR]
+    above_floor = directions[sizes > 1 + SLIGHT]
     whiten = above_floor.T @ above_floor @ np.linalg.inv(model.noise)
     return [whiten @ errors for errors in model.residuals]
 
@@ -56,7 +56,7 @@ def poles_for_tests(record: Record) -> np.ndarray:
     mean_run = record.samples // len(record.runs)
     count = int(np.clip(mean_run // samples_per_state, 1, MAX_TEST_STATES))
     slowest = min(TEST_SLOWEST * channel_factor(record) / record.longest, TEST_SLOWEST_CAP)
-    return np.sort(spread(slowest, TEST_FASTEST, count))
+    return np.sort(spread(slowest, FASTEST_FILTER, count))
 
 
 def factor_left(targets: np.ndarray, regressors: list[np.ndarray]) -> np.ndarray:

@@ -7,15 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kreisfilter.data.record import Record
+from kreisfilter.identification.constants import OUTLIER_SIZE, SLIGHT
 from kreisfilter.identification.diagnostics.error_regression import (
     factor_left,
     poles_for_tests,
 )
 from kreisfilter.numerics.filter_bank.filter_pass import Signals, filter_pass
-
-FEEDBACK_FLOOR = 1e-6  # of an input's standard deviation: a smaller part of it is rounding, whatever explains it
-OUTLIER_SIZE = 6.5  # standard deviations: Gaussian noise gets there once in ten thousand million samples
-SPECTRUM_SAMPLES = 1 << 17  # the most that are used of a run, which bounds the time of a periodogram
 
 
 class Outlier(NamedTuple):
@@ -45,7 +42,7 @@ def worst_outlier(errors: list[np.ndarray]) -> Outlier | None:
 
 def _share_explained(u: np.ndarray, known: list[np.ndarray], further: list[np.ndarray], samples: int) -> float:
     """The largest share of some mix of inputs that the `further` regressors explain, of what the `known` leave."""
-    floor = FEEDBACK_FLOOR * np.sqrt(samples) * np.eye(u.shape[1])
+    floor = SLIGHT * np.sqrt(samples) * np.eye(u.shape[1])
     before = np.vstack([factor_left(u, known), floor])
     after = np.vstack([factor_left(u, known + further), floor])
     least_left = np.linalg.svd(after @ np.linalg.pinv(before), compute_uv=False)[u.shape[1] - 1]

@@ -15,7 +15,7 @@ import numpy as np
 
 from kreisfilter.data.record import Record
 from kreisfilter.data.rest import EARLY
-from kreisfilter.identification.constants import MOSTLY_FED_BACK, TEST_FASTEST
+from kreisfilter.identification.constants import FASTEST_FILTER, FASTEST_RESOLVED, MOSTLY
 from kreisfilter.identification.diagnostics.error_regression import whitened_errors
 from kreisfilter.identification.diagnostics.fault_tests import share_from_noise
 from kreisfilter.identification.prediction_error.modes import Modes
@@ -27,7 +27,6 @@ from kreisfilter.numerics.linalg.regression import regress
 from kreisfilter.numerics.lti.recursion import respond_each
 
 NOISE_DRIVEN = 0.1  # the most of an input's power that the errors explain by chance, even in a short log
-RESOLVED_RATE = 0.5  # a faster mode is over within a sample or two, and so can mimic a feedthrough
 # Feedback puts the present noise into the present input, which mimics a linear hold or a feedthrough. So under
 # feedback these must halve an error variance, which lowers the cost per sample by this.
 HALVED_VARIANCE = math.log(2)
@@ -58,10 +57,10 @@ def under_linear_hold(model: Predictor, linear: Record) -> Predictor | None:
     errors only if the plant really answers that way, and not if the controller does. A PID's inverse comes near enough
     to that, so the hold is not tried where the signals themselves show that much feedback.
     """
-    if model.record.feedback.share > MOSTLY_FED_BACK:
+    if model.record.feedback.share > MOSTLY:
         return None
     modes = Modes(model.modal_A)
-    unresolved = [mode for mode in modes.indices if abs(modes.poles[mode] - 1) > RESOLVED_RATE]
+    unresolved = [mode for mode in modes.indices if abs(modes.poles[mode] - 1) > FASTEST_RESOLVED]
     if len(unresolved) == len(modes.indices):
         return None
     kept = modes.without(unresolved)
@@ -79,7 +78,7 @@ def outside_inputs(record: Record, errors: list[np.ndarray]) -> list[np.ndarray]
     A loop that starts away from rest moves its inputs with no help from outside. A stable model with the loop's poles
     fits that motion as well as the plant does. So the start of a run is replaced by a mirror image of what follows it.
     """
-    poles = spread(OUTSIDE_SLOWEST / record.longest, TEST_FASTEST, _outside_order(record))
+    poles = spread(OUTSIDE_SLOWEST / record.longest, FASTEST_FILTER, _outside_order(record))
     pairs = list(zip(record.runs, errors, strict=True))
     data = filter_pass(poles, (Signals(filtered=[e], plain=[e, run.u]) for run, e in pairs))
     R = data.stacked()

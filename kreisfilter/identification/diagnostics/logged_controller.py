@@ -17,7 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kreisfilter.data.record import Record, Run
-from kreisfilter.identification.constants import MOSTLY_FED_BACK, SAME_LEVEL
+from kreisfilter.identification.constants import MOSTLY, SAME_LEVEL, SLIGHT
+from kreisfilter.model.diagnosis import VISIBLE
 from kreisfilter.model.plant_model import LoggedController
 from kreisfilter.numerics.linalg.regression import outlier_weights
 from kreisfilter.numerics.lti.holds import zero_order_hold
@@ -27,12 +28,9 @@ from kreisfilter.numerics.lti.systems import System
 LAGS = (1, 2, 4)  # a filtered PID needs 1
 MOST_ROWS = 2000
 ROWS_PER_COEFFICIENT = 5  # at least
-UNEXPLAINED = 0.5  # the most error that a controller may leave, as a share of the input's typical change
 RELIABLE = 0.02  # with less than this, or with little outside excitation to disturb it, the estimate can be relied on
-EXACT = 1e-6  # with less than this, no further lag is tried
 LAG_PRICE = 1.1  # the factor by which each further lag must lower that error
 INTEGRAL_ROWS = 8  # over which the equation is differenced; over a single row, rounding would hide the integral
-INTEGRAL_EVIDENCE = 25.0  # in error variances, which the integral action must explain: five standard errors
 ONE_INTEGRATOR = 1e-3  # of G's largest singular value: inputs whose rows of G differ by less share an integrator
 
 
@@ -60,14 +58,14 @@ def logged_controllers(record: Record) -> list[LoggedController]:
         has_set_points = runs[0].levels.shape[1] > len(record.sensors) + 1
         equations = [_equation(runs, channel, has_set_points) for channel in range(record.commanded)]
         unexplained = max(equation.unexplained for equation in equations)
-        if unexplained < UNEXPLAINED:
+        if unexplained < MOSTLY:
             controller = LoggedController(
                 _realized(equations, len(record.sensors), lags),
                 unexplained,
-                unexplained < RELIABLE or record.feedback.share > MOSTLY_FED_BACK,
+                unexplained < RELIABLE or record.feedback.share > MOSTLY,
             )
             found.append((unexplained * LAG_PRICE**lags, controller))
-        if unexplained < EXACT:
+        if unexplained < SLIGHT:
             break
     return [controller for _, controller in sorted(found, key=lambda pair: pair[0])]
 
@@ -118,7 +116,7 @@ def _equation(runs: list[_Rows], channel: int, has_set_points: bool) -> _Equatio
     weighted = outlier_weights(for_integral[:MOST_ROWS]) * for_integral[:MOST_ROWS]
     (coefficients, errors), (_, errors_without) = _solved(weighted), _solved(weighted[:, :plain])
     variance = (errors**2).mean() + SAME_LEVEL**2
-    if (errors_without**2).sum() - (errors**2).sum() > INTEGRAL_EVIDENCE * variance:
+    if (errors_without**2).sum() - (errors**2).sum() > VISIBLE * variance:
         table = for_integral
     else:
         without = table[:, :plain]

@@ -16,11 +16,9 @@ from scipy.signal import lfilter
 
 from kreisfilter.data.record import Feedback, Record
 from kreisfilter.data.resampling.smooth_inputs import SMOOTH, top_frequency
-from kreisfilter.identification.constants import SAME_LEVEL, TINY
+from kreisfilter.identification.constants import SAME_LEVEL, SOME_SAMPLES, TINY
 from kreisfilter.identification.diagnostics.logged_controller import lagged, logged_set_points
 from kreisfilter.numerics.linalg.regression import regress
-
-MOST_ROWS = 20_000  # that are used of a run
 
 # An input that steps between a few levels
 STEP_LEVELS = 16  # a sum of a few binary signals has no more levels, and a controller's output has far more
@@ -65,8 +63,8 @@ def _tables(record: Record) -> _Tables:
     now, before = range(1), range(1, LAGS + 1)
     rows = []
     for run in record.runs:
-        u, d = np.split(run.u[:, :MOST_ROWS], [record.commanded])
-        y, outside = run.y[:, :MOST_ROWS], np.vstack([logged_set_points(record, run)[:, :MOST_ROWS], d])
+        u, d = np.split(run.u[:, :SOME_SAMPLES], [record.commanded])
+        y, outside = run.y[:, :SOME_SAMPLES], np.vstack([logged_set_points(record, run)[:, :SOME_SAMPLES], d])
         constant = np.ones((1, y.shape[1]))
         known = [lagged(u, before, LAGS), lagged(outside, range(LAGS + 1), LAGS), lagged(constant, now, LAGS)]
         rows.append((lagged(u, now, LAGS), lagged(y, now, LAGS), np.hstack(known), lagged(y, before, LAGS)))
@@ -111,7 +109,7 @@ def _is_random(record: Record, channel: int) -> bool:
     that mix still. Running means are subtracted first, since an experiment may move its operating point.
     """
     lags, memory, m = RANDOM_LAGS, RANDOM_MEMORY, record.inputs
-    runs = [np.vstack([run.u, run.y])[:, :MOST_ROWS] for run in record.runs]
+    runs = [np.vstack([run.u, run.y])[:, :SOME_SAMPLES] for run in record.runs]
     present = np.vstack([lagged(run, range(1), lags) for run in runs])
     past = np.vstack([lagged(run, range(1, lags + 1), lags) for run in runs])
     means = np.vstack([lfilter([0, 1 - memory], [1, -memory], run).T[lags:] for run in runs])

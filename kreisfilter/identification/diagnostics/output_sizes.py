@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
+from kreisfilter.identification.constants import WELL_RESOLVED
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.numerics.lti.recursion import respond_each
 
-SIZE_DISCOUNT = 10.0  # in units of 1/N: every pole is moved left by at least this rate
-MAX_SIZE_DISCOUNT = 0.1  # but that least shift is capped here, or a short log would leave no response
+MAX_SIZE_DISCOUNT = 0.1  # per sample: the least shift is capped here, or a short log would leave no response
 
 
 def output_sizes(model: Predictor) -> np.ndarray:
     """The rms response of each output, with the plant's poles moved left until all of them decay, plus its noise."""
     record = model.record
     growth = np.log(max(abs(np.linalg.eigvals(model.A)).max(), 1))
-    least_shift = min(growth + SIZE_DISCOUNT / record.longest, MAX_SIZE_DISCOUNT)
+    least_shift = min(growth + WELL_RESOLVED / record.longest, MAX_SIZE_DISCOUNT)
     shift = max(2 * growth, least_shift)  # twice the growth mirrors the fastest unstable pole
     A = np.exp(-shift) * model.A
     C = record.sensors @ model.C

@@ -24,7 +24,6 @@ from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.prediction_error.variable_projection import run_basis
 from kreisfilter.identification.subspace import channel_factor
 from kreisfilter.numerics.filter_bank.filter_pass import Signals, filter_pass
-from kreisfilter.numerics.lti.recursion import free_responses
 from kreisfilter.numerics.memo import remembered
 
 WHITE_ABOVE = 150  # in units of 1/N: the fit absorbs slower noise, so the errors are white only above this frequency
@@ -59,8 +58,7 @@ def _with_fitted_noise_restored(model: Predictor, errors: list[np.ndarray]) -> l
         return errors
     rng, whiten = np.random.default_rng(0), np.linalg.inv(model.noise)
     count = min(record.longest, RESTORED_SAMPLES)
-    effects = np.concatenate([free_responses(model.F, whiten @ model.C, count), whiten.T[..., None].repeat(count, 2)])
-    effects = np.tensordot(effects, own, (0, 0))  # (output, sample, unknown)
+    effects = np.tensordot(whiten @ model.run_effects(count), own, (0, 0))  # (output, sample, unknown)
     directions = cache(lambda length: np.linalg.qr(effects[:, :length].reshape(p * length, -1))[0])
     share_left = max(1 - taken / (p * record.samples), 0)  # the noise was measured without what is taken
     restored = []

@@ -11,6 +11,7 @@ from kreisfilter.data.experiment import Experiment
 from kreisfilter.data.preparation import record_like
 from kreisfilter.data.record import ROUNDING, Record
 from kreisfilter.errors import DataError
+from kreisfilter.identification.constants import MOST_RUNS, MOST_SAMPLES, PRECISION
 from kreisfilter.identification.missing_data.missing_readings import filled_towards
 from kreisfilter.identification.missing_data.whitening import Whitening
 from kreisfilter.identification.prediction_error.delayed_log import aligned, as_logged
@@ -19,12 +20,8 @@ from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.model.free_run import answers_the_log, fit_percent, free_run
 from kreisfilter.numerics.linalg.matrices import geometric_mean
 from kreisfilter.numerics.linalg.regression import regress
-from kreisfilter.numerics.lti.recursion import free_responses
 
-FIT_SAMPLES = 1 << 17  # the most that the free run uses of a run, to bound its time and memory
-FIT_RUNS = 16  # and it uses only the longest runs
 VALIDATION_VALUES_PER_UNKNOWN = 2  # with fewer, fitting the initial states and offsets would decide the score
-BEST_RELATIVE_ERROR = 1e-16  # double precision; keeps the score of an exact prediction finite
 
 
 @dataclass(frozen=True)
@@ -43,7 +40,7 @@ class OneStepPrediction:
             raise DataError("Every output is constant, so there is nothing to predict. Score on another experiment.")
         sizes = self.measured.std(axis=0, where=self.sound)[moves]
         errors = np.sqrt(((self.measured - self.predicted) ** 2).mean(axis=0, where=self.sound))[moves]
-        return float(np.log10(sizes / np.maximum(errors, BEST_RELATIVE_ERROR * sizes)).mean())
+        return float(np.log10(sizes / np.maximum(errors, PRECISION * sizes)).mean())
 
 
 def free_run_fit(part: PlantPart) -> np.ndarray:
@@ -51,8 +48,8 @@ def free_run_fit(part: PlantPart) -> np.ndarray:
     logged = as_logged(part.model.record)
     plant, delays = part.plant(), part.delays
     measured, simulated = [], []
-    for run in sorted(logged.runs, key=lambda run: -run.samples)[:FIT_RUNS]:
-        u, y = run.u[:, :FIT_SAMPLES].T, (logged.sensors @ run.y[:, :FIT_SAMPLES]).T
+    for run in sorted(logged.runs, key=lambda run: -run.samples)[:MOST_RUNS]:
+        u, y = run.u[:, :MOST_SAMPLES].T, (logged.sensors @ run.y[:, :MOST_SAMPLES]).T
         t = np.arange(len(y), dtype=float)
         counted = answers_the_log(t, delays[: logged.inputs].max() + delays[logged.inputs :].max())
         measured.append(y[counted])
@@ -103,9 +100,9 @@ def _without_transient_and_offset(model: Predictor, errors: np.ndarray) -> np.nd
     """The errors (p, N) that the best initial state, offset and tones leave, with the outputs weighted by the noise."""
     p, samples = errors.shape
     phases = np.outer([tone.frequency for tone in model.record.tones], np.arange(samples))
-    waves = np.vstack([np.ones(samples), np.cos(phases), np.sin(phases)])
-    offsets = np.einsum("io,wk->iwok", np.eye(p), waves).reshape(-1, p, samples)
-    effects = np.concatenate([free_responses(model.F, model.C, samples), offsets])  # (unknown, output, sample)
+    waves = np.vstack([np.cos(phases), np.sin(phases)])
+    tones = np.einsum("io,wk->iwok", np.eye(p), waves).reshape(-1, p, samples)
+    effects = np.concatenate([model.run_effects(samples), tones])  # (unknown, output, sample)
     whitened = np.linalg.inv(model.noise) @ np.concatenate([effects, errors[None]])
     table = whitened.reshape(len(whitened), -1).T  # (output and sample, the unknowns and then the errors)
     unknowns = regress(table[:, :-1], table[:, -1:]).coefficients[:, 0]

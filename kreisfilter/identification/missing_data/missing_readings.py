@@ -14,7 +14,7 @@ from scipy.ndimage import maximum_filter1d
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from kreisfilter.data.record import Record, Run
-from kreisfilter.identification.constants import SAME_LEVEL
+from kreisfilter.identification.constants import CONVERGED_DECREASE, OUTLIER_SIZE, SAME_LEVEL
 from kreisfilter.identification.missing_data.lost_rows import guess_inputs
 from kreisfilter.identification.missing_data.whitening import Whitening
 from kreisfilter.identification.prediction_error.predictor import Predictor
@@ -22,13 +22,10 @@ from kreisfilter.identification.prediction_error.refinement import refine
 from kreisfilter.identification.prediction_error.variable_projection import fit_if_stable
 
 MAX_FILL_ROUNDS = 30  # each closes the gap by the share of the readings that is there, a fifth for a slow sensor
-FILL_STEPS = 1  # of refinement in a round; the next round moves the optimum anyway
-FILL_SETTLED = 1.0  # a smaller change of the cost moves the estimate by less than a standard error
 FILL_SHARE = 0.01  # the same tolerance for each lost input, which the log determines only weakly
 FILL_TOLERANCE = 1e-4  # of the least squares for the missing readings; the next round takes up what is left
 FILL_ITERATIONS = 50
 
-SPIKE_SIZE = 6.0  # standard deviations: Gaussian noise gets there once in five hundred million readings
 SPIKE_ACCOUNTS = 0.85  # of the largest error nearby, which one reading must explain: 1 for a spike, √½ for a jump
 MAX_SPIKE_SHARE = 0.03  # of the readings. More are the noise's own heavy tail, or the model's fault
 MEDIAN_SIZE = 0.6745  # of a standard Gaussian
@@ -49,8 +46,8 @@ def completed(model: Predictor) -> Predictor | None:
         start = fit_if_stable(replace(model.record, runs=runs), model.dynamics, model.noise)
         if start is None:
             break
-        result = refine(start, max_steps=FILL_STEPS)
-        settled = not found and abs(model.cost - result.cost) < max(FILL_SETTLED, FILL_SHARE * lost)
+        result = refine(start, max_steps=1)  # the next round moves the optimum anyway
+        settled = not found and abs(model.cost - result.cost) < max(CONVERGED_DECREASE, FILL_SHARE * lost)
         model = result
         if settled:
             break
@@ -100,12 +97,12 @@ def _spikes_in(
     run: Run, whitening: Whitening, errors: np.ndarray, components: np.ndarray, sizes: np.ndarray, overall: np.ndarray
 ) -> np.ndarray:
     """The outliers of one run. Large errors that no single reading explains stay, so that the verdict sees them."""
-    if (sizes <= SPIKE_SIZE * overall).all():
+    if (sizes <= OUTLIER_SIZE * overall).all():
         return np.zeros_like(run.missing)
     # One run may be noisier than the others, but a short one's own median can be low by chance.
     usual = np.maximum(np.median(sizes, axis=1, keepdims=True) / MEDIAN_SIZE, overall)
     peaks = sizes.max(axis=0)
-    suspects = (sizes > SPIKE_SIZE * usual) & (sizes == maximum_filter1d(peaks, 3)) & ~run.missing
+    suspects = (sizes > OUTLIER_SIZE * usual) & (sizes == maximum_filter1d(peaks, 3)) & ~run.missing
     if not suspects.any() or (run.spikes | suspects).mean() > MAX_SPIKE_SHARE:
         return np.zeros_like(suspects)
     # A jump that stays is no spike. It also leaves one large error, but no single reading accounts for that.

@@ -17,6 +17,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from kreisfilter.identification.constants import NEGLIGIBLE, TABLE_FLOATS
 from kreisfilter.identification.prediction_error.local_coordinates import LocalCoordinates, local_coordinates
 from kreisfilter.identification.prediction_error.predictor import Predictor, filter_poles
 from kreisfilter.identification.prediction_error.variable_projection import (
@@ -28,9 +29,6 @@ from kreisfilter.numerics.filter_bank.cascade import expand
 from kreisfilter.numerics.filter_bank.filter_pass import FilterPass, Signals, filter_pass
 from kreisfilter.numerics.linalg.matrices import contract
 from kreisfilter.numerics.linalg.regression import regress_each, triangle
-
-UNUSED_GAIN = 1e-13  # of the largest singular value of K: an output direction with less gain need not be filtered
-TABLE_FLOATS = 1 << 22  # of the Jacobian that are held at once
 
 
 @dataclass(frozen=True)
@@ -131,7 +129,7 @@ def _driving_outputs(model: Predictor) -> np.ndarray:
     if model.coloured:
         return np.eye(model.record.outputs)
     _, sizes, directions = np.linalg.svd(model.K @ model.noise, full_matrices=False)
-    return directions[sizes > UNUSED_GAIN * sizes[0]] @ np.linalg.inv(model.noise)
+    return directions[sizes > NEGLIGIBLE * sizes[0]] @ np.linalg.inv(model.noise)
 
 
 def _derivatives(model: Predictor, doubled: _DoubledPass) -> _Derivatives:

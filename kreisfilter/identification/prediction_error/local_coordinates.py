@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.linalg as sl
 
-from kreisfilter.identification.constants import TINY_ROOT
+from kreisfilter.identification.constants import NEGLIGIBLE, TINY_ROOT
 from kreisfilter.identification.prediction_error.delayed_log import feedthrough_weights, leads
 from kreisfilter.identification.prediction_error.predictor import Predictor, filter_poles
 from kreisfilter.numerics.filter_bank.cascade import cascade, expand, midpoint
@@ -25,7 +25,6 @@ from kreisfilter.numerics.linalg.regression import triangle
 from kreisfilter.numerics.lti.early_inputs import feedthrough, feedthrough_changes, lead_weights
 from kreisfilter.numerics.lti.systems import System
 
-METRIC_RIDGE = 1e-12  # of a column's norm: keeps the metric finite for a state that is uncontrollable or unobservable
 DELAY_STEP = 0.03  # samples: the unit of a dead time in the trust region, about what a good log resolves
 
 
@@ -156,5 +155,5 @@ def _directions_of_delays(model: Predictor) -> Change:
 
 def _invertible_root(rows: np.ndarray) -> np.ndarray:
     """An invertible triangular factor of the rows' Gram matrix."""
-    ridge = METRIC_RIDGE * np.linalg.norm(rows, axis=0) + TINY_ROOT
+    ridge = NEGLIGIBLE * np.linalg.norm(rows, axis=0) + TINY_ROOT
     return triangle(np.vstack([rows, np.diag(ridge)]))

@@ -12,26 +12,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kreisfilter.identification.constants import DRIFT_CYCLES, TINY, UNDAMPED_DECAY
+from kreisfilter.identification.constants import (
+    BARELY_RESOLVED,
+    DRIFT_CYCLES,
+    FASTEST_RESOLVED,
+    PRECISION,
+    TINY,
+    UNDAMPED_DECAY,
+    WELL_RESOLVED,
+)
 from kreisfilter.identification.prediction_error.delayed_log import by_sensor, leads
 from kreisfilter.identification.prediction_error.modes import Modes, Reduction
 from kreisfilter.identification.prediction_error.predictor import Predictor
+from kreisfilter.model.diagnosis import VISIBLE
 from kreisfilter.numerics.linalg.gramians import balancing, gramian_root
 from kreisfilter.numerics.linalg.matrices import block_diagonal, geometric_mean
 from kreisfilter.numerics.lti.early_inputs import without_leads
 from kreisfilter.numerics.lti.inverse_holds import to_continuous
 from kreisfilter.numerics.lti.systems import System
 
-# The inputs reach a mode if setting its rows of B to zero raises the cost by this much for each entry.
-REACHED_EVIDENCE = 25.0  # five standard errors, since A is held fixed and the errors are not ideal
+# The inputs reach a mode if setting its rows of B to zero raises the cost by `VISIBLE` for each entry.
 REACHED_SHARE = 2e-3  # per sample, if that is more
 WHITE_REACHED_EVIDENCE = 6.0  # with white noise: less would not even tell the sign of the input's effect
-PLANT_GROWTH = 2.0  # in units of 1/N: a mode that grows faster is the plant's, however weakly the inputs reach it
 ALTERNATING = -0.5  # a real pole below this would map to a rate beyond the sampling frequency
-INFORMATION_RCOND = 1e-15  # directions of B with less than this share of the information are rounding
-# The plant is balanced for its typical rate, with its poles clipped to the range that the log resolves.
-BALANCING_SLOWEST = 10  # in units of 1/N
-BALANCING_FASTEST = 0.5
 
 
 @dataclass(frozen=True)
@@ -108,18 +111,21 @@ def evidence_of_reach(model: Predictor, modes: Modes, mode: int) -> float:
 
 
 def _strong_evidence(model: Predictor) -> float:
-    return max(REACHED_EVIDENCE, REACHED_SHARE * model.record.samples)
+    return max(VISIBLE, REACHED_SHARE * model.record.samples)
 
 
 def _reached_part(model: Predictor, evidence: float, max_decay: float) -> PlantPart:
     """Give modes to the noise model, the least controllable first, while that costs under `evidence` an entry of B.
 
-    Modes that decay faster than `max_decay`, in units of 1/N, stay with the plant. So does the last mode.
+    Modes that decay faster than `max_decay`, in units of 1/N, stay with the plant. So does the last mode, and one
+    that clearly grows, however weakly the inputs reach it.
     """
     modes = Modes(model.modal_A)
     growth = np.log(abs(modes.poles) + TINY) * model.record.longest
     alternating = [mode for mode in modes.indices if alternates(modes.poles)[mode]][: len(modes.indices) - 1]
-    doubtful = [mode for mode in modes.indices if -max_decay < growth[mode] < PLANT_GROWTH and mode not in alternating]
+    doubtful = [
+        mode for mode in modes.indices if -max_decay < growth[mode] < BARELY_RESOLVED and mode not in alternating
+    ]
     unreached, B = _unreached(model, modes, doubtful, evidence, model.record.inputs, known=alternating)
     return _without(model, modes, unreached, B)
 
@@ -137,7 +143,7 @@ def split_by_inputs(part: PlantPart) -> tuple[PlantPart, PlantPart | None]:
     modes = Modes(model.modal_A)
     of_noise = [mode for mode in modes.indices if modes.poles[mode] in part.noise_poles]
     growth = np.log(abs(modes.poles) + TINY) * model.record.longest
-    doubtful = [mode for mode in modes.indices if growth[mode] < PLANT_GROWTH and mode not in of_noise]
+    doubtful = [mode for mode in modes.indices if growth[mode] < BARELY_RESOLVED and mode not in of_noise]
     unreached, B = _unreached(model, modes, doubtful, _strong_evidence(model), model.record.commanded, known=of_noise)
     if unreached == of_noise:
         return part, None
@@ -167,7 +173,7 @@ def _unreached(
         weakest = min(fits, key=lambda mode: fits[mode].cost_rise)
         # A swing of a few cycles is far more often a disturbance than a resonance, and needs strong evidence.
         cycles = np.angle(modes.poles[weakest]) * model.record.longest / (2 * np.pi)
-        price = max(evidence, REACHED_EVIDENCE) if 0.5 < cycles < DRIFT_CYCLES else evidence
+        price = max(evidence, VISIBLE) if 0.5 < cycles < DRIFT_CYCLES else evidence
         is_reached = fits[weakest].cost_rise - accepted.cost_rise > price * inputs * modes.states(weakest)
         is_last = len(modes.rows([*known, *unreached, weakest])) == model.modal_order
         if is_reached or is_last:
@@ -183,7 +189,7 @@ def _fit_under(model: Predictor, constraint: np.ndarray) -> _ConstrainedFit:
     Moving B by (a root of its covariance) w raises the cost by |w|².
     """
     B, entries = model.B.copy(), model.B[model.modal].ravel()
-    covariance_root = np.linalg.pinv(model.information, rcond=INFORMATION_RCOND)[: len(entries)]
+    covariance_root = np.linalg.pinv(model.information, rcond=PRECISION)[: len(entries)]
     w = np.linalg.lstsq(constraint @ covariance_root, constraint @ entries)[0]
     B[model.modal] -= (covariance_root @ w).reshape(model.modal_order, -1)
     return _ConstrainedFit(float(w @ w), B)
@@ -193,8 +199,8 @@ def _balanced(part: PlantPart) -> PlantPart:
     """The same plant in balanced coordinates, which keep the design's equations well conditioned."""
     plant = part.sampled_plant()
     poles = np.linalg.eigvals(plant.A)
-    slowest = BALANCING_SLOWEST / part.model.record.longest
-    typical_rate = geometric_mean(np.clip(abs(poles - 1), slowest, BALANCING_FASTEST))
+    slowest = WELL_RESOLVED / part.model.record.longest
+    typical_rate = geometric_mean(np.clip(abs(poles - 1), slowest, FASTEST_RESOLVED))
     # Shrinking A gives an unstable plant Gramians too, and weights them towards the band that matters.
     A = plant.A / (max(abs(poles).max(), 1) ** 2 + typical_rate)
     left, right = balancing(gramian_root(A.T, plant.B.T), gramian_root(A, plant.C))

@@ -20,14 +20,12 @@ import numpy as np
 import scipy.linalg as sl
 
 from kreisfilter.data.record import Record
-from kreisfilter.identification.constants import AT_FLOOR, SOME_SAMPLES
+from kreisfilter.identification.constants import SLIGHT, SOME_SAMPLES
 from kreisfilter.numerics.filter_bank.cascade import sections, with_conjugates
 from kreisfilter.numerics.linalg.gramians import gramian_root
 from kreisfilter.numerics.linalg.matrices import largest_singular_values
-from kreisfilter.numerics.lti.recursion import respond_each
+from kreisfilter.numerics.lti.recursion import free_responses, respond_each
 from kreisfilter.numerics.lti.systems import System
-
-FEEDTHROUGH_ROUNDING = 1e-6  # of the largest one-sample response: a smaller entry of D is zero
 
 
 @dataclass(frozen=True)
@@ -144,7 +142,7 @@ class Predictor:
     @cached_property
     def exact(self) -> bool:
         """Whether the errors are down at the record's floor, so that no model could do better."""
-        return self.noise_over(self.record.floor) < AT_FLOOR
+        return self.noise_over(self.record.floor) < 1 + SLIGHT
 
     @cached_property
     def plant_has_feedthrough(self) -> bool:
@@ -153,7 +151,7 @@ class Predictor:
             return False
         half_step = np.linalg.norm(self.C @ self.B, axis=1) / 2
         D = self.D if self.record.held else self.D - self.C @ self.B / 2
-        return bool((np.linalg.norm(D, axis=1) > half_step + FEEDTHROUGH_ROUNDING * half_step.max()).any())
+        return bool((np.linalg.norm(D, axis=1) > half_step + SLIGHT * half_step.max()).any())
 
     def states(self) -> list[np.ndarray]:
         """x over each run, as (n, N)."""
@@ -162,15 +160,19 @@ class Predictor:
     @cached_property
     def centred_states(self) -> np.ndarray:
         """(n, sample): the first part of each run, less its mean."""
-        return np.hstack(
-            [x - x.mean(axis=1, keepdims=True) for x in self._from_state(np.eye(self.order), SOME_SAMPLES)]
-        )
+        runs = self._from_state(np.eye(self.order), SOME_SAMPLES)
+        return np.hstack([x - x.mean(axis=1, keepdims=True) for x in runs])
 
     @cached_property
     def residuals(self) -> list[np.ndarray]:
         """e over each run, as (p, N)."""
         parts = zip(self.record.runs, self._from_state(self.C), self.offsets[..., None], strict=True)
         return [run.y - from_state - self.D @ run.u - offset for run, from_state, offset in parts]
+
+    def run_effects(self, count: int) -> np.ndarray:
+        """(n + p, output, sample): what each unit of a run's initial state, and then of its offsets, adds to ŷ."""
+        offsets = np.eye(self.record.outputs)[..., None].repeat(count, axis=2)
+        return np.concatenate([free_responses(self.F, self.C, count), offsets])
 
     def _from_state(self, C: np.ndarray, count: int | None = None) -> list[np.ndarray]:
         signals = [np.concatenate([run.u[:, :count], run.y[:, :count]]) for run in self.record.runs]

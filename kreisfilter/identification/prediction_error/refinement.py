@@ -13,13 +13,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kreisfilter.data.record import ROUNDING
-from kreisfilter.identification.constants import TINY
+from kreisfilter.identification.constants import CONVERGED_DECREASE, TINY
 from kreisfilter.identification.prediction_error.delayed_log import realigned
 from kreisfilter.identification.prediction_error.jacobian import jacobian
 from kreisfilter.identification.prediction_error.predictor import Dynamics, Predictor
 from kreisfilter.identification.prediction_error.variable_projection import fit_if_stable
 
-CONVERGED_DECREASE = 1.0  # a smaller fall in cost moves the estimate by less than a standard error
 MAX_STEPS = 25  # bounds the time spent on a model whose order is wrong, which converges slowly
 REFINEMENT_REACH = 100.0  # a start is worth refining only if its cost is within this many times the amount at stake
 OPTIMISM = 2  # a model is given up if even this many times the predicted decrease misses the target
@@ -30,9 +29,7 @@ QUADRATIC_AGREEMENT = 0.1  # the relative difference that counts as predicted
 
 # The trust region
 MAX_TRIALS = 6  # shorter and shorter steps from one Jacobian
-MIN_DAMPING = 1e-15  # of the Jacobian's largest singular value: the plain Gauss–Newton step, up to rounding
-MAX_DAMPING = 1e2  # a very short step down the gradient
-DAMPING_COUNT = 171  # ten a decade, so that some step nearly fills any trust region
+DAMPINGS = np.logspace(-15, 2, 171)  # of the largest singular value: from Gauss–Newton's step to a very short one
 GOOD_AGREEMENT = 0.6  # if a step achieves this share of the predicted decrease, the region grows
 POOR_AGREEMENT = 0.2  # and below this share it shrinks
 REGION_GROWTH = 3  # times the length of the last step
@@ -42,7 +39,6 @@ REGION_SHRINKAGE = 0.25
 POLISH_FLOOR = 2  # times rounding: a higher floor comes from interpolation, and hides some accuracy
 POLISHED = 1e-3  # of that floor: errors this small leave nothing to refine
 POLISH_STEPS = 2  # enough near the optimum, where convergence is quadratic
-DAMPINGS = np.geomspace(MIN_DAMPING, MAX_DAMPING, DAMPING_COUNT)
 
 
 class _DampedSteps:

@@ -6,16 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from kreisfilter.identification.constants import TINY
+from kreisfilter.identification.constants import CLEAR_SHARE, DECISIVE, TINY
 from kreisfilter.identification.prediction_error.delayed_log import aligned
 from kreisfilter.identification.prediction_error.plant_part import plant_part
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.prediction_error.refinement import REFINEMENT_REACH, refine
 from kreisfilter.identification.prediction_error.variable_projection import fit_if_stable
-
-# The log contradicts a stated fact if that raises the cost by both of these.
-CONTRADICTION = 40.0
-CONTRADICTION_SHARE = 0.1  # per sample, since no model of a real plant is exact
 
 
 def growth(model: Predictor) -> float:
@@ -53,4 +49,5 @@ def starts_elsewhere(model: Predictor) -> bool:
 
 
 def _far_worse(model: Predictor) -> float:
-    return max(CONTRADICTION, CONTRADICTION_SHARE * model.record.samples)
+    """The log contradicts a stated fact if that raises the cost by this."""
+    return max(DECISIVE, CLEAR_SHARE * model.record.samples)

@@ -9,10 +9,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 
-import numpy as np
-
 from kreisfilter.data.record import Record
-from kreisfilter.identification.diagnostics.error_regression import whitened_errors
+from kreisfilter.identification.constants import SOME_SAMPLES
 from kreisfilter.identification.diagnostics.residual_tests import residual_tests
 from kreisfilter.identification.prediction_error.delayed_log import aligned_like
 from kreisfilter.identification.prediction_error.plant_part import clearly_reached_order
@@ -28,16 +26,9 @@ from kreisfilter.identification.subspace import SubspaceEstimate, SubspaceStarts
 SIMPLER_CANDIDATES = 2  # of the reduced models, and of the other holds, only the best are refined
 SUBSPACE_CANDIDATES = 3  # likewise of the subspace starts
 NEW_DRIFTS = 6  # the most that a first noise model has room for; later changes can add more
-ORDERS_ABOVE = 2  # subspace starts are tried up to one complex pair above the present order
-POLE_PARAMETERS = 2  # the parameters of a new mode, besides its row of B and its column of C
+PAIR = 2  # the states of a complex pair, and its parameters besides those in B and C: the most that one change adds
 SHORT_RUN = 3000  # samples. In a run this short the fitted modes can hide a missing one, so further modes are tried
-CHEAP_LOG = 20_000  # unless all runs together have more samples than this
-
-# Signs of a direct feedthrough
 FEEDTHROUGH_MARGIN = 4  # a free D is refined if it pays for this many parameters beyond its own
-GROSS_MODEL_ERROR = 0.3  # a missing feedthrough leaves this share of the errors' energy for past inputs to explain
-DELAY_LIKE_RADIUS = 0.5  # a discrete-time pole within this radius may be mimicking a feedthrough
-WHITE_INPUT_CORRELATION = 0.45  # of the errors with the present input, which is the only sign if the input is white
 
 
 class Candidates:
@@ -91,12 +82,7 @@ class Candidates:
         """
         record, tests = model.record, residual_tests(model)
         rival = self._best_with_feedthrough
-        if (
-            not self.under_feedback
-            and rival is not None
-            and criterion(rival) < criterion(model)
-            and _suggests_feedthrough(model)
-        ):
+        if rival is not None and not self.under_feedback and criterion(rival) < criterion(model):
             yield rival
 
         # Try a noise model if the errors are coloured enough to pay for K, or if some modes only model the noise.
@@ -105,13 +91,13 @@ class Candidates:
             yield from self.with_noise_model(model, criterion)
 
         mode = strongest_missing_mode(model)
-        mode_price = PARAMETER_PRICE * (record.inputs + record.outputs + POLE_PARAMETERS)
+        mode_price = PARAMETER_PRICE * (record.inputs + record.outputs + PAIR)
         if tests.dynamics.significant or mode.energy > mode_price:
             yield from self._fitted(model, [with_mode(model, mode.pole, mode.direction)])
         hidden_growth = self.under_feedback and model.coloured  # no test of the errors shows such a mode
         if tests.significant or hidden_growth:
             yield from self._restarted(model, criterion, add_colour=allow_colour and tests.colour.significant)
-        if record.longest <= SHORT_RUN and record.samples <= CHEAP_LOG:
+        if record.longest <= SHORT_RUN and record.samples <= SOME_SAMPLES:
             yield from self._fitted(model, extensions(model))
         if hidden_growth:
             yield from self._fitted(model, growing_extensions(model))
@@ -145,7 +131,7 @@ class Candidates:
     def _restarted(self, model: Predictor, criterion: Criterion, add_colour: bool) -> list[Predictor]:
         """The best starts from every subspace filter, at the model's order and a little above it."""
         estimates = [*self._subspace.all_estimates(), self._subspace.adapted_estimate(model)]
-        orders = range(model.order, model.order + ORDERS_ABOVE + 1)
+        orders = range(model.order, model.order + PAIR + 1)
         starts = self._subspace_starts(model, estimates, orders, model.coloured)
         if add_colour and not model.coloured:
             starts += self._subspace_starts(model, estimates, orders, coloured=True)
@@ -196,19 +182,3 @@ def _best_of_each_structure(models: list[Predictor], criterion: Criterion) -> li
     for model in sorted(models, key=criterion, reverse=True):  # so that a better one overwrites a worse
         best[model.order, model.coloured] = model
     return sorted(best.values(), key=criterion)
-
-
-def _suggests_feedthrough(model: Predictor) -> bool:
-    """Whether the model shows more signs of a missing feedthrough than feedback alone would give.
-
-    Under a running controller the present input carries the present noise, and a feedthrough would fit the controller's
-    inverse. A true feedthrough also leaves large errors, a pole near z = 0, or errors that correlate with a white
-    input.
-    """
-    samples = model.record.samples
-    if residual_tests(model).dynamics.excess > GROSS_MODEL_ERROR * samples:
-        return True
-    if abs(np.linalg.eigvals(model.A)).min() < DELAY_LIKE_RADIUS:
-        return True
-    correlation = sum(e @ run.u.T for run, e in zip(model.record.runs, whitened_errors(model), strict=True))
-    return bool(np.linalg.norm(correlation, 2) > WHITE_INPUT_CORRELATION * samples)

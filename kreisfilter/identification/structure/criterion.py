@@ -7,16 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kreisfilter.data.record import Record
+from kreisfilter.identification.constants import CLEAR_SHARE, USEFUL_SHARE
 from kreisfilter.identification.prediction_error.predictor import Predictor
 
 PARAMETER_PRICE = 5.0  # fitting noise lowers the cost by 1 on average, and by about 3 at a mode's best poles
-HOLD_PRICE = 12.0  # the penalty on any hold but the likeliest
-OUTPUT_DELAY_PRICE = 15.0  # the further penalty on an output's own dead time
-FEEDTHROUGH_SHARE = 0.1  # of the error variance, which a feedthrough must remove; correcting the timing removes less
+RARITY_PRICE = 12.0  # the further penalty on any hold but the likeliest, and on an output's own dead time
 # A free pole fits a random walk better than chance usually does (Dickey and Fuller), and a false mode harms the
 # controller more than a false drift does. So a drift's penalty is lowered by this, and by half of a state's price.
 DRIFT_CREDIT = 15.0
-DRIFT_SHARE = 0.02  # the most credit per sample; or in a short log a drift would replace the plant's slowest mode
 STATE_SHARE = 0.05  # of the error variance, which each state must remove where no linear model is exact
 HOMOSCEDASTIC_SAMPLES = 1000  # for homoscedastic errors, that share counts over no more samples than these
 HIDDEN_GROWTH = 30  # in units of 1/N: no load grows this fast, so under feedback such a mode need not remove that share
@@ -48,10 +46,10 @@ class Criterion:
         return replace(self, state_price=STATE_SHARE * samples, growth_is_free=homoscedastic and self.under_feedback)
 
     def delay_price(self, record: Record) -> float:
-        """Two parameters for each dead time, as for a pole. An output's own dead time is rare, and costs more."""
+        """Two parameters for each dead time, as for a pole."""
         estimated = record.estimated_delays
         of_outputs = (record.delays[estimated] > 1) & (estimated >= record.inputs)
-        return float(2 * PARAMETER_PRICE * len(estimated) + OUTPUT_DELAY_PRICE * of_outputs.sum())
+        return float(2 * PARAMETER_PRICE * len(estimated) + RARITY_PRICE * of_outputs.sum())
 
     def penalty(self, model: Predictor) -> float:
         samples = self.likeliest.samples
@@ -59,11 +57,12 @@ class Criterion:
         penalty = PARAMETER_PRICE * (model.parameter_count + model.modal_order)
         penalty += self.delay_price(model.record)
         if model.coloured:
-            penalty -= min(DRIFT_CREDIT + self.state_price / 2, DRIFT_SHARE * samples) * model.drifts
+            # The credit is limited, or in a short log a drift would replace the plant's slowest mode.
+            penalty -= min(DRIFT_CREDIT + self.state_price / 2, USEFUL_SHARE * samples) * model.drifts
         if model.feedthrough:
-            penalty += FEEDTHROUGH_SHARE * samples
+            penalty += CLEAR_SHARE * samples
         if model.record.hold != self.likeliest.hold:
-            penalty += HOLD_PRICE
+            penalty += RARITY_PRICE
         penalty += self.state_price * (model.order - (_growing_states(model) if self.growth_is_free else 0))
         return float(penalty)
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+from kreisfilter.identification.constants import MAX_AUTO_ORDER, MOSTLY
 from kreisfilter.identification.diagnostics.residual_tests import residual_tests
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.prediction_error.refinement import refine, refine_below_floor
@@ -16,9 +17,7 @@ from kreisfilter.identification.structure.criterion import Criterion
 from kreisfilter.identification.structure.missing_mode import strongest_missing_mode
 from kreisfilter.progress import announce
 
-MAX_ROUNDS = 40  # changes of structure in one descent: enough to reach the highest order a state at a time
 MIN_IMPROVEMENT = 3.0  # of the criterion, for a change to count; it exceeds the refinement's own tolerance
-COLOUR_SHARE = 0.5  # if the errors' own past explains this share of them, a noise model is tried first
 
 CLOSED_GAP_SHARE = 0.05  # if more modes close a wide gap to a noise model this far, it was mimicking the plant's modes
 
@@ -46,7 +45,7 @@ class Descent:
 
     def improvements(self, model: Predictor, allow_colour: bool) -> Iterator[Predictor]:
         """Each model that improves on the last. `allow_colour` lets one with white noise take on a noise model."""
-        for _ in range(MAX_ROUNDS):
+        for _ in range(MAX_AUTO_ORDER):  # enough to get there a state at a time
             announce(f"Fitting: order {model.order} so far")
             better = self._first_improvement(model, allow_colour)
             if better is None:
@@ -66,7 +65,7 @@ class Descent:
         tests = residual_tests(model)
         # In closed loop the inputs answer a load, and so explain much of it. What they leave still shows its colour.
         left_by_inputs = model.record.samples * model.record.outputs - tests.dynamics.energy
-        if tests.colour.excess > COLOUR_SHARE * left_by_inputs:
+        if tests.colour.excess > MOSTLY * left_by_inputs:
             return True
         colour = tests.colour.excess
         return colour > tests.dynamics.excess and colour > strongest_missing_mode(model).energy

@@ -12,16 +12,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
+from kreisfilter.identification.constants import MOST_SAMPLES, RATE_RATIO, SLIGHT
 from kreisfilter.identification.diagnostics.error_regression import whitened_errors
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.numerics.memo import remembered
 
-SCAN_SAMPLES = 1 << 16  # the most that are scanned of a run, which bounds the time of the transforms
 SCAN_SLOWEST_DECAY = 4  # e-foldings over those samples: a slower window would not have died out within them
-SCAN_DECAY_RATIO = 3  # between the windows' decay rates; the match is broad in the decay rate
 SCAN_TIME_CONSTANTS = 8  # after which a window is cut off
 SCAN_MIN_POINTS = 32  # around the unit circle, for the shortest windows
-SCAN_POWER_FLOOR = 1e-6  # of an input's peak power: keeps frequencies that it does not excite from winning
 SCAN_MAX_ANGLE = 3  # a pole nearer to the Nyquist frequency has no usable continuous-time counterpart
 
 
@@ -41,9 +39,9 @@ class _Correlations(NamedTuple):
 @remembered
 def strongest_missing_mode(model: Predictor) -> MissingMode:
     """The best of the modes at all frequencies and a few decay rates."""
-    samples = min(model.record.longest, SCAN_SAMPLES)
+    samples = min(model.record.longest, MOST_SAMPLES)
     correlations = _correlations(model, samples)
-    count = int(np.log(samples / SCAN_SLOWEST_DECAY) / np.log(SCAN_DECAY_RATIO))
+    count = int(np.log(samples / SCAN_SLOWEST_DECAY) / np.log(RATE_RATIO))
     best = MissingMode(0.0, 0j, np.zeros(model.record.outputs))
     for decay in np.geomspace(SCAN_SLOWEST_DECAY / samples, 1.0, max(count, 2)):
         lags = min(int(SCAN_TIME_CONSTANTS / decay), samples // 2)
@@ -72,7 +70,7 @@ def _strongest_at(decay: float, lags: int, correlations: _Correlations, noise: n
     points = scipy.fft.next_fast_len(max(2 * lags, SCAN_MIN_POINTS), real=True)
     # The energy of each filtered input, as (input, frequency).
     power = 2 * scipy.fft.rfft(correlations.inputs[:, :lags] * window, points).real - correlations.inputs[:, :1]
-    power = np.maximum(power, SCAN_POWER_FLOOR * power.max(axis=1, keepdims=True)) / -np.expm1(-2 * decay)
+    power = np.maximum(power, SLIGHT * power.max(axis=1, keepdims=True)) / -np.expm1(-2 * decay)
     # The errors along each of them, as (output, input, frequency).
     match = scipy.fft.rfft(correlations.errors_with_inputs[..., :lags] * window, points) / np.sqrt(power)
     peak = int((abs(match) ** 2).sum(axis=(0, 1)).argmax())

@@ -16,8 +16,7 @@ from kreisfilter.numerics.linalg.regression import triangle
 # A new real mode is tried between the model's typical rate and its slowest or fastest one.
 NEW_MODE_SLOWEST = 3  # in units of 1/N: the log does not resolve slower rates
 NEW_MODE_FASTEST = 0.3  # and the samples do not resolve faster ones
-SLOW_MODE_SHIFT = 0.7  # these factors keep it off the model's own pole when all rates are equal
-FAST_MODE_SHIFT = 1.5
+NEW_MODE_SHIFT = 1.45  # keeps it off the model's own pole when all rates are equal
 
 WEAKEST_MODES = 2  # whose removal is tried
 RANKING_HORIZON = 50  # a state counts by its effect on the outputs over N divided by this
@@ -54,8 +53,8 @@ def growing_extensions(model: Predictor) -> list[Dynamics]:
 def _new_rates(model: Predictor) -> tuple[float, float]:
     rates = np.clip(pole_rates(model.modal_A), NEW_MODE_SLOWEST / model.record.longest, NEW_MODE_FASTEST)
     typical = geometric_mean(rates)
-    slow = SLOW_MODE_SHIFT * np.sqrt(typical * rates.min())
-    return slow, FAST_MODE_SHIFT * np.sqrt(typical * rates.max())
+    slow = np.sqrt(typical * rates.min()) / NEW_MODE_SHIFT
+    return slow, NEW_MODE_SHIFT * np.sqrt(typical * rates.max())
 
 
 def _with_real_modes(model: Predictor, rates: list[float]) -> Dynamics:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kreisfilter.data.record import Record
-from kreisfilter.identification.constants import MOSTLY_EXPLAINED, NEARLY_EXACT, USEFUL_DELAY
+from kreisfilter.identification.constants import MOSTLY, NEARLY_EXACT, USEFUL_SHARE
 from kreisfilter.identification.diagnostics.feedback import HALVED_VARIANCE, under_linear_hold
 from kreisfilter.identification.diagnostics.residual_tests import residual_tests
 from kreisfilter.identification.diagnostics.validation import free_run_share
@@ -20,13 +20,12 @@ from kreisfilter.identification.prediction_error.plant_part import plant_part
 from kreisfilter.identification.prediction_error.predictor import Dynamics, Predictor
 from kreisfilter.identification.prediction_error.refinement import refine, refine_below_floor
 from kreisfilter.identification.prediction_error.variable_projection import fit_each, fit_if_stable
-from kreisfilter.identification.structure.candidates import Candidates
+from kreisfilter.identification.structure.candidates import PAIR, Candidates
 from kreisfilter.identification.structure.criterion import Criterion
 from kreisfilter.identification.structure.descent import Descent
 from kreisfilter.identification.subspace import SubspaceStarts
 
 VALUES_PER_PARAMETER = 15  # with fewer readings than this for each parameter, a model may be fitting the noise
-START_ORDER_GAP = 2  # starts whose orders differ by more are each refined; pruning one mode bridges a smaller gap
 
 
 @dataclass(frozen=True)
@@ -89,7 +88,7 @@ class OrderSelection:
         for start in self._candidates.with_fewer_states(template, criterion):
             break_even = criterion(same_rows) - criterion.penalty(start) + unpaid
             if start.modal_order >= plain.modal_order:
-                break_even -= USEFUL_DELAY * record.samples
+                break_even -= USEFUL_SHARE * record.samples
             model = refine(start, target=break_even)
             if model.cost < break_even:
                 improvements = self.descent.improvements(model, allow_colour=True)
@@ -144,11 +143,7 @@ class OrderSelection:
             return None
         unexplained = free_run_share(plant_part(held))
         start = fit_if_stable(held.record, replace(held.dynamics, feedthrough=True), held.noise)
-        if (
-            unexplained > MOSTLY_EXPLAINED
-            or start is None
-            or self.descent.criterion(start) > self.descent.criterion(held)
-        ):
+        if unexplained > MOSTLY or start is None or self.descent.criterion(start) > self.descent.criterion(held):
             return None
         free = refine(start)
         if np.log(unexplained / free_run_share(plant_part(free))) < HALVED_VARIANCE:
@@ -175,7 +170,7 @@ class OrderSelection:
         starts = []
         while models:
             starts.append(min(models, key=criterion))
-            models = [model for model in models if model.order < starts[-1].order - START_ORDER_GAP]
+            models = [model for model in models if model.order < starts[-1].order - PAIR]
         best = refine(self._under_best_hold(starts.pop()))
         for start in reversed(starts):
             if best.exact or self.descent.mostly_coloured(best):

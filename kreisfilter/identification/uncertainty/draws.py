@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg as sl
 
+from kreisfilter.identification.constants import PRECISION, WELL_RESOLVED
 from kreisfilter.identification.prediction_error.delayed_log import by_sensor, leads
 from kreisfilter.identification.prediction_error.local_coordinates import Change, LocalCoordinates
 from kreisfilter.identification.prediction_error.modes import Modes, pole_rates
@@ -21,17 +22,13 @@ from kreisfilter.model.plant_model import DRAW_WIDTH
 from kreisfilter.numerics.linalg.regression import triangle
 from kreisfilter.numerics.lti.early_inputs import without_leads
 from kreisfilter.numerics.lti.inverse_holds import to_bilinear
-from kreisfilter.numerics.lti.recursion import respond_each
 from kreisfilter.numerics.lti.systems import System
 
 DRAWS = 64  # Monte Carlo samples, in opposite pairs so that their mean is the estimate
 SEED = 2**40
-DRAW_RIDGE = 1e-15  # keeps the draws finite along a direction without any information
-CLEAR_DECAY = 10  # in units of 1/N: a mode that decays faster is known to be stable
 POLE_SPREAD = 0.2  # the prior's standard deviation for such a pole, as a share of its decay rate
 DELAY_SPREAD = 0.3  # the same for a dead time, as a share of itself or of the fastest lag, whichever is less
 LEAST_DELAY_SPREAD = 0.5  # samples
-DELAY_MISFIT = 2.5  # the second-order error that a change of dead time may cause, in noise deviations per unit of width
 SHORTEST_DRAWN_DELAY = 0.1  # of the estimate
 
 
@@ -53,7 +50,7 @@ def draw_plants(part: PlantPart, coordinates: LocalCoordinates, information: np.
     R = triangle(np.vstack([table, np.pad(DRAW_WIDTH * prior, ((0, 0), (0, len(further))))]))[:count]
     R *= np.copysign(1, np.diag(R))[:, None]  # the signs are left to rounding, and must not decide the draws
     white = DRAW_WIDTH * np.random.default_rng(SEED).standard_normal((R.shape[1], DRAWS // 2))
-    half = sl.solve_triangular(R[:, :count] + DRAW_RIDGE * np.eye(count), white[:count] + R[:, count:] @ white[count:])
+    half = sl.solve_triangular(R[:, :count] + PRECISION * np.eye(count), white[:count] + R[:, count:] @ white[count:])
     return _changed(part, coordinates.change(np.hstack([half, -half]).T))
 
 
@@ -84,30 +81,12 @@ def _delay_prior(part: PlantPart, changes: np.ndarray) -> np.ndarray:
     """A prior on the dead times, as rows to add to the Jacobian.
 
     To first order, a zero of the plant can cancel any change of a dead time, so the Jacobian alone allows far too much.
-    The second-order error is half the response's second difference over that change. The prior keeps it near the noise.
     """
     record = part.model.record
     channels = record.estimated_delays
     shortest_lag = 1 / max(pole_rates(part.sampled_plant().A).max(), 1 / record.longest)
     spreads = DELAY_SPREAD * np.minimum(record.delays[channels], shortest_lag)
-    for index in np.flatnonzero(spreads > 1):
-        shift = int(spreads[index])
-        misfit = _second_difference(part.model, channels[index], shift) / (DELAY_MISFIT * DRAW_WIDTH)
-        spreads[index] = min(spreads[index], shift / np.sqrt(misfit))
     return changes.T[channels] / np.maximum(spreads, LEAST_DELAY_SPREAD)[:, None]
-
-
-def _second_difference(model: Predictor, channel: int, shift: int) -> float:
-    """Half its norm in noise deviations, for the part of the prediction that passes through this input or output."""
-    m, p = model.record.inputs, model.record.outputs
-    inputs, outputs = (np.eye(m)[channel], np.ones(p)) if channel < m else (np.ones(m), np.eye(p)[channel - m])
-    whitened = np.linalg.solve(model.noise, outputs[:, None] * model.C)
-    energy = 0.0
-    departures = [run.u - run.u[:, :1] for run in model.record.runs]
-    for x in respond_each(model.F, model.input_gain * inputs, whitened, departures):
-        middle = np.arange(shift, x.shape[1] - shift)
-        energy += ((x[:, middle + shift] - 2 * x[:, middle] + x[:, middle - shift]) ** 2).sum()
-    return float(np.sqrt(energy) / 2)
 
 
 def _stable_pole_prior(model: Predictor, dA: np.ndarray) -> np.ndarray:
@@ -121,7 +100,7 @@ def _stable_pole_prior(model: Predictor, dA: np.ndarray) -> np.ndarray:
     """
     modes = Modes(model.modal_A)
     decay = 1 - abs(modes.poles)
-    stable = decay * model.record.longest > CLEAR_DECAY
+    stable = decay * model.record.longest > WELL_RESOLVED
     # To first order a pole moves by (its left eigenvector) dA (its right one). k: pole, d: parameter, i: state.
     own_shifts = np.einsum("ki,dik->kd", modes.left, dA[:, model.modal, model.modal] @ modes.right)
     nearness = np.exp(-abs(modes.poles[stable, None] - modes.poles) / (POLE_SPREAD * decay[stable, None]))

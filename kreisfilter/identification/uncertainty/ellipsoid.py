@@ -22,8 +22,7 @@ from kreisfilter.numerics.linalg.regression import triangle
 WIDE_SPREAD = 0.3  # so the set holds a whole lag that the fit has dropped
 NARROW_SPREAD = 0.03  # a large slow lag is rarely dropped, since it shows in every step that the log follows to its end
 RIDGE = 1e-9  # of a column's length: keeps an axis finite along which the log has no information
-MISFIT_REACH = 2.0  # the set reaches this many times as far as the change that the errors ask for
-PART_REACH = 1.5  # and this many times as far as the model of each part of the log
+REACH = 2.0  # the set reaches this many times as far as the change that the errors, or a part of the log, ask for
 
 
 class Axes(NamedTuple):
@@ -47,7 +46,7 @@ def axes_of(linearised: Linearised, fast: np.ndarray, brief: bool, inflation: fl
     misfit = shift * np.sqrt(max(1 - chance / (R[:, -1] @ R[:, -1] + TINY), 0))
     changes = [_change_in(part / np.sqrt(inflation), first, spare, shift) for part in linearised.parts]
     return Axes(
-        np.vstack([root.T, MISFIT_REACH / RADIUS * misfit, PART_REACH / RADIUS * np.array(changes)]),
+        np.vstack([root.T, REACH / RADIUS * np.array([misfit, *changes])]),
         (
             *[Doubt.NOISE] * (len(root) - spare),
             *(Doubt.FAST_MODE if each else Doubt.SLOW_MODE for each in fast),

@@ -15,28 +15,23 @@ from itertools import pairwise
 import numpy as np
 from scipy.signal import lfilter, sosfilt, zpk2sos
 
-from kreisfilter.identification.constants import TINY
+from kreisfilter.identification.constants import NEGLIGIBLE, RATE_RATIO, TABLE_FLOATS, TINY, WELL_RESOLVED
 from kreisfilter.identification.diagnostics.error_regression import ChiSquareTest
 from kreisfilter.identification.prediction_error.local_coordinates import Change
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.prediction_error.variable_projection import run_basis
 from kreisfilter.numerics.linalg.regression import regress, triangle
-from kreisfilter.numerics.lti.recursion import Recursion, free_responses
+from kreisfilter.numerics.lti.recursion import Recursion
 
-SLOWEST_LAG = 1.0  # in units of 1/N
-FASTEST_LAG = 2.0
-LAG_RATIO = 3.0  # between the rates of neighbouring lags
-SLOWEST_COLOUR = 10.0  # in units of 1/N: a log has too few cycles of slower noise to show its spectrum
-TABLE_FLOATS = 1 << 23  # that are held at once. A longer run is cut into pieces, each with an initial state of its own
-LEAST_PIECE = 500  # samples
-DEPENDENT = 1e-12  # relative singular value: a drift's initial state is also an offset
+FASTEST_LAG = 2.0  # per sample. The slowest has the log's length as its time constant
+LEAST_PIECE = 500  # samples. A long run is cut into pieces, each with an initial state of its own
 PARTS = 3  # of the log, whose models are compared
 
 
 def spare_rates(longest: int) -> np.ndarray:
     """The fastest first."""
-    count = int(np.ceil(np.log(FASTEST_LAG * longest / SLOWEST_LAG) / np.log(LAG_RATIO))) + 1
-    return np.geomspace(FASTEST_LAG, SLOWEST_LAG / longest, count)
+    count = int(np.ceil(np.log(FASTEST_LAG * longest) / np.log(RATE_RATIO))) + 1
+    return np.geomspace(FASTEST_LAG, 1 / longest, count)
 
 
 def spare_channels(inputs: int, outputs: int) -> np.ndarray:
@@ -56,13 +51,15 @@ class Linearised:
 def linearise(model: Predictor, directions: Change, poles: np.ndarray) -> Linearised:
     """Each run's initial state is projected out, and its offsets unless the runs share them."""
     record, p = model.record, model.record.outputs
-    of_noise = poles[(1 - poles) * record.longest > SLOWEST_COLOUR]
+    # A log has too few cycles of slower noise to show its spectrum.
+    of_noise = poles[(1 - poles) * record.longest > WELL_RESOLVED]
     edges = np.linspace(0, record.samples, PARTS + 1).round().astype(int)
     parts: list[list[np.ndarray]] = [[] for _ in range(PARTS)]
     for table in _tables(model, directions, poles, of_noise):
         for part, (start, stop) in zip(parts, pairwise(edges.clip(0, table.shape[2])), strict=True):
             if stop > start:
-                columns = np.concatenate([_offsets(p, stop - start), table[..., start:stop]])
+                offsets = np.eye(p)[..., None].repeat(stop - start, axis=2)
+                columns = np.concatenate([offsets, table[..., start:stop]])
                 part.append(triangle(columns.reshape(len(columns), -1).T))
         edges -= table.shape[2]
     with_offsets = [triangle(np.vstack(part)) for part in parts]
@@ -78,11 +75,11 @@ def _tables(model: Predictor, directions: Change, poles: np.ndarray, of_noise: n
     filters = [_whitening_filter(model, [each[output] for each in errors], of_noise, output) for output in range(p)]
     recursion = Recursion(model.F, np.eye(model.order), model.C)
     piece = max(TABLE_FLOATS // (len(drives) * max(model.order, p)), LEAST_PIECE)
-    transients = free_responses(model.F, model.C, min(piece, record.longest))
+    of_a_run = model.run_effects(min(piece, record.longest))
     at_the_start, shared = run_basis(record, model.F, model.K, model.C), _shared_offsets(model)
     for signals, e, first in _pieces(model, errors, poles, of_noise, piece):
         changes = recursion.run(drives @ signals, np.zeros(drives.shape[:2]))[0] + directs @ signals
-        own = np.concatenate([transients[..., : e.shape[1]], _offsets(p, e.shape[1])])
+        own = of_a_run[..., : e.shape[1]]
         own = np.tensordot(at_the_start, own, (0, 0)) if first else np.concatenate([own, 0 * own[:shared]])
         table = np.concatenate([whiten @ own, whiten @ changes, e[None]])
         for output, sections in enumerate(filters):
@@ -90,16 +87,12 @@ def _tables(model: Predictor, directions: Change, poles: np.ndarray, of_noise: n
                 table[:, output] = sosfilt(sections, table[:, output])
         nuisance, columns = np.split(table.reshape(len(table), -1), [len(own) - shared])
         basis = np.linalg.svd(nuisance / (np.linalg.norm(nuisance, axis=1, keepdims=True) + TINY), full_matrices=False)
-        spanned = basis.Vh[DEPENDENT * basis.S.max(initial=0) < basis.S]
+        spanned = basis.Vh[NEGLIGIBLE * basis.S.max(initial=0) < basis.S]  # a drift's initial state is also an offset
         yield (columns - columns @ spanned.T @ spanned).reshape(-1, *e.shape)
 
 
 def _shared_offsets(model: Predictor) -> int:
     return model.record.outputs if model.one_offset and len(model.record.runs) > 1 else 0
-
-
-def _offsets(outputs: int, samples: int) -> np.ndarray:
-    return np.eye(outputs)[..., None].repeat(samples, axis=2)
 
 
 def _on_signals(model: Predictor, directions: Change, lags: int, noise_lags: int) -> tuple[np.ndarray, np.ndarray]:

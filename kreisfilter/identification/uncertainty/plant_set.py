@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from kreisfilter.data.input_curve import InputCurve
-from kreisfilter.identification.constants import UNDAMPED_DECAY
+from kreisfilter.identification.constants import BARELY_RESOLVED, UNDAMPED_DECAY, WELL_RESOLVED
 from kreisfilter.identification.missing_data.missing_readings import lost_information
 from kreisfilter.identification.prediction_error.delayed_log import as_logged, by_sensor
 from kreisfilter.identification.prediction_error.local_coordinates import LocalCoordinates, coordinates_about
@@ -27,9 +27,7 @@ from kreisfilter.model.plant_set import SETTLES, Doubt, PlantSet, Uncertainty, V
 from kreisfilter.numerics.dead_time import pade_orders, with_delays
 from kreisfilter.numerics.lti.systems import System
 
-FAST = 1 / 3  # of the model's fastest rate: a spare lag above this is a fast one
-FAST_IN_THE_LOG = 10.0  # and in units of 1/N
-NOISE_DECAY = 2.0  # in units of 1/N: the least decay of a mode of the noise, as far as an input reaches it
+FAST = 1 / 3  # of the model's fastest rate: a spare lag above this is a fast one, if the log resolves it well
 STILL_ROWS = 5  # for which the outputs must stay within the next bound at the start, for the log to show them at rest
 STILL_BAND = 4.0  # times the errors' rms
 
@@ -40,7 +38,7 @@ def uncertainty_of(selected: Selected, curved: Predictor, orders: np.ndarray, di
     coordinates, rates, curves = coordinates_about(model), spare_rates(record.longest), curved.record.curves
     stable, fastest = diagnosis.stable or _plainly_settles(part), pole_rates(part.sampled_plant().A).max()
     brief, inflation = not stable and fastest * record.longest < UNDAMPED_DECAY, lost_information(record)
-    fast_rate = max(FAST * fastest, FAST_IN_THE_LOG / record.longest)
+    fast_rate = max(FAST * fastest, WELL_RESOLVED / record.longest)
     fast = (rates > fast_rate).repeat(len(spare_channels(record.commanded, record.outputs)))
     linearised = linearise(model, coordinates.directions, np.exp(-rates))
     axes = axes_of(linearised, fast, brief, inflation)
@@ -99,7 +97,7 @@ def _with_decaying_noise(part: PlantPart) -> np.ndarray:
     A pole that alternates from sample to sample is no mode of a continuous-time plant at all, and is moved to 0.
     """
     modes, A = Modes(part.model.modal_A), part.model.A.copy()
-    radius = np.exp(-NOISE_DECAY / part.model.record.longest) * ~alternates(modes.poles)
+    radius = np.exp(-BARELY_RESOLVED / part.model.record.longest) * ~alternates(modes.poles)
     undamped = np.isin(modes.poles, [part.noise_poles, part.noise_poles.conj()]) & (abs(modes.poles) > radius)
     shifts = modes.poles[undamped] * (radius[undamped] / abs(modes.poles[undamped]) - 1)
     A[part.model.modal, part.model.modal] += (modes.right[:, undamped] * shifts @ modes.left[undamped]).real

@@ -12,6 +12,7 @@ from kreisfilter.numerics.lti.holds import zero_order_hold
 from kreisfilter.numerics.lti.systems import System
 
 UNSEEN_BAND = 2.0 * np.geomspace(1, 30, 12)  # radians a sample: there the samples say little about a continuous plant
+PER_DECADE = 24  # frequencies of a grid; between the resonances, a loop's responses vary slowly
 AROUND_RESONANCE = np.array([-4, -2, -1, -0.5, -0.2, 0, 0.2, 0.5, 1, 2, 4])  # in units of the pole's decay rate
 
 

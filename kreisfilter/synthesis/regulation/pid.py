@@ -48,6 +48,11 @@ class PidLoops:
         return self.gains[:, 2] > 0
 
     @property
+    def _wiring(self) -> tuple[np.ndarray, np.ndarray]:
+        """From the loops to u, with their signs, and from y to the loops."""
+        return -np.eye(self.shape[0])[:, self.inputs] * self.signs, np.eye(self.shape[1])[self.outputs]
+
+    @property
     def _tuned(self) -> np.ndarray:
         always = np.ones(len(self.gains), bool)
         return np.column_stack([always, always, self.derivatives, self.derivatives & (not self.fixed_filter)])
@@ -100,7 +105,7 @@ class PidLoops:
             poles, drives = np.append(0 * ones, -1 / Tf), np.append(ones, 1 / Tf)
         else:
             poles, drives = np.append(ones, Tf / (Tf + T)), np.append(T * ones, T / (Tf + T))
-        to_u, of_y = -np.eye(self.shape[0])[:, self.inputs] * self.signs, np.eye(self.shape[1])[self.outputs]
+        to_u, of_y = self._wiring
         C = np.hstack([to_u * Ki, -to_u * Kd / (Tf + T)])
         D = to_u * (Kp + Ki * T + Kd / (Tf + T)) @ of_y
         B, used = drives[:, None] * np.vstack([of_y, of_y]), np.append(ones > 0, self.derivatives)
@@ -111,7 +116,7 @@ class PidLoops:
         Kp, Ki, Kd, Tf = self.gains.T
         derivative = Kd * s / (1 + Tf * s)
         terms = np.stack([Kp + 0 * s, Ki / s, derivative, -derivative * Tf * s / (1 + Tf * s)], axis=2)
-        to_u, of_y = -np.eye(self.shape[0])[:, self.inputs] * self.signs, np.eye(self.shape[1])[self.outputs]
+        to_u, of_y = self._wiring
         by_logarithms = (terms @ TO_GAINS)[..., None] * of_y[:, None]  # (frequency, loop, 4, output)
         loops = np.nonzero(self._tuned)[0]
         left = np.broadcast_to(to_u, (len(s), *to_u.shape))

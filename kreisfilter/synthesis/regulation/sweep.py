@@ -11,6 +11,7 @@ from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.dead_time import pade_errors
 from kreisfilter.numerics.linalg.matrices import largest_singular_values
 from kreisfilter.numerics.lti.loops import (
+    PER_DECADE,
     UNSEEN_BAND,
     frequency_points,
     loop_poles,
@@ -19,7 +20,6 @@ from kreisfilter.numerics.lti.loops import (
 )
 from kreisfilter.numerics.lti.systems import System
 
-PER_DECADE = 24
 BELOW_THE_LOG = 300  # the grid starts this many times below the lowest rate that the log resolves
 DELAY_PHASES = np.arange(3, 12, 0.3)  # radians of the longest dead time; a logarithmic grid would step over its turns
 ANY_PHASE = 6.0  # radians of a dead time, past which a small change of it gives any phase, and so do the draws

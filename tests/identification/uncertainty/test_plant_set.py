@@ -100,7 +100,7 @@ def test_keeping_a_nearly_double_pole_stable_does_not_narrow_the_draws(monkeypat
     plant = System(np.array([[0.9, 0.1], [0, 0.8999]]), np.array([[0], [0.1]]), np.eye(1, 2), np.zeros((1, 1)))
     model = fit_at(record_of(noisy_run(plant, np.random.default_rng(0), noise=0.01)), plant)
     kept_stable = first_path(uncertainty(model).draws).std(axis=1)
-    monkeypatch.setattr(draws, "CLEAR_DECAY", np.inf)
+    monkeypatch.setattr(draws, "WELL_RESOLVED", np.inf)
     np.testing.assert_allclose(kept_stable, first_path(uncertainty(model).draws).std(axis=1), rtol=0.1)
 
 
