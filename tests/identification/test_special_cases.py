@@ -9,7 +9,8 @@ from benchmarks.hard.campaign import random_trial
 from benchmarks.measures import cost_ratio
 from kreisfilter import DataDrivenStabilizer, Experiment, multisine, run_experiment
 from kreisfilter.data.preparation import make_records
-from kreisfilter.identification.dead_time.scan import guess_delays
+from kreisfilter.identification.dead_time import selection
+from kreisfilter.identification.dead_time.scan import DelayGuess, guess_delays
 from kreisfilter.identification.diagnostics.residual_tests import residual_tests
 from kreisfilter.identification.structure.criterion import Criterion
 from kreisfilter.identification.structure.order_selection import OrderSelection
@@ -61,6 +62,23 @@ def test_a_hold_that_the_log_cannot_tell_from_the_likeliest_does_not_win_by_chan
         run = simulate(SISO, np.sin(0.01 * t)[None] + np.sin(0.03 * t), rng.standard_normal((1, len(t))))
         held, linear = (fit_from(record_of(run, hold=hold), SISO) for hold in ("zoh", "linear"))
         assert Criterion(held.record)(held) < Criterion(held.record)(linear)
+
+
+def test_a_search_that_starts_under_the_wrong_hold_changes_it():
+    run = noisy_run(SISO, np.random.default_rng(0), noise=0.01)
+    linear, held = (record_of(run, hold=hold) for hold in ("linear", "zoh"))
+    descent = OrderSelection([linear, held], SISO.order, stated=True).descent
+    found = descent.descend(fit_from(linear, SISO))
+    assert (found.record.hold, found.feedthrough) == ("zoh", False)
+
+
+def test_an_exact_model_is_not_searched_again_for_a_long_dead_time(monkeypatch):
+    plant, tried = ct.tf(1, np.poly([-0.05, -0.1, -0.2, -0.3, -0.4])), []
+    log = run_experiment(plant, np.arange(3000.0), random_steps(3000, 30))
+    monkeypatch.setattr(selection, "guess_delays", lambda record: DelayGuess(np.array([5.0, 0.0]), evident=False))
+    monkeypatch.setattr(OrderSelection, "best_with_dead_time", lambda search, plain: tried.append(plain))
+    assert DataDrivenStabilizer().fit(log).order_ == 5
+    assert not tried
 
 
 def test_a_noise_model_comes_before_any_other_change_where_the_errors_are_mostly_colour():

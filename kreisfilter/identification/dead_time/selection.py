@@ -51,7 +51,8 @@ def select_with_dead_times(records: Sequence[Record], max_order: int, stated: bo
         return delayed if _is_better(delayed, plain.model) else plain
 
     plain = searched(records)
-    if not _may_hide_a_delay(plain.model, guess.delays.max() + 1):
+    # Modes can mimic a long dead time only roughly, so an exact model hides at most a sample in each.
+    if not _may_hide_a_delay(plain.model, 1 if plain.model.exact else guess.delays.max() + 1):
         return plain
     for delays in starts if _may_hide_a_delay(plain.model, 1) else starts[:1]:
         search = OrderSelection(_with_delays(records, delays), max_order, stated)
