@@ -12,7 +12,6 @@ from kreisfilter.model.plant_model import PlantModel
 from kreisfilter.numerics.lti.systems import System
 from kreisfilter.text import format_number
 
-ONE_SIGMA = (0.16, 0.84)  # quantiles. The draws spread by two standard errors, so half their distance is the ± of 95%
 UNRESOLVED = 0.1  # of the lowest rate that the log resolves: a slower pole is an integrator
 CRITICAL = 0.95  # a pair with more damping reads better as two equal lags
 CIRCLE = 16  # points about s = 0, from which a Taylor series is taken
@@ -87,7 +86,7 @@ def plant_figures(model: PlantModel) -> PlantFigures | None:
     poles = _matched_poles(plants.A[:, : model.order, : model.order])
     poles = poles[:, np.argsort(abs(poles[0]))]
     sizes = abs(poles[0])
-    blurred = (sizes < _half_range(poles.real) + _half_range(poles.imag)) & (sizes < model.slowest_rate)
+    blurred = (sizes < _error(poles.real) + _error(poles.imag)) & (sizes < model.slowest_rate)
     integrates = blurred | (sizes < UNRESOLVED * model.slowest_rate)
     lags, resonances, unstable = [], [], []
     for pole in units.per_second(poles[:, ~integrates]).T:
@@ -110,13 +109,13 @@ def plant_figures(model: PlantModel) -> PlantFigures | None:
 
 def _estimate(values: np.ndarray) -> Estimate:
     """From the figure of the fitted plant, followed by those of the draws."""
-    return Estimate(float(values[0]), float(_half_range(values)) or None)
+    return Estimate(float(values[0]), float(_error(values)) or None)
 
 
-def _half_range(values: np.ndarray) -> np.ndarray:
-    ranked = np.sort(values[1:], axis=0)
-    low, high = ranked[np.rint(np.multiply(ONE_SIGMA, len(ranked) - 1)).astype(int)]
-    return (high - low) / 2
+def _error(values: np.ndarray) -> np.ndarray:
+    """The draws spread by two standard errors. Where a few lie far out, as near a pole at 0, the quartiles limit it."""
+    low, high = np.quantile(values[1:], [0.25, 0.75], axis=0)
+    return np.minimum(values[1:].std(axis=0), high - low)
 
 
 def _fitted_and_drawn(model: PlantModel) -> System:

@@ -49,7 +49,9 @@ def draw_plants(part: PlantPart, coordinates: LocalCoordinates, information: np.
     table = np.hstack([information[:, :count], information @ further.T])
     R = triangle(np.vstack([table, np.pad(DRAW_WIDTH * prior, ((0, 0), (0, len(further))))]))[:count]
     R *= np.copysign(1, np.diag(R))[:, None]  # the signs are left to rounding, and must not decide the draws
-    white = DRAW_WIDTH * np.random.default_rng(SEED).standard_normal((R.shape[1], DRAWS // 2))
+    # Among so few random numbers the spread would be off by a fifth, so they are made orthogonal and of equal size.
+    random = np.random.default_rng(SEED).standard_normal((R.shape[1], DRAWS // 2))
+    white = DRAW_WIDTH * np.sqrt(max(random.shape)) * sl.polar(random)[0]
     half = sl.solve_triangular(R[:, :count] + PRECISION * np.eye(count), white[:count] + R[:, count:] @ white[count:])
     return _changed(part, coordinates.change(np.hstack([half, -half]).T))
 

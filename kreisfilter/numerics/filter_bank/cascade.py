@@ -47,7 +47,7 @@ def cascade(poles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     for pole in sections(poles).tolist():
         width = 2 if pole.imag else 1
         g[state] = gain = math.sqrt(-2 * width * pole.real)
-        F[state, :state], F[state, state] = -gain * g[:state], width * pole.real
+        F[state, :state], F[state, state] = -gain * g[:state], -gain * gain / 2
         if pole.imag:
             F[state, state + 1], F[state + 1, state] = abs(pole), -abs(pole)
         state += width

@@ -7,7 +7,7 @@ import control as ct
 import numpy as np
 import pytest
 
-from benchmarks.hard.campaign import basic_trial
+from benchmarks.hard.campaign import basic_trial, random_trial
 from kreisfilter import DataDrivenStabilizer, UntrustedDesignWarning, plants, run_experiment
 from kreisfilter.text import format_duration
 from tests.support import (
@@ -111,7 +111,7 @@ def test_with_no_weights_stated_a_doubtful_log_gives_a_gentler_controller():
 
 
 def test_so_does_a_regulator_and_a_stated_limit_is_kept_and_told_of_it():
-    rig, log = basic_trial(38, 5).made()
+    rig, log = random_trial(1856, 2413).made()
     design = DataDrivenStabilizer(objective="regulate").fit(log)
     assert design.report_.trusted
     assert stabilises(design, rig.truth.system())

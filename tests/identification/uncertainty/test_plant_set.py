@@ -12,7 +12,7 @@ from kreisfilter.data.facts import Facts
 from kreisfilter.identification.diagnostics.diagnose import diagnose
 from kreisfilter.identification.prediction_error.plant_part import plant_part
 from kreisfilter.identification.search import Selected
-from kreisfilter.identification.uncertainty import draws
+from kreisfilter.identification.uncertainty import draws, plant_set
 from kreisfilter.identification.uncertainty.plant_set import uncertainty_of
 from kreisfilter.model.plant_model import DRAW_WIDTH
 from kreisfilter.model.plant_set import RADIUS, Doubt
@@ -78,7 +78,15 @@ def test_the_axes_and_the_draws_have_the_spread_of_repeated_experiments(plant, K
     np.testing.assert_allclose(np.linalg.norm(axes, axis=1), spread, rtol=0.25)
     directions = axes / np.linalg.norm(axes, axis=1, keepdims=True)
     assert abs(directions @ directions.T - np.corrcoef(np.transpose(estimates))).max() < 0.3
-    np.testing.assert_allclose(first_path(found.draws).std(axis=1), DRAW_WIDTH * spread, rtol=0.4)  # from only 32 pairs
+    np.testing.assert_allclose(first_path(found.draws).std(axis=1), DRAW_WIDTH * spread, rtol=0.25)
+
+
+def test_the_few_draws_spread_as_many_would(monkeypatch):
+    model = fit_from(record_of(noisy_run(SISO, np.random.default_rng(0), noise=0.01)), SISO)
+    few = first_path(uncertainty(model).draws).std(axis=1)
+    for module in draws, plant_set:
+        monkeypatch.setattr(module, "DRAWS", 4000)
+    np.testing.assert_allclose(few, first_path(uncertainty(model).draws).std(axis=1), rtol=0.03)
 
 
 def test_the_draws_centre_on_the_estimate():
