@@ -240,9 +240,8 @@ class NonMinimalRealization(Estimator[_Realized]):
         chi, xi = np.split(data.z_of(rows.states), [form.order], axis=1)
         y, u = np.split(data.record.units.user_signals(rows.signals), [form.outputs], axis=1)
         transient = y - xi @ self.C_xi_.T - u @ self._fitted.plant.D.T
-        on_chi = np.linalg.lstsq(np.hstack([chi, rows.disturbances]), transient)[0][
-            : form.order
-        ].T  # the paper's C T⁻¹ Γ
+        coefficients = np.linalg.lstsq(np.hstack([chi, rows.disturbances]), transient)[0]
+        on_chi = coefficients[: form.order].T  # the paper's C T⁻¹ Γ
         A = sl.block_diag(form.F, self.A_xi_)
         A[form.order :, : form.order] = form.L_xi @ on_chi
         return A

@@ -50,10 +50,8 @@ def check_options(spec: Specification, delays: Sequence[float] | None) -> None:
 
 def direct_design(source: Source, spec: Specification, stages: Stages) -> tuple[Design, DecomposedData]:
     """The design, and the decomposed data that made it."""
-    units, tones = (
-        source.dataset.records[0].units,
-        tuple(mode.frequency for mode in spec.internal_modes if mode.frequency),
-    )
+    units = source.dataset.records[0].units
+    tones = tuple(mode.frequency for mode in spec.internal_modes if mode.frequency)
     weights = _weights(source, spec, stages, tones)
     data = _with_given_filter(source, stages, tones)
     fixed = data is not None

@@ -26,7 +26,7 @@ from kreisfilter.numerics.lti.systems import System
 
 DRAWS = 64  # Monte Carlo samples, in opposite pairs so that their mean is the estimate
 SEED = 2**40
-POLE_SPREAD = 0.2  # the prior's standard deviation for such a pole, as a share of its decay rate
+POLE_SPREAD = 0.2  # the prior's standard deviation for a clearly decaying pole, as a share of its decay rate
 DELAY_SPREAD = 0.3  # the same for a dead time, as a share of itself or of the fastest lag, whichever is less
 LEAST_DELAY_SPREAD = 0.5  # samples
 SHORTEST_DRAWN_DELAY = 0.1  # of the estimate
