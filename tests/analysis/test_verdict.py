@@ -372,6 +372,12 @@ def test_a_cart_whose_slow_modes_hide_behind_its_falling_pendulum_is_not_trusted
     assert not design.report_.trusted
 
 
+@missed("the weaker chain of integrators shows less than an eighth of the largest response")
+def test_an_aircraft_whose_fit_drops_an_integrator_is_not_trusted():
+    aircraft = next(plant for plant in literature_plants() if plant.name == "vectored_thrust")
+    assert_honest(make_log(aircraft, Condition(rate=0.125), 80), aircraft.system(), output_weight=1, input_weight=1)
+
+
 def test_a_log_in_which_no_mode_settles_allows_large_slow_lags():
     """Six integrators are fitted as two slow resonances, and the loop is far faster than the log."""
     outcome = run_trial(random_trial(2506, 2413))
