@@ -123,7 +123,7 @@ def faults_of_the_log(model: PlantModel) -> Iterator[str]:
             f"No effect of {' and '.join(unseen)} on the outputs stands out of the noise. Check that the signal is the "
             "right one and that the actuator works, add outside excitation, or leave it out."
         )
-    elif diagnosis.slow_noise and not (diagnosis.stable or model.held_by_known_controller):
+    elif diagnosis.slow_noise and not (diagnosis.stable or (model.logged_controller and model.logged_controller.exact)):
         yield DRIFT
 
 

@@ -11,7 +11,7 @@ from kreisfilter.data.facts import Facts
 from kreisfilter.data.record import Record
 from kreisfilter.identification.corrections.input_curves import with_curves
 from kreisfilter.identification.diagnostics.diagnose import diagnose
-from kreisfilter.identification.diagnostics.logged_controller import RELIABLE, first_to_stabilise, logged_controllers
+from kreisfilter.identification.diagnostics.logged_controller import first_to_stabilise, logged_controllers
 from kreisfilter.identification.diagnostics.open_or_closed import feedback_in
 from kreisfilter.identification.diagnostics.output_sizes import output_sizes
 from kreisfilter.identification.disturbances import disturbances_of
@@ -62,7 +62,7 @@ def identify(records: Sequence[Record], order: int | None, first: FirstModel, fa
     controller = None
     if record.held and not predictor.feedthrough:  # otherwise the regression may have found the plant's own inverse
         controller = first_to_stabilise(controllers, with_delays(delay_free, delays, orders))
-    refuted = record.held and controller is None and any(each.unexplained < RELIABLE for each in controllers)
+    refuted = record.held and controller is None and any(each.exact for each in controllers)
     diagnosis = diagnose(part, selected.needed_order, order, facts, refuted)
     curved = with_curves(predictor)
 

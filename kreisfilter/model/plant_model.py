@@ -30,6 +30,7 @@ from kreisfilter.numerics.lti.systems import System
 
 FINER = 3  # times the order of Padé's approximation
 FURTHER = 1.25  # times the spread of the draws, so that what holds on those also holds on the plants between them
+EXACT_CONTROLLER = 0.02  # of an input's changes: a controller that leaves less unexplained is the one that ran
 DRAW_WIDTH = 2.0  # times the standard error: the farthest of 64 draws then lies near the edge of the set
 
 
@@ -39,6 +40,11 @@ class LoggedController(NamedTuple):
     system: System  # from y to u in normalised units, with the log's period
     unexplained: float  # the typical error in an input's change from row to row, as a share of that change
     reliable: bool  # it is near enough to the real one for the true plant to be stable under it
+
+    @property
+    def exact(self) -> bool:
+        """Any other is a fit to the inputs' changes, which says little of how the real one acts on a slow mode."""
+        return self.unexplained < EXACT_CONTROLLER
 
 
 class _Whole(NamedTuple):

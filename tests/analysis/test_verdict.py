@@ -8,7 +8,8 @@ import pytest
 from scipy.signal import lfilter
 
 from benchmarks.hard.campaign import basic_trial, random_trial
-from benchmarks.hard.trials import run_trial
+from benchmarks.hard.rig import Rig
+from benchmarks.hard.trials import Trial, run_trial
 from benchmarks.logs import Condition, make_log
 from benchmarks.plants import literature_plants
 from kreisfilter import (
@@ -414,3 +415,13 @@ def test_a_given_order_need_not_count_the_states_of_a_measured_disturbance():
     assert (design.order_, design.model_.whole_order) == (rig.plant.order, rig.plant.order + 1)
     assert design.report_.trusted
     assert stabilises(design, rig.truth.system())
+
+
+def test_a_controller_that_is_only_roughly_recovered_does_not_vouch_for_a_drift():
+    """In an idle loop, what a PD leaves unexplained of an LQG passes for excitation, and integrators for a drift."""
+    masses = next(plant for plant in literature_plants() if plant.name == "two_masses")
+    _, log = Trial(Rig(masses, closed=True), ("idle loop",), "unit weights", (7, 1140528821, 11)).made()
+    design = fit(log, output_weight=1, input_weight=1)
+    assert design.report_.logged_controller.unexplained > 0.1
+    assert not stabilises(design, masses.system())
+    assert not design.report_.trusted

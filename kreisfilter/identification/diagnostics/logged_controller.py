@@ -19,7 +19,7 @@ import numpy as np
 from kreisfilter.data.record import Record, Run
 from kreisfilter.identification.constants import MOSTLY, SAME_LEVEL, SLIGHT
 from kreisfilter.model.diagnosis import VISIBLE
-from kreisfilter.model.plant_model import LoggedController
+from kreisfilter.model.plant_model import EXACT_CONTROLLER, LoggedController
 from kreisfilter.numerics.linalg.regression import outlier_weights
 from kreisfilter.numerics.lti.holds import zero_order_hold
 from kreisfilter.numerics.lti.loops import loop_poles
@@ -28,8 +28,7 @@ from kreisfilter.numerics.lti.systems import System
 LAGS = (1, 2, 4)  # a filtered PID needs 1
 MOST_ROWS = 2000
 ROWS_PER_COEFFICIENT = 5  # at least
-RELIABLE = 0.02  # with less than this, or with little outside excitation to disturb it, the estimate can be relied on
-LAG_PRICE = 1.1  # the factor by which each further lag must lower that error
+LAG_PRICE = 1.1  # the factor by which each further lag must lower the error
 INTEGRAL_ROWS = 8  # over which the equation is differenced; over a single row, rounding would hide the integral
 ONE_INTEGRATOR = 1e-3  # of G's largest singular value: inputs whose rows of G differ by less share an integrator
 
@@ -59,11 +58,9 @@ def logged_controllers(record: Record) -> list[LoggedController]:
         equations = [_equation(runs, channel, has_set_points) for channel in range(record.commanded)]
         unexplained = max(equation.unexplained for equation in equations)
         if unexplained < MOSTLY:
-            controller = LoggedController(
-                _realized(equations, len(record.sensors), lags),
-                unexplained,
-                unexplained < RELIABLE or record.feedback.share > MOSTLY,
-            )
+            # Outside excitation disturbs the regression, so with little of it even a rough fit can be relied on.
+            reliable = unexplained < EXACT_CONTROLLER or record.feedback.share > MOSTLY
+            controller = LoggedController(_realized(equations, len(record.sensors), lags), unexplained, reliable)
             found.append((unexplained * LAG_PRICE**lags, controller))
         if unexplained < SLIGHT:
             break
