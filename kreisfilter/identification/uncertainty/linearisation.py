@@ -1,9 +1,9 @@
 """How the prediction errors change with the fitted matrices and with spare lags, sample by sample.
 
-Every change is linear in the signals z = (x, u, v, φ u, φ ŷ, φ e): the predictor's state, the inputs, its innovations,
-and the inputs, the predicted outputs and the whitened errors behind each spare lag φ. It drives the predictor's state
-by `drives` z and adds `directs` z to its output. The lags of the errors let the noise have any smooth spectrum, so that
-only outside excitation counts as evidence about the plant.
+Every change adds something to the predictor's next state and to its output. For a direction, that is linear in the
+state, the inputs and the innovations. For a spare lag, it is one input or one predicted output behind that lag. The
+whitened errors get such lags too. They let the noise have any smooth spectrum, so that only outside excitation counts
+as evidence about the plant.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from kreisfilter.identification.prediction_error.local_coordinates import Change
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.prediction_error.variable_projection import run_basis
 from kreisfilter.numerics.linalg.regression import regress, triangle
-from kreisfilter.numerics.lti.recursion import Recursion
+from kreisfilter.numerics.lti.recursion import STRIDE, Recursion
 
 FASTEST_LAG = 2.0  # per sample. The slowest has the log's length as its time constant
 LEAST_PIECE = 500  # samples. A long run is cut into pieces, each with an initial state of its own
@@ -70,62 +70,72 @@ def linearise(model: Predictor, directions: Change, poles: np.ndarray) -> Linear
 def _tables(model: Predictor, directions: Change, poles: np.ndarray, of_noise: np.ndarray) -> Iterator[np.ndarray]:
     """[J, e] as (column, output, sample), for each piece of each run."""
     record, p, whiten = model.record, model.record.outputs, np.linalg.inv(model.noise)
-    drives, directs = _on_signals(model, directions, len(poles), len(of_noise))
     errors = [whiten @ each for each in model.residuals]
     filters = [_whitening_filter(model, [each[output] for each in errors], of_noise, output) for output in range(p)]
-    recursion = Recursion(model.F, np.eye(model.order), model.C)
-    piece = max(TABLE_FLOATS // (len(drives) * max(model.order, p)), LEAST_PIECE)
+    count = len(directions.matrix) + len(poles) * len(spare_channels(record.commanded, p)) + len(of_noise) * p
+    piece = max(TABLE_FLOATS // (count * max(model.order, p)), LEAST_PIECE) // STRIDE * STRIDE
     of_a_run = model.run_effects(min(piece, record.longest))
     at_the_start, shared = run_basis(record, model.F, model.K, model.C), _shared_offsets(model)
-    for signals, e, first in _pieces(model, errors, poles, of_noise, piece):
-        changes = recursion.run(drives @ signals, np.zeros(drives.shape[:2]))[0] + directs @ signals
+    for changes, e, first in _pieces(model, directions, errors, poles, of_noise, piece):
         own = of_a_run[..., : e.shape[1]]
         own = np.tensordot(at_the_start, own, (0, 0)) if first else np.concatenate([own, 0 * own[:shared]])
-        table = np.concatenate([whiten @ own, whiten @ changes, e[None]])
+        table = np.concatenate([whiten @ own, *changes, e[None]])
         for output, sections in enumerate(filters):
             if sections is not None:
                 table[:, output] = sosfilt(sections, table[:, output])
         nuisance, columns = np.split(table.reshape(len(table), -1), [len(own) - shared])
         basis = np.linalg.svd(nuisance / (np.linalg.norm(nuisance, axis=1, keepdims=True) + TINY), full_matrices=False)
         spanned = basis.Vh[NEGLIGIBLE * basis.S.max(initial=0) < basis.S]  # a drift's initial state is also an offset
-        yield (columns - columns @ spanned.T @ spanned).reshape(-1, *e.shape)
+        columns -= columns @ spanned.T @ spanned
+        yield columns.reshape(-1, *e.shape)
 
 
 def _shared_offsets(model: Predictor) -> int:
     return model.record.outputs if model.one_offset and len(model.record.runs) > 1 else 0
 
 
-def _on_signals(model: Predictor, directions: Change, lags: int, noise_lags: int) -> tuple[np.ndarray, np.ndarray]:
-    """`drives` (column, state, signal) and `directs` (column, output, signal)."""
-    n, m, p = model.order, model.record.commanded, model.record.outputs
-    at_inputs = np.vstack([model.B, model.D])[:, :m]
-    at_outputs = np.vstack([np.zeros((n, p)), np.eye(p)])
-    spare = np.hstack([at_inputs, at_outputs])[:, np.tile(spare_channels(m, p), lags)]
-    of_noise = np.tile(at_outputs @ model.noise, noise_lags)
-    filtered = np.hstack([spare, of_noise])  # each column goes with one signal
-    own, count = directions.matrix.shape[2], filtered.shape[1]
-    by_filtered = np.pad(filtered.T[:, :, None] * np.eye(count)[:, None], ((0, 0), (0, 0), (own, 0)))
-    by_directions = np.pad(directions.matrix, ((0, 0), (0, 0), (0, count)))
-    matrices = np.concatenate([by_filtered[spare.shape[1] :], by_directions, by_filtered[: spare.shape[1]]])
-    return matrices[:, :n] - model.K @ matrices[:, n:], matrices[:, n:]
-
-
 def _pieces(
-    model: Predictor, errors: list[np.ndarray], poles: np.ndarray, of_noise: np.ndarray, piece: int
-) -> Iterator[tuple[np.ndarray, np.ndarray, bool]]:
-    """The signals z and the whitened errors, and whether the piece starts its run."""
-    record, m = model.record, model.record.commanded
+    model: Predictor, directions: Change, errors: list[np.ndarray], poles: np.ndarray, of_noise: np.ndarray, piece: int
+) -> Iterator[tuple[list[np.ndarray], np.ndarray, bool]]:
+    """The whitened columns of the noise's lags, the directions and the spare lags; e; and whether a run starts.
+
+    A lag commutes with the predictor, so each channel passes through the predictor once, and then through every lag.
+    """
+    record, n, m, p = model.record, model.order, model.record.commanded, model.record.outputs
+    whiten, channels = np.linalg.inv(model.noise), spare_channels(m, p)
+    recursion = Recursion(model.F, np.eye(n), whiten @ model.C)
+    at_outputs = np.vstack([np.zeros((n, p)), np.eye(p)])
+    at_channels = np.hstack([np.vstack([model.B, model.D])[:, :m], at_outputs])[:, channels]
+    entries = np.hstack([at_outputs @ model.noise, at_channels]).T[..., None]
+    # From what is added to the next state and to the output, to what drives the predictor and what passes it by.
+    folded = np.block([[np.eye(n), -model.K], [np.zeros((p, n)), whiten]])
+    by_direction, by_channel = folded @ directions.matrix, folded @ entries
     for run, states, v, e in zip(record.runs, model.states(), model.residuals, errors, strict=True):
-        x, u = states - states[:, :1], run.u - run.u[:, :1]
-        lagging = np.vstack([u[:m], model.C @ x + model.D @ u])[spare_channels(m, record.outputs)]
-        signals = np.vstack([x, u, v, _behind(poles, lagging), _behind(of_noise, e)])
+        state = np.zeros((len(entries), n))
+        noise_lags, spare_lags = _Lags(of_noise, (p, p)), _Lags(poles, (len(channels), p))
         for start in range(0, run.samples, piece):
-            yield signals[:, start : start + piece], e[:, start : start + piece], not start
+            now = slice(start, start + piece)
+            x, u = states[:, now] - states[:, :1], run.u[:, now] - run.u[:, :1]
+            added = np.tensordot(by_direction, np.vstack([x, u, v[:, now]]), 1)
+            of_directions = recursion.run(added[:, :n], np.zeros((len(added), n)))[0] + added[:, n:]
+            lagging = np.vstack([u[:m], model.C @ x + model.D @ u])[channels]
+            added = by_channel * np.vstack([e[:, now], lagging])[:, None]
+            through, state = recursion.run(added[:, :n], state)
+            of_errors, of_channels = np.split(through + added[:, n:], [p])
+            yield [*noise_lags.run(of_errors), of_directions, *spare_lags.run(of_channels)], e[:, now], not start
 
 
-def _behind(poles: np.ndarray, signals: np.ndarray) -> np.ndarray:
-    """All the signals behind the first lag, then behind the second, and so on."""
-    return np.reshape([lfilter([0, 1 - pole], [1, -pole], signals) for pole in poles], (-1, signals.shape[1]))
+class _Lags:
+    """Lags with these poles, which start at rest and keep their states from one piece to the next."""
+
+    def __init__(self, poles: np.ndarray, shape: tuple[int, ...]) -> None:
+        self._poles, self._states = poles, np.zeros((len(poles), *shape, 1))
+
+    def run(self, signals: np.ndarray) -> Iterator[np.ndarray]:
+        """The signals behind each lag in turn."""
+        for index, pole in enumerate(self._poles):
+            lagged, self._states[index] = lfilter([0, 1 - pole], [1, -pole], signals, zi=self._states[index])
+            yield lagged
 
 
 def _whitening_filter(model: Predictor, errors: list[np.ndarray], poles: np.ndarray, output: int) -> np.ndarray | None:
@@ -136,7 +146,7 @@ def _whitening_filter(model: Predictor, errors: list[np.ndarray], poles: np.ndar
     """
     if model.exact or not len(poles):
         return None
-    e, past = np.hstack(errors), np.hstack([_behind(poles, each[None]) for each in errors])
+    e, past = np.hstack(errors), np.hstack([list(_Lags(poles, ()).run(each)) for each in errors])
     coefficients, left = regress(past.T, e[:, None])
     variance = left.item() ** 2 / len(e)
     if not ChiSquareTest((e @ e) / variance - len(e), len(poles)).significant:

@@ -1,0 +1,28 @@
+"""The regression behind the set of plants, on a run that is too long to be held at once."""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from kreisfilter.identification.prediction_error.local_coordinates import coordinates_about
+from kreisfilter.identification.uncertainty import linearisation
+from tests.identification.support import SISO, SISO_K, fit_at, noisy_run, record_of
+
+
+def test_a_slow_spare_lag_keeps_its_state_from_piece_to_piece(monkeypatch):
+    """Its column is the lagged input through the predictor, less each piece's own initial state and offset."""
+    monkeypatch.setattr(linearisation, "TABLE_FLOATS", 0)
+    monkeypatch.setattr(linearisation, "_whitening_filter", lambda *_: None)
+    record = record_of(noisy_run(SISO, np.random.default_rng(0), 2000, K=SISO_K))
+    model, pole = fit_at(record, SISO, SISO_K), 0.995
+    tables = list(linearisation._tables(model, coordinates_about(model).directions, np.array([pole]), np.empty(0)))
+    assert len(tables) > 3
+
+    u = model.record.runs[0].u[0]
+    x, effect = np.zeros(2), []
+    for lagged in lfilter([0, 1 - pole], [1, -pole], u - u[0]):
+        effect.append(model.C[0] @ x / model.noise.item())
+        x = model.F @ x + model.B[:, 0] * lagged
+    ends = np.cumsum([table.shape[2] for table in tables])
+    for table, own in zip(tables, np.split(effect, ends[:-1]), strict=True):
+        free = [np.append(model.C @ np.linalg.matrix_power(model.F, k), 1) for k in range(len(own))]
+        np.testing.assert_allclose(table[-2, 0], own - free @ np.linalg.lstsq(free, own)[0], atol=1e-8)
