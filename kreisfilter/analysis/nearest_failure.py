@@ -60,9 +60,9 @@ class FailureSearch:
     """For a loop that is stable on the fitted plant. It can search any set of plants about that one."""
 
     def __init__(self, loop: Loop) -> None:
-        model, logged = loop.model, loop.model.logged_controller
+        model, logged = loop.model, loop.model.reliable_controller
         self.loop = loop
-        self._logged = Loop(model, logged.system, period=1.0) if logged and logged.reliable else None
+        self._logged = Loop(model, logged.system, period=1.0) if logged else None
         self._omega = _frequencies(loop)
         reference = self._logged.gains_on_the_plant(self._omega) if self._logged else _chordal_gains(model, self._omega)
         self._gains = loop.gains_on_the_plant(self._omega)

@@ -130,7 +130,7 @@ def faults_of_the_log(model: PlantModel) -> Iterator[str]:
 def _may_hide_a_mode_under_feedback(model: PlantModel) -> bool:
     """Under feedback any error of a noise model biases the plant, and no stated fact makes up for that."""
     diagnosis = model.diagnosis
-    if not diagnosis.may_be_fed_back or model.held_by_known_controller:
+    if not diagnosis.may_be_fed_back or model.reliable_controller:
         return False
     if diagnosis.coloured:
         return min(diagnosis.signal_to_noise) < CLEAR_OF_COLOURED_NOISE

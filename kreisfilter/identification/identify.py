@@ -63,7 +63,7 @@ def identify(records: Sequence[Record], order: int | None, first: FirstModel, fa
     if record.held and not predictor.feedthrough:  # otherwise the regression may have found the plant's own inverse
         controller = first_to_stabilise(controllers, with_delays(delay_free, delays, orders))
     refuted = record.held and controller is None and any(each.exact for each in controllers)
-    diagnosis = diagnose(part, selected.needed_order, order, facts, refuted)
+    diagnosis = diagnose(part, selected.needed_order, order in (part.order, steered.order), facts, refuted)
     curved = with_curves(predictor)
 
     # 5. Find the other plants that fit the log.

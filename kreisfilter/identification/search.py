@@ -28,6 +28,7 @@ from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.prediction_error.refinement import refine
 from kreisfilter.identification.prediction_error.stated_facts import grows, made_stable, starts_elsewhere
 from kreisfilter.identification.prediction_error.variable_projection import fit_each
+from kreisfilter.identification.structure.candidates import PAIR
 from kreisfilter.identification.structure.criterion import RARITY_PRICE, STATE_SHARE, Criterion
 from kreisfilter.identification.structure.order_changes import extensions
 from kreisfilter.identification.structure.order_selection import FirstModel
@@ -179,7 +180,7 @@ def _search(records: Sequence[Record], order: int | None, first: FirstModel) -> 
 
 
 def _may_need_more_states(model: Predictor, stated_order: int) -> bool:
-    no_room_for_a_pair = model.modal_order + 2 > stated_order
+    no_room_for_a_pair = model.modal_order + PAIR > stated_order
     return no_room_for_a_pair and not model.exact and (model.coloured or residual_tests(model).significant)
 
 

@@ -126,9 +126,9 @@ class PlantModel:
         return float(np.linalg.eigvals(self.delay_free.A).real.max())
 
     @property
-    def held_by_known_controller(self) -> bool:
-        """Whether the log reveals the controller that ran. The plant is stable under it, so no growing mode hides."""
-        return self.logged_controller is not None and self.logged_controller.reliable
+    def reliable_controller(self) -> LoggedController | None:
+        """The controller that ran, if the log reveals it well enough to judge other plants by."""
+        return self.logged_controller if self.logged_controller and self.logged_controller.reliable else None
 
     def grows_within(self, samples: float) -> bool:
         """Whether an unstable mode grows by a factor e in this time."""

@@ -36,6 +36,8 @@ from tests.support import (
     steps_log,
 )
 
+PUBLISHED = {plant.name: plant for plant in literature_plants()}
+
 
 def fit(data, order="auto", **params):
     return quiet_fit(DataDrivenStabilizer(order, **{"output_weight": 1, "input_weight": 1} | params), data)
@@ -367,7 +369,7 @@ def test_a_feedthrough_under_feedback_may_be_the_controllers_inverse():
 )
 def test_a_cart_whose_slow_modes_hide_behind_its_falling_pendulum_is_not_trusted(noise, rate, seed):
     """The log ends before the cart has shown its integrator. Every causal controller for the fit fails alike."""
-    cart = next(plant for plant in literature_plants() if plant.name == "cart_pendulum")
+    cart = PUBLISHED["cart_pendulum"]
     design = fit(make_log(cart, Condition(noise=noise, rate=rate), seed))
     assert not stabilises(design, cart.system())
     assert not design.report_.trusted
@@ -375,7 +377,7 @@ def test_a_cart_whose_slow_modes_hide_behind_its_falling_pendulum_is_not_trusted
 
 @missed("the weaker chain of integrators shows less than an eighth of the largest response")
 def test_an_aircraft_whose_fit_drops_an_integrator_is_not_trusted():
-    aircraft = next(plant for plant in literature_plants() if plant.name == "vectored_thrust")
+    aircraft = PUBLISHED["vectored_thrust"]
     assert_honest(make_log(aircraft, Condition(rate=0.125), 80), aircraft.system(), output_weight=1, input_weight=1)
 
 
@@ -419,7 +421,7 @@ def test_a_given_order_need_not_count_the_states_of_a_measured_disturbance():
 
 def test_a_controller_that_is_only_roughly_recovered_does_not_vouch_for_a_drift():
     """In an idle loop, what a PD leaves unexplained of an LQG passes for excitation, and integrators for a drift."""
-    masses = next(plant for plant in literature_plants() if plant.name == "two_masses")
+    masses = PUBLISHED["two_masses"]
     _, log = Trial(Rig(masses, closed=True), ("idle loop",), "unit weights", (7, 1140528821, 11)).made()
     design = fit(log, output_weight=1, input_weight=1)
     assert design.report_.logged_controller.unexplained > 0.1

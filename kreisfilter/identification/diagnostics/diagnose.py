@@ -25,7 +25,7 @@ from kreisfilter.identification.diagnostics.residual_tests import residual_tests
 from kreisfilter.identification.diagnostics.validation import free_run_fit
 from kreisfilter.identification.prediction_error.delayed_log import as_logged
 from kreisfilter.identification.prediction_error.modes import pole_rates
-from kreisfilter.identification.prediction_error.plant_part import PlantPart, split_by_inputs
+from kreisfilter.identification.prediction_error.plant_part import PlantPart
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.model.diagnosis import CLEAR_SIGNAL, Diagnosis
 from kreisfilter.numerics.lti.recursion import respond_each
@@ -37,8 +37,8 @@ IDLE_SWING = 10.0  # times its noise: an output that swings further is not merel
 LONG_LOG = 50.0  # time constants of the fastest mode: a run this long tells a drift from a mode
 
 
-def diagnose(part: PlantPart, needed_order: int, stated_order: int | None, facts: Facts, refuted: bool) -> Diagnosis:
-    """Examine the errors of the chosen model. `stated_order` is the one that the user gave.
+def diagnose(part: PlantPart, needed_order: int, order_known: bool, facts: Facts, refuted: bool) -> Diagnosis:
+    """Examine the errors of the chosen model. `order_known` says that it has the order that the user gave.
 
     A model is `refuted` if the controller that ran in the log would not hold it. Its errors then say nothing of what
     the feedback did.
@@ -57,7 +57,6 @@ def diagnose(part: PlantPart, needed_order: int, stated_order: int | None, facts
     fit, rms_errors = free_run_fit(part), _rms_errors(model)
     # Slow excitation leaves an input's changes to the feedback too, but it moves the outputs well beyond their noise.
     idle = energies.min() < CLEAR_SIGNAL**2 * record.samples and rms_errors.max() * IDLE_SWING > 1
-    order_known = stated_order in (part.order, split_by_inputs(part)[0].order)
     white_errors = white_rms([record.sensors @ each for each in model.residuals])
     return Diagnosis(
         samples=logged.samples,

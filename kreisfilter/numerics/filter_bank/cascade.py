@@ -14,7 +14,7 @@ from kreisfilter.numerics.linalg.gramians import MAX_DOUBLINGS, NEGLIGIBLE
 from kreisfilter.numerics.linalg.matrices import geometric_mean, kronecker
 
 GOLDEN_RATIO = 0.618034  # its multiples, modulo 1, fill the unit interval evenly however few are taken
-FEW_UNKNOWNS = 72
+FEW_UNKNOWNS = 72  # up to which `expand` is quicker by one linear solve than by doubling
 
 
 def sections(poles: np.ndarray) -> np.ndarray:

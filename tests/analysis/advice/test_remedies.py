@@ -139,6 +139,8 @@ def test_a_fact_that_would_only_just_do_is_not_named():
         design = quiet_fit(DataDrivenStabilizer(input_weight=1, output_weight=1), log)
         for order in re.findall(r"pass order=(\d+)", " ".join(design.report_.reasons)):
             assert design.set_params(order=int(order)).fit(log).report_.trusted
+    assert not design.report_.trusted
+    assert "pass order=" not in " ".join(design.report_.reasons)
 
 
 def test_so_does_stability_after_a_log_that_has_not_settled():

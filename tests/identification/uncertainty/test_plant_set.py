@@ -36,7 +36,7 @@ REPEATS = 150  # a standard deviation from these is good to 6%
 def uncertainty(model, order=None):
     part = plant_part(model)
     orders = np.zeros(model.record.inputs + model.record.outputs, int)
-    return uncertainty_of(Selected(part), model, orders, diagnose(part, 0, order, Facts(), refuted=False))
+    return uncertainty_of(Selected(part), model, orders, diagnose(part, 0, order == part.order, Facts(), refuted=False))
 
 
 def only(plants, *doubts):
