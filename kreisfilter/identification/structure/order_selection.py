@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kreisfilter.data.record import Record
-from kreisfilter.identification.constants import MOSTLY, NEARLY_EXACT, USEFUL_SHARE
+from kreisfilter.identification.constants import MOSTLY, NEARLY_EXACT, TINY, USEFUL_SHARE, WELL_RESOLVED
 from kreisfilter.identification.diagnostics.feedback import HALVED_VARIANCE, under_linear_hold
 from kreisfilter.identification.diagnostics.residual_tests import residual_tests
 from kreisfilter.identification.diagnostics.validation import free_run_share
@@ -25,7 +25,7 @@ from kreisfilter.identification.structure.criterion import Criterion
 from kreisfilter.identification.structure.descent import Descent
 from kreisfilter.identification.subspace import SubspaceStarts
 
-VALUES_PER_PARAMETER = 15  # with fewer readings than this for each parameter, a model may be fitting the noise
+VALUES_PER_PARAMETER = 50  # with fewer readings than this for each parameter, a model may be fitting the noise
 
 
 @dataclass(frozen=True)
@@ -106,20 +106,21 @@ class OrderSelection:
         return self.descent.descend(model)
 
     def _descend(self, starts: list[Predictor]) -> Predictor:
-        """From the best start, and from a single state too if that leads to more parameters than the log supports.
+        """From the best start, and from a single state too if that leads to modes that may be fitting the noise.
 
-        In a short log, many modes with their initial states can mimic any noise. No one change then leads from there to
-        the few states and the noise model that fit as well.
+        In a short log, resonances that ring from start to end can mimic any load, as a Fourier series does. No one
+        change then leads from there to the few states and the noise model that fit as well.
         """
         best, record = self.descent.descend(self._best_start(starts)), self._likeliest
-        if best.exact or VALUES_PER_PARAMETER * best.parameter_count < record.samples * record.outputs:
+        enough_values = VALUES_PER_PARAMETER * best.parameter_count < record.samples * record.outputs
+        if best.exact or enough_values or not _rings(best):
             return best
         simplest = [estimate.dynamics(1, coloured=True) for estimate in self._subspace.estimates_so_far()]
         start = min(fit_each(record, simplest, best.noise), key=self.descent.criterion, default=None)
         if start is None:
             return best
         other = self.descent.descend(refine(start))
-        return min(best, other, key=self.descent.criterion_for(other))
+        return min(best, other, key=self.descent.criterion_for(other if other.coloured else best))
 
     def _select_under_feedback(self, starts: list[Predictor]) -> Predictor:
         """Search among models that do not use the present input. Only then try a linear hold or a feedthrough."""
@@ -184,3 +185,9 @@ class OrderSelection:
         if model.exact:
             return model
         return min([model, *self._candidates.other_holds(model, self.descent.criterion)], key=self.descent.criterion)
+
+
+def _rings(model: Predictor) -> bool:
+    """Whether some mode swings for at least half a cycle in a run, and does not die away early in it."""
+    rates = np.log(np.linalg.eigvals(model.modal_A) + complex(TINY)) * model.record.longest
+    return bool(((rates.imag > np.pi) & (rates.real > -WELL_RESOLVED)).any())

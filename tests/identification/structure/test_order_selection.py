@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy.signal import cont2discrete
 
+from benchmarks.hard.campaign import random_trial
+from kreisfilter import DataDrivenStabilizer
 from kreisfilter.data.facts import Facts
 from kreisfilter.identification.identify import identify
 from kreisfilter.identification.prediction_error.predictor import Dynamics
@@ -27,6 +29,7 @@ from tests.identification.support import (
     system_of,
     with_further_mode,
 )
+from tests.support import stabilises
 
 RESONANT = with_further_mode(SISO, pair(0.995, 1.1), [[0.004], [0.0]], [[1.0, 0.0]])
 
@@ -50,6 +53,15 @@ def test_it_finds_the_order_and_nothing_more(name, seed, request):
     model = select(noisy_run(plant, np.random.default_rng(seed)))
     assert (model.order, model.coloured, model.feedthrough, model.record.hold) == (plant.order, False, False, "zoh")
     assert response_error(system_of(model), plant) < 0.05
+
+
+@pytest.mark.parametrize("number", [20, 130, 182])
+def test_resonances_do_not_stand_in_for_the_misfit_of_a_short_log(number):
+    """Each has about 400 samples of a slightly nonlinear plant of order 4, which 6 to 11 states fit to the noise."""
+    rig, log = random_trial(number, 2501).made()
+    design = DataDrivenStabilizer().fit(log)
+    assert design.order_ <= rig.plant.order
+    assert stabilises(design, rig.truth.system())
 
 
 def test_it_prunes_an_exact_fit():
