@@ -109,14 +109,13 @@ class FailureSearch:
         return Failure(distance, Doubt.BEYOND_NYQUIST, UNSEEN_BAND[0], 0, (UNSEEN_BAND[0], np.pi))
 
     def _slower_than_the_log(self, plants: PlantSet) -> Iterator[Failure]:
-        """If no mode settles within the log, each may be several, which differ from it by about the log's own rate.
+        """Where the log allows further slow modes, each mode may be several that differ by about the log's own rate.
 
         The loop's slowest pole is then as uncertain as that.
         """
         model = self.loop.model
-        unresolved, fastest = SETTLES / model.diagnosis.samples, abs(np.linalg.eigvals(model.delay_free.A)).max()
-        if fastest < unresolved and not (plants.stable or model.diagnosis.exact):
-            decay = -self.loop.poles.real.max()
+        if plants.allows(Doubt.SLOW_MODE) and not (plants.stable or model.diagnosis.exact):
+            decay, unresolved = -self.loop.poles.real.max(), SETTLES / model.diagnosis.samples
             yield Failure(RADIUS * decay / unresolved, Doubt.SHORT_LOG, 0.0, 0, (0.0, model.slowest_rate))
 
     def _failing_variants(self, plants: PlantSet) -> Iterator[tuple[Doubt, float]]:

@@ -84,6 +84,10 @@ class PlantSet:
         variants = tuple(each for each in self.variants if each.doubt not in doubts)
         return replace(self.scaled(0.0, *doubts), variants=variants)
 
+    def allows(self, doubt: Doubt) -> bool:
+        """Whether the set has spare lags of this kind."""
+        return bool(self.spare[np.equal(self.doubts, doubt)].any())
+
     def effects(self, omega: np.ndarray, W: np.ndarray) -> np.ndarray:
         """tr(W ΔG) as (frequency, axis), for W (frequency, input, output). The frequencies are at most π."""
         if self.lateness is not None:

@@ -387,6 +387,25 @@ def test_a_log_in_which_no_mode_settles_allows_large_slow_lags():
     assert (outcome.stable, outcome.trusted) == (False, False)
 
 
+@pytest.mark.parametrize(("seed", "number"), [(2504, 3042), (2506, 681)])
+def test_a_regulator_whose_slowest_pole_a_brief_log_cannot_resolve_is_not_trusted(seed, number):
+    """The log lasts about four time constants of the fastest mode, and a slowly growing pair is fitted wrongly."""
+    outcome = run_trial(random_trial(number, seed))
+    assert not outcome.error
+    assert not outcome.falsely_trusted
+
+
+@pytest.mark.parametrize("number", [636, 3223])
+def test_a_wandering_load_under_feedback_is_no_mode_of_the_plant(number):
+    outcome = run_trial(random_trial(number, 2501))
+    assert (outcome.stable, outcome.trusted) == (True, True)
+
+
+def test_in_open_loop_a_drift_may_be_a_growing_mode_however_little_better_that_fits():
+    outcome = run_trial(random_trial(1344, 2502))
+    assert (outcome.stable, outcome.trusted) == (False, False)
+
+
 def test_a_drift_hides_no_growing_mode_under_a_controller_that_the_log_reveals():
     rig, log = random_trial(180, 2413).made()
     design = DataDrivenStabilizer().fit(log)

@@ -33,7 +33,7 @@ class Axes(NamedTuple):
 def axes_of(linearised: Linearised, fast: np.ndarray, brief: bool, inflation: float) -> Axes:
     """For each spare lag, `fast` says whether it is one. The log's variances count `inflation` times.
 
-    In a `brief` log not even the fastest mode settles, so it shows only how the response starts.
+    A `brief` log shows only how the response starts, so its slow lags may be as large as the fast ones.
     """
     first, spare, whole = linearised.nuisance, len(fast), linearised.whole / np.sqrt(inflation)
     ridge = RIDGE * (np.linalg.norm(whole[:, : -1 - spare], axis=0) + 1)

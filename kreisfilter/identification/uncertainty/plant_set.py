@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from kreisfilter.data.input_curve import InputCurve
-from kreisfilter.identification.constants import BARELY_RESOLVED, UNDAMPED_DECAY, WELL_RESOLVED
+from kreisfilter.identification.constants import BARELY_RESOLVED, WELL_RESOLVED
 from kreisfilter.identification.missing_data.missing_readings import lost_information
 from kreisfilter.identification.prediction_error.delayed_log import as_logged, by_sensor
 from kreisfilter.identification.prediction_error.local_coordinates import LocalCoordinates, coordinates_about
@@ -17,8 +17,9 @@ from kreisfilter.identification.prediction_error.plant_part import PlantPart, al
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.prediction_error.refinement import refine
 from kreisfilter.identification.prediction_error.stated_facts import grows
-from kreisfilter.identification.prediction_error.variable_projection import fit_if_stable
+from kreisfilter.identification.prediction_error.variable_projection import fit_each
 from kreisfilter.identification.search import Selected
+from kreisfilter.identification.structure.criterion import PARAMETER_PRICE
 from kreisfilter.identification.uncertainty.draws import DRAWS, draw_plants
 from kreisfilter.identification.uncertainty.ellipsoid import Axes, axes_of
 from kreisfilter.identification.uncertainty.linearisation import linearise, spare_channels, spare_rates
@@ -28,6 +29,7 @@ from kreisfilter.numerics.dead_time import pade_orders, with_delays
 from kreisfilter.numerics.lti.systems import System
 
 FAST = 1 / 3  # of the model's fastest rate: a spare lag above this is a fast one, if the log resolves it well
+BRIEF_LOG = 5.0  # time constants of the fastest mode: a shorter log shows only how the plant's response starts
 STILL_ROWS = 5  # for which the outputs must stay within the next bound at the start, for the log to show them at rest
 STILL_BAND = 4.0  # times the errors' rms
 
@@ -37,7 +39,7 @@ def uncertainty_of(selected: Selected, curved: Predictor, orders: np.ndarray, di
     part, model, record = selected.part, selected.part.model, selected.part.model.record
     coordinates, rates, curves = coordinates_about(model), spare_rates(record.longest), curved.record.curves
     stable, fastest = diagnosis.stable or _plainly_settles(part), pole_rates(part.sampled_plant().A).max()
-    brief, inflation = not stable and fastest * record.longest < UNDAMPED_DECAY, lost_information(record)
+    brief, inflation = not stable and fastest * record.longest < BRIEF_LOG, lost_information(record)
     fast_rate = max(FAST * fastest, WELL_RESOLVED / record.longest)
     fast = (rates > fast_rate).repeat(len(spare_channels(record.commanded, record.outputs)))
     linearised = linearise(model, coordinates.directions, np.exp(-rates))
@@ -60,7 +62,8 @@ def uncertainty_of(selected: Selected, curved: Predictor, orders: np.ndarray, di
         *_of_other_structures(selected, stable),
     )
     found = _plant_set(part, coordinates, axes, np.exp(-rates), variants, stable)
-    return Uncertainty(found.without(Doubt.SLOW_MODE) if diagnosis.order_known else found, draws)
+    # In a longer log, a slow lag of any weight shows in the errors, and so is part of the misfit.
+    return Uncertainty(found if brief and not diagnosis.order_known else found.without(Doubt.SLOW_MODE), draws)
 
 
 def _plant_set(
@@ -136,12 +139,15 @@ def _with_the_curves(nominal: System, curved: Predictor) -> Iterator[Variant]:
 def _with_drifts_as_modes(model: Predictor, diagnosis: Diagnosis) -> Iterator[Variant]:
     """A drift is a state with a pole at 0 that no input reaches. With both set free, it may be a mode of the plant.
 
-    The order selection favours drifts, since they are safer to design for. The set must not share that bias.
+    The order selection favours drifts, since they are safer to design for. The set must not share that bias. But a
+    running controller answers a wandering load, and so seems to cause it. There the mode must pay for its parameters.
     """
-    if model.drifts and not diagnosis.order_known:
-        start = fit_if_stable(model.record, replace(model.dynamics, drifts=0), model.noise)
-        if start is not None:
-            yield Variant(Doubt.DRIFT, _plant_in(plant_part(refine(start))))
+    if not model.drifts or diagnosis.order_known:
+        return
+    for start in fit_each(model.record, [replace(model.dynamics, drifts=0)], model.noise):
+        free, price = refine(start), PARAMETER_PRICE * (start.parameter_count - model.parameter_count)
+        if not (model.coloured and model.record.feedback.possible) or free.cost + price < model.cost:
+            yield Variant(Doubt.DRIFT, _plant_in(plant_part(free)))
 
 
 def _of_other_structures(selected: Selected, stable: bool) -> Iterator[Variant]:

@@ -6,9 +6,11 @@ from ast import literal_eval
 import control as ct
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from benchmarks.hard.campaign import basic_trial, random_trial
 from kreisfilter import DataDrivenStabilizer, UntrustedDesignWarning, plants, run_experiment
+from kreisfilter.model.plant_set import RADIUS
 from kreisfilter.text import format_duration
 from tests.support import (
     HEATER,
@@ -122,25 +124,26 @@ def test_so_does_a_regulator_and_a_stated_limit_is_kept_and_told_of_it():
     assert design.redesign(max_noise_gain=float(limit)).report_.trusted
 
 
+def brief_runaway(seed):
+    """Of 1/(s − 1), which a gain above 1 holds."""
+    t = np.arange(1000) / 300
+    return run_experiment(ct.ss(1, 1, 1, 0), t, random_steps(1000, 20, seed=seed), noise=0.03, random_state=seed)
+
+
 @pytest.mark.parametrize("seed", [0, 2])
 def test_an_order_that_is_named_earns_trust(seed):
     """The gain is 20% above the least that holds the plant, so a weak slow mode could undo it."""
-    plant, t = ct.ss(1, 1, 1, 0), np.arange(1000) / 300
-    log = run_experiment(plant, t, random_steps(1000, 20, seed=seed), noise=0.03, random_state=seed)
+    log = brief_runaway(seed)
     (order,) = re.findall(r"pass order=(\d+)", DataDrivenStabilizer().fit(log).assess(1.2).reasons[0])
     assert DataDrivenStabilizer(int(order)).fit(log).assess(1.2).trusted
-    assert ct.feedback(plant, 1.2).poles().real.max() < 0
 
 
 def test_a_fact_that_would_only_just_do_is_not_named():
-    """The fit moves when it is stated, and these loops then fell short again."""
-    for number in 35, 354:
-        _, log = basic_trial(number, 5).made()
-        design = quiet_fit(DataDrivenStabilizer(input_weight=1, output_weight=1), log)
-        for order in re.findall(r"pass order=(\d+)", " ".join(design.report_.reasons)):
-            assert design.set_params(order=int(order)).fit(log).report_.trusted
-    assert not design.report_.trusted
-    assert "pass order=" not in " ".join(design.report_.reasons)
+    """A fit moves a little when a fact is stated, so such a loop could fall short again."""
+    unknown, known = (DataDrivenStabilizer(order).fit(brief_runaway(0)) for order in ("auto", 1))
+    gain = brentq(lambda gain: known.assess(gain).failure_distance - 1.1 * RADIUS, 1.01, 1.2)
+    (reason,) = unknown.assess(gain).reasons
+    assert "pass order=" not in reason
 
 
 def test_so_does_stability_after_a_log_that_has_not_settled():

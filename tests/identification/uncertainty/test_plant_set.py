@@ -123,12 +123,13 @@ def test_the_axis_of_the_misfit_points_to_the_true_plant():
     assert np.linalg.norm(at_the_edge - reach * missing) < 0.3 * np.linalg.norm(reach * missing)
 
 
-def test_a_known_order_leaves_out_the_slow_modes_and_keeps_the_fast_ones():
-    model = fit_from(record_of(noisy_run(SISO, np.random.default_rng(0))), SISO)
-    unknown, known = uncertainty(model).plants, uncertainty(model, SISO.order).plants
-    assert along_the_axes(only(unknown, Doubt.SLOW_MODE)).any()
-    assert not along_the_axes(only(known, Doubt.SLOW_MODE)).any()
-    assert along_the_axes(only(known, Doubt.FAST_MODE)).any()
+@pytest.mark.parametrize(("samples", "order", "slow"), [(200, None, True), (200, 1, False), (2000, None, False)])
+def test_only_a_brief_log_of_unknown_order_allows_further_slow_modes(samples, order, slow):
+    plant = System(np.array([[1.003]]), np.array([[0.05]]), np.eye(1), np.zeros((1, 1)))
+    model = fit_from(record_of(noisy_run(plant, np.random.default_rng(0), samples)), plant)
+    plants = uncertainty(model, order).plants
+    assert along_the_axes(only(plants, Doubt.SLOW_MODE)).any() == slow
+    assert along_the_axes(only(plants, Doubt.FAST_MODE)).any()
 
 
 @pytest.mark.parametrize("change", [1.0, 1.6])
