@@ -20,7 +20,7 @@ from kreisfilter.identification.diagnostics.error_regression import ChiSquareTes
 from kreisfilter.identification.prediction_error.local_coordinates import Change
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.prediction_error.variable_projection import run_basis
-from kreisfilter.numerics.linalg.regression import regress, triangle
+from kreisfilter.numerics.linalg.regression import householder_triangle, regress, triangle
 from kreisfilter.numerics.lti.recursion import STRIDE, Recursion
 
 FASTEST_LAG = 2.0  # per sample. The slowest has the log's length as its time constant
@@ -60,7 +60,7 @@ def linearise(model: Predictor, directions: Change, poles: np.ndarray) -> Linear
             if stop > start:
                 offsets = np.eye(p)[..., None].repeat(stop - start, axis=2)
                 columns = np.concatenate([offsets, table[..., start:stop]])
-                part.append(triangle(columns.reshape(len(columns), -1).T))
+                part.append(householder_triangle(columns.reshape(len(columns), -1).T))  # the lags are collinear
         edges -= table.shape[2]
     with_offsets = [triangle(np.vstack(part)) for part in parts]
     whole = triangle(np.vstack([R[:, p:] for R in with_offsets]))
