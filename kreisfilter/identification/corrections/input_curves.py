@@ -14,7 +14,7 @@ import numpy as np
 
 from kreisfilter.data.input_curve import InputCurve
 from kreisfilter.data.record import Record
-from kreisfilter.identification.constants import DECISIVE
+from kreisfilter.identification.constants import DECISIVE, MOST_SAMPLES
 from kreisfilter.identification.corrections.corrected_log import corrected, settled
 from kreisfilter.identification.missing_data.whitening import Whitening
 from kreisfilter.identification.prediction_error.predictor import Predictor
@@ -84,13 +84,15 @@ def _shapes(levels: np.ndarray, u: np.ndarray, degree: int) -> list[InputCurve]:
 def _effects_on_the_errors(model: Predictor, channel: int, changes: list[list[np.ndarray]]) -> np.ndarray:
     """A column for each of some changes of an input in every run, and then one of the whitened errors themselves.
 
-    Each run's initial state and offsets are projected out.
+    Each run's initial state and offsets are projected out. To save memory, a very long run counts as several.
     """
     p, whitening, tables = model.record.outputs, Whitening(model), []
-    of_a_run = whitening.whitened(model.run_effects(model.record.longest))
+    of_a_run = whitening.whitened(model.run_effects(min(model.record.longest, MOST_SAMPLES)))
     of_input = np.eye(p + model.record.inputs)[:, [p + channel]]
     for own, errors in zip(changes, model.residuals, strict=True):
-        nuisance = of_a_run[..., : errors.shape[1]]
         columns = np.array([*(whitening.apply(of_input * change) for change in own), whitening.whitened(errors)])
-        tables.append(regress(*(each.reshape(len(each), -1).T for each in (nuisance, columns))).residual)
+        for start in range(0, errors.shape[1], MOST_SAMPLES):
+            piece = columns[..., start : start + MOST_SAMPLES]
+            nuisance = of_a_run[..., : piece.shape[2]]
+            tables.append(regress(*(each.reshape(len(each), -1).T for each in (nuisance, piece))).residual)
     return np.vstack(tables)

@@ -15,7 +15,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.signal import lfilter, sosfilt, zpk2sos
 
-from kreisfilter.identification.constants import NEGLIGIBLE, RATE_RATIO, TABLE_FLOATS, TINY, WELL_RESOLVED
+from kreisfilter.identification.constants import MOST_SAMPLES, NEGLIGIBLE, RATE_RATIO, TABLE_FLOATS, TINY, WELL_RESOLVED
 from kreisfilter.identification.diagnostics.error_regression import ChiSquareTest
 from kreisfilter.identification.prediction_error.local_coordinates import Change
 from kreisfilter.identification.prediction_error.predictor import Predictor
@@ -146,10 +146,15 @@ def _whitening_filter(model: Predictor, errors: list[np.ndarray], poles: np.ndar
     """
     if model.exact or not len(poles):
         return None
-    e, past = np.hstack(errors), np.hstack([list(_Lags(poles, ()).run(each)) for each in errors])
-    coefficients, left = regress(past.T, e[:, None])
-    variance = left.item() ** 2 / len(e)
-    if not ChiSquareTest((e @ e) / variance - len(e), len(poles)).significant:
+    factors, samples = [], model.record.samples
+    for run in errors:
+        lags = _Lags(poles, ())
+        for piece in np.split(run, range(MOST_SAMPLES, len(run), MOST_SAMPLES)):
+            factors.append(triangle(np.vstack([*lags.run(piece), piece]).T))
+    past, e = np.split(np.vstack(factors), [len(poles)], axis=1)
+    coefficients, left = regress(past, e)
+    variance = left.item() ** 2 / samples
+    if not ChiSquareTest((e**2).sum() / variance - samples, len(poles)).significant:
         return None
     zeros = np.linalg.eigvals(np.diag(poles) + np.outer(1 - poles, coefficients))
     least = model.record.floor[output] / np.linalg.norm(model.noise[output])

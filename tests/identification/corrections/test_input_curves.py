@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from kreisfilter import DataDrivenStabilizer
+from kreisfilter.identification.corrections import input_curves
 from tests.support import HEATER, delayed_response, quiet_fit, random_steps, under_a_pid
 
 LEVELS = np.random.default_rng(0).uniform(20, 80, (60, 1)).repeat(40, axis=0)
@@ -24,6 +25,14 @@ def test_a_propellers_square_in_open_loop(delay):
     levels, gains = slopes_with_the_gain(design)
     assert gains == pytest.approx(2 * levels / 50, rel=0.1)
     assert any("acts through a curve" in note for note in design.report_.notes)
+
+
+def test_a_curve_that_shows_only_in_the_last_pieces_of_a_long_run(monkeypatch):
+    monkeypatch.setattr(input_curves, "MOST_SAMPLES", 700)
+    u = np.vstack([50 + 30 * random_steps(1400, 40), LEVELS])
+    y = delayed_response(HEATER, u**2 / 100, noise=0.1)
+    levels, gains = slopes_with_the_gain(quiet_fit(DataDrivenStabilizer(), u, y, dt=1))
+    assert gains == pytest.approx(2 * levels / 50, rel=0.1)
 
 
 def test_a_valve_under_feedback():

@@ -26,3 +26,11 @@ def test_a_slow_spare_lag_keeps_its_state_from_piece_to_piece(monkeypatch):
     for table, own in zip(tables, np.split(effect, ends[:-1]), strict=True):
         free = [np.append(model.C @ np.linalg.matrix_power(model.F, k), 1) for k in range(len(own))]
         np.testing.assert_allclose(table[-2, 0], own - free @ np.linalg.lstsq(free, own)[0], atol=1e-8)
+
+
+def test_the_whitening_filter_is_the_same_from_pieces_as_from_the_whole_run(monkeypatch):
+    model = fit_at(record_of(noisy_run(SISO, np.random.default_rng(0), 2000, K=SISO_K)), SISO)
+    arguments = model, [model.residuals[0][0] / model.noise.item()], np.array([0.5, 0.9, 0.98]), 0
+    whole = linearisation._whitening_filter(*arguments)
+    monkeypatch.setattr(linearisation, "MOST_SAMPLES", 300)
+    np.testing.assert_allclose(linearisation._whitening_filter(*arguments), whole, atol=1e-9)
