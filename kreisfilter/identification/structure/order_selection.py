@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kreisfilter.data.record import Record
-from kreisfilter.identification.constants import MOSTLY, NEARLY_EXACT, TINY, USEFUL_SHARE, WELL_RESOLVED
+from kreisfilter.identification.constants import MOSTLY, NEARLY_EXACT, SOME_SAMPLES, TINY, USEFUL_SHARE, WELL_RESOLVED
 from kreisfilter.identification.diagnostics.feedback import HALVED_VARIANCE, under_linear_hold
 from kreisfilter.identification.diagnostics.residual_tests import residual_tests
 from kreisfilter.identification.diagnostics.validation import free_run_share
@@ -112,8 +112,9 @@ class OrderSelection:
         change then leads from there to the few states and the noise model that fit as well.
         """
         best, record = self.descent.descend(self._best_start(starts)), self._likeliest
-        enough_values = VALUES_PER_PARAMETER * best.parameter_count < record.samples * record.outputs
-        if best.exact or enough_values or not _rings(best):
+        few_values = record.samples * record.outputs <= VALUES_PER_PARAMETER * best.parameter_count
+        short = few_values and record.samples <= SOME_SAMPLES  # many brief runs have few values, but one plant
+        if best.exact or not (short and _rings(best)):
             return best
         simplest = [estimate.dynamics(1, coloured=True) for estimate in self._subspace.estimates_so_far()]
         start = min(fit_each(record, simplest, best.noise), key=self.descent.criterion, default=None)

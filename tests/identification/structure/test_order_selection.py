@@ -11,6 +11,7 @@ from kreisfilter import DataDrivenStabilizer
 from kreisfilter.data.facts import Facts
 from kreisfilter.identification.identify import identify
 from kreisfilter.identification.prediction_error.predictor import Dynamics
+from kreisfilter.identification.structure.descent import Descent
 from kreisfilter.identification.structure.missing_mode import strongest_missing_mode
 from kreisfilter.identification.structure.order_changes import reductions
 from kreisfilter.identification.structure.order_selection import FirstModel, OrderSelection
@@ -62,6 +63,15 @@ def test_resonances_do_not_stand_in_for_the_misfit_of_a_short_log(number):
     design = DataDrivenStabilizer().fit(log)
     assert design.order_ <= rig.plant.order
     assert stabilises(design, rig.truth.system())
+
+
+@pytest.mark.parametrize(("runs", "descents"), [(4, 2), (420, 1)])
+def test_a_long_log_in_many_brief_runs_gets_no_second_search(runs, descents, monkeypatch):
+    """Its initial states make for many parameters, and any resonance outlasts a run."""
+    rng, starts, descend = np.random.default_rng(0), [], Descent.descend
+    monkeypatch.setattr(Descent, "descend", lambda self, start: starts.append(start) or descend(self, start))
+    assert select(*(noisy_run(SISO, rng, 50) for _ in range(runs))).order == SISO.order
+    assert len(starts) == descents
 
 
 def test_it_prunes_an_exact_fit():
