@@ -26,7 +26,7 @@ import numpy as np
 
 from kreisfilter.analysis.loop import Loop
 from kreisfilter.model.plant_model import PlantModel
-from kreisfilter.model.plant_set import RADIUS, SETTLES, Doubt, PlantSet, Variant
+from kreisfilter.model.plant_set import RADIUS, SETTLES, Doubt, PlantSet, Variant, is_brief
 from kreisfilter.numerics.linalg.matrices import largest_singular_values, singular_vectors
 from kreisfilter.numerics.lti.loops import PER_DECADE, UNSEEN_BAND, resonant_frequencies
 
@@ -68,10 +68,12 @@ class FailureSearch:
         self._gains = loop.gains_on_the_plant(self._omega)
         self._beyond_reference = self._gains - reference
 
-    def nearest(self, plants: PlantSet | None = None) -> Failure:
-        """By default in the model's own set."""
-        plants = plants or self.loop.model.plants
-        found = [self.in_the_logs_band(plants), self.beyond_nyquist, *self._slower_than_the_log(plants)]
+    def nearest(self, plants: PlantSet | None = None, order_known: bool = False) -> Failure:
+        """By default in the model's own set. `order_known` supposes that the user had given the model's order."""
+        plants, diagnosis = plants or self.loop.model.plants, self.loop.model.diagnosis
+        found = [self.in_the_logs_band(plants), self.beyond_nyquist]
+        if not (order_known or diagnosis.order_known or diagnosis.exact or plants.stable):
+            found += self._slower_than_the_log()
         return min(found, key=lambda failure: failure.distance)
 
     def in_the_logs_band(self, plants: PlantSet) -> Failure:
@@ -108,13 +110,13 @@ class FailureSearch:
         distance = RADIUS / max(UNSEEN_CHANGE * gains.max(initial=0), 1e-300)
         return Failure(distance, Doubt.BEYOND_NYQUIST, UNSEEN_BAND[0], 0, (UNSEEN_BAND[0], np.pi))
 
-    def _slower_than_the_log(self, plants: PlantSet) -> Iterator[Failure]:
-        """Where the log allows further slow modes, each mode may be several that differ by about the log's own rate.
+    def _slower_than_the_log(self) -> Iterator[Failure]:
+        """In a brief log, each mode may be several that differ by about the log's own rate.
 
         The loop's slowest pole is then as uncertain as that.
         """
         model = self.loop.model
-        if plants.allows(Doubt.SLOW_MODE) and not (plants.stable or model.diagnosis.exact):
+        if is_brief(model.delay_free, model.slowest_rate):
             decay, unresolved = -self.loop.poles.real.max(), SETTLES / model.diagnosis.samples
             yield Failure(RADIUS * decay / unresolved, Doubt.SHORT_LOG, 0.0, 0, (0.0, model.slowest_rate))
 

@@ -20,6 +20,12 @@ from kreisfilter.numerics.lti.systems import System
 
 RADIUS = 4.0  # standard errors: plants that lie further from the fit could not have made the log
 SETTLES = 2.3  # time constants, in which a mode falls to a tenth
+BRIEF_LOG = 5.0  # time constants of the fastest mode
+
+
+def is_brief(plant: System, slowest_rate: float) -> bool:
+    """Whether a log that resolves no lower rate shows only how the response of this continuous-time plant starts."""
+    return bool(abs(np.linalg.eigvals(plant.A)).max() < BRIEF_LOG * slowest_rate)
 
 
 class Doubt(StrEnum):
@@ -83,10 +89,6 @@ class PlantSet:
     def without(self, *doubts: Doubt) -> PlantSet:
         variants = tuple(each for each in self.variants if each.doubt not in doubts)
         return replace(self.scaled(0.0, *doubts), variants=variants)
-
-    def allows(self, doubt: Doubt) -> bool:
-        """Whether the set has spare lags of this kind."""
-        return bool(self.spare[np.equal(self.doubts, doubt)].any())
 
     def effects(self, omega: np.ndarray, W: np.ndarray) -> np.ndarray:
         """tr(W ΔG) as (frequency, axis), for W (frequency, input, output). The frequencies are at most π."""

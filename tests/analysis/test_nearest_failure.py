@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from dataclasses import replace
 
 import control as ct
 import numpy as np
@@ -9,6 +10,11 @@ import pytest
 
 from benchmarks.hard.campaign import basic_trial
 from kreisfilter import DataDrivenStabilizer, load, run_experiment
+from kreisfilter.analysis.loop import Loop
+from kreisfilter.analysis.nearest_failure import FailureSearch
+from kreisfilter.model.plant_model import DRAW_WIDTH
+from kreisfilter.model.plant_set import Doubt, PlantSet
+from kreisfilter.numerics.lti.systems import System
 from tests.support import HEATER, delayed_response, quiet_fit, random_steps, stabilises, stabilises_with_delay
 
 THREE_LAGS = ct.ss(ct.tf(1, [1, 3, 3, 1]))  # unstable from a gain of 8
@@ -101,3 +107,15 @@ def test_no_weight_makes_a_controller_look_safe_by_resembling_a_reference():
             gentler = design.redesign(input_weight=weight)
         assert not stabilises(gentler, rig.truth.system())
         assert not gentler.report_.trusted
+
+
+@pytest.mark.parametrize(("samples", "doubted"), [(40, True), (400, False)])
+def test_a_brief_log_is_doubted_also_if_the_set_is_that_of_an_older_file(samples, doubted):
+    """Format versions 1 and 2 hold samples of the plants, and no spare lags."""
+    u = random_steps(samples, 4)
+    y = delayed_response(ct.tf(1, [20, 1]), u, noise=0.005)
+    model = quiet_fit(DataDrivenStabilizer(), u, y, dt=1).model_
+    older = replace(model, plants=PlantSet.of_draws(model.nominal, model.draws, DRAW_WIDTH, [], stable=False))
+    slow_integrator = System(np.zeros((1, 1)), np.ones((1, 1)), np.array([[-0.002]]), np.zeros((1, 1)))
+    failure = FailureSearch(Loop.of(older, slow_integrator)).nearest()
+    assert (failure.in_the_set and failure.doubt == Doubt.SHORT_LOG) == doubted

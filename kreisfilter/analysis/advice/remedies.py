@@ -38,9 +38,9 @@ def holds_if_stable(search: FailureSearch) -> bool:
     return model.growth < 0 and _would_hold(search, replace(plants, variants=variants, stable=True))
 
 
-def _would_hold(search: FailureSearch, plants: PlantSet) -> bool:
+def _would_hold(search: FailureSearch, plants: PlantSet, order_known: bool = False) -> bool:
     """With room to spare, since a stated fact also moves the fit a little."""
-    return search.nearest(plants).distance > FURTHER * RADIUS
+    return search.nearest(plants, order_known).distance > FURTHER * RADIUS
 
 
 def _stated_facts(search: FailureSearch) -> Iterator[str]:
@@ -50,7 +50,8 @@ def _stated_facts(search: FailureSearch) -> Iterator[str]:
         yield "If the plant had settled before the log began, pass at_rest=True."
     if not plants.stable and holds_if_stable(search):
         yield IF_STABLE
-    if not model.diagnosis.order_known and _would_hold(search, plants.without(Doubt.SLOW_MODE, Doubt.DRIFT)):
+    of_this_order = plants.without(Doubt.SLOW_MODE, Doubt.DRIFT)
+    if not model.diagnosis.order_known and _would_hold(search, of_this_order, order_known=True):
         yield f"If you know that the plant has no further slow mode, pass order={model.whole_order}."
 
 

@@ -24,12 +24,11 @@ from kreisfilter.identification.uncertainty.draws import DRAWS, draw_plants
 from kreisfilter.identification.uncertainty.ellipsoid import Axes, axes_of
 from kreisfilter.identification.uncertainty.linearisation import linearise, spare_channels, spare_rates
 from kreisfilter.model.diagnosis import Diagnosis
-from kreisfilter.model.plant_set import SETTLES, Doubt, PlantSet, Uncertainty, Variant
+from kreisfilter.model.plant_set import SETTLES, Doubt, PlantSet, Uncertainty, Variant, is_brief
 from kreisfilter.numerics.dead_time import pade_orders, with_delays
 from kreisfilter.numerics.lti.systems import System
 
 FAST = 1 / 3  # of the model's fastest rate: a spare lag above this is a fast one, if the log resolves it well
-BRIEF_LOG = 5.0  # time constants of the fastest mode: a shorter log shows only how the plant's response starts
 STILL_ROWS = 5  # for which the outputs must stay within the next bound at the start, for the log to show them at rest
 STILL_BAND = 4.0  # times the errors' rms
 
@@ -38,9 +37,9 @@ def uncertainty_of(selected: Selected, curved: Predictor, orders: np.ndarray, di
     """`curved` is the model with any curves of its inputs, and `orders` are those of its Padé approximations."""
     part, model, record = selected.part, selected.part.model, selected.part.model.record
     coordinates, rates, curves = coordinates_about(model), spare_rates(record.longest), curved.record.curves
-    stable, fastest = diagnosis.stable or _plainly_settles(part), pole_rates(part.sampled_plant().A).max()
-    brief, inflation = not stable and fastest * record.longest < BRIEF_LOG, lost_information(record)
-    fast_rate = max(FAST * fastest, WELL_RESOLVED / record.longest)
+    stable, delay_free = diagnosis.stable or _plainly_settles(part), part.plant()
+    brief, inflation = not stable and is_brief(delay_free, 1 / record.longest), lost_information(record)
+    fast_rate = max(FAST * pole_rates(part.sampled_plant().A).max(), WELL_RESOLVED / record.longest)
     fast = (rates > fast_rate).repeat(len(spare_channels(record.commanded, record.outputs)))
     linearised = linearise(model, coordinates.directions, np.exp(-rates))
     axes = axes_of(linearised, fast, brief, inflation)
@@ -55,7 +54,7 @@ def uncertainty_of(selected: Selected, curved: Predictor, orders: np.ndarray, di
         moving = replace(model, record=replace(record, at_rest=False))
         unsure = axes_of(linearise(moving, coordinates.directions, np.exp(-rates)), fast, brief, inflation).parameters
         axes = Axes(np.vstack([axes.parameters, unsure]), axes.doubts + (Doubt.START,) * len(unsure))
-    nominal = with_delays(*part.commanded(part.plant(), part.delays), orders)
+    nominal = with_delays(*part.commanded(delay_free, part.delays), orders)
     variants = (
         *_with_the_curves(nominal, curved),
         *_with_drifts_as_modes(curved, diagnosis),
