@@ -100,12 +100,12 @@ class Record:
     at_rest: bool = False  # before each run, the plant had settled under the run's first inputs
     stable: bool = False  # the plant is known to be
 
-    @property
+    @cached_property
     def delays(self) -> np.ndarray:
         """In samples: of each input, then of each output."""
         return np.zeros(self.inputs + self.outputs) if self.alignment is None else self.alignment.delays
 
-    @property
+    @cached_property
     def estimated_delays(self) -> np.ndarray:
         """The indices of those that are parameters of a model."""
         given = self.alignment is not None and self.alignment.given

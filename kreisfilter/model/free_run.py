@@ -8,6 +8,7 @@ import numpy as np
 import scipy.linalg as sl
 
 from kreisfilter.numerics.dead_time import delayed
+from kreisfilter.numerics.linalg.matrices import ordered_schur
 from kreisfilter.numerics.lti.holds import trajectory, transitions
 from kreisfilter.numerics.lti.systems import System
 
@@ -68,7 +69,7 @@ def answers_the_log(t: np.ndarray, delay: float) -> np.ndarray:
 
 def _split(plant: System, rate: float) -> tuple[System, System]:
     """The plant as the sum of its modes that grow more slowly than this rate, and of the others."""
-    T, U, count = sl.schur(plant.A, sort=lambda real, _: real < rate)
+    T, U, count = ordered_schur(plant.A, first=lambda real, _: real < rate)
     slow, fast = slice(0, count), slice(count, None)
     coupling = np.zeros((count, plant.order - count))
     if coupling.size:

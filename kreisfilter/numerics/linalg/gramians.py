@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from kreisfilter.numerics.linalg.regression import PANEL, triangle
@@ -16,9 +18,11 @@ def gramian_root(A: np.ndarray, C: np.ndarray, doublings: int = MAX_DOUBLINGS) -
 
     The sum itself is never formed, since chains of integrators make it singular to rounding.
     """
+    if len(A) == 1 and doublings == MAX_DOUBLINGS and abs(pole := A.item()) < 1:  # a geometric series
+        return triangle(C / math.sqrt((1 - pole) * (1 + pole)))
     for _ in range(doublings):
-        C = np.concatenate([C, C @ A])
-        A = A @ A
+        C = np.concatenate([C, C.dot(A)])
+        A = A.dot(A)
         if len(C) > max(2 * len(A), PANEL):
             C = triangle(C)
         if np.vdot(A, A) < NEGLIGIBLE:

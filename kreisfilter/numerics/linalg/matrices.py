@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.linalg as sl
 from scipy.optimize import linear_sum_assignment
@@ -28,6 +30,39 @@ def block_diagonal(*blocks: np.ndarray) -> np.ndarray:
 def kronecker(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Of two matrices. numpy's allows for any number of axes, and takes five times as long on small ones."""
     return (left[:, None, :, None] * right[:, None]).reshape(len(left) * len(right), -1)
+
+
+def eigenvalues(matrix: np.ndarray) -> np.ndarray:
+    """Of a real matrix, always complex. numpy's allows for any type and stacks, and takes four times as long."""
+    real, imaginary, _, _, failed = sl.lapack.dgeev(_finite(matrix), compute_vl=False, compute_vr=False)
+    if failed:
+        raise np.linalg.LinAlgError("the eigenvalues did not converge")
+    return real + 1j * imaginary
+
+
+def ordered_schur(matrix: np.ndarray, first: Callable[[float, float], bool]) -> tuple[np.ndarray, np.ndarray, int]:
+    """The real Schur form T, its basis U, and the number of leading eigenvalues, whose two parts `first` accepts.
+
+    scipy's first asks for the size of its workspace, and takes four times as long on small matrices.
+    """
+    T, count, _, _, U, _, failed = sl.lapack.dgees(first, _finite(matrix), sort_t=True)
+    if failed:
+        raise np.linalg.LinAlgError("the eigenvalues could not be ordered")
+    return T, U, count
+
+
+def complex_schur(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The triangular T and its basis U, likewise."""
+    T, _, _, U, _, failed = sl.lapack.zgees(bool, _finite(matrix))
+    if failed:
+        raise np.linalg.LinAlgError("the eigenvalues did not converge")
+    return T, U
+
+
+def _finite(matrix: np.ndarray) -> np.ndarray:
+    if not np.isfinite(matrix).all():  # LAPACK would print to the terminal
+        raise np.linalg.LinAlgError("a matrix is not finite")
+    return matrix
 
 
 def contract(axes: str, left: np.ndarray, right: np.ndarray) -> np.ndarray:

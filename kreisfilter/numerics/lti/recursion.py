@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.linalg as sl
 
 from kreisfilter.numerics.lti.batches import batches, side_by_side
 
 STRIDE = 16  # samples advanced by one product: longer costs flops, shorter costs calls
-TINY = 1e-100  # a decayed state is set to zero before it turns subnormal, which is slow on many processors
+TINY = 1e-100  # a smaller state is zero. Adding its square keeps states from turning subnormal, which can be slow
 _LAGS = np.maximum(np.arange(STRIDE) - np.arange(STRIDE)[:, None], 0)  # (input's sample, output's sample)
 
 
@@ -19,17 +20,21 @@ class Recursion:
     def __init__(self, F: np.ndarray, G: np.ndarray, C: np.ndarray) -> None:
         states, inputs = G.shape
         outputs = len(C)
-        powers, power = np.eye(states)[None], F
-        while len(powers) < STRIDE:
-            powers = np.concatenate([powers, powers @ power])
-            power = power @ power
-        impulse = powers @ G  # (lag, state, input)
-        markov = np.concatenate([np.zeros((1, outputs, inputs)), C @ impulse])  # (lag, output, input)
-        forced = markov[_LAGS].transpose(2, 3, 0, 1).reshape(outputs, inputs * STRIDE, STRIDE)
-        free = (C @ powers).transpose(1, 2, 0)  # (output, state, output's sample)
-        self._readout = np.concatenate([forced, free], axis=1)
+        powers, power = np.eye(states), F  # one below the other
+        while len(powers) < STRIDE * states:
+            powers = np.concatenate([powers, powers.dot(power)])
+            power = power.dot(power)
+        impulse = powers.dot(G).reshape(STRIDE, states, inputs)  # (lag, state, input)
+        free = C @ powers.reshape(STRIDE, states, states)  # (lag, output, state)
+        markov = np.zeros((outputs, inputs, STRIDE))
+        markov[..., 1:] = (C @ impulse[:-1]).transpose(1, 2, 0)
+        forced = markov.take(_LAGS, axis=2).reshape(outputs, inputs * STRIDE, STRIDE)
+        self._readout = np.concatenate([forced, free.transpose(1, 2, 0)], axis=1)
         self._advance = impulse[::-1].transpose(2, 0, 1).reshape(inputs * STRIDE, states)
-        self._doublings = [np.ascontiguousarray(power.T)]
+        # x⁺ − (F to the power STRIDE) x for one stride, in LAPACK's band storage: (column, place below the diagonal).
+        self._band = np.zeros((states, 2 * states))
+        for column, entries in enumerate(-power.T):
+            self._band[column, states - column : 2 * states - column] = entries
 
     def run(self, w: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Outputs (batch, outputs, N) for inputs (batch, inputs, N) from the states (batch, states).
@@ -40,28 +45,19 @@ class Recursion:
         strides, (size, states) = -(-count // STRIDE), self._advance.shape
         if count % STRIDE:
             w = np.concatenate([w, np.zeros((batch, inputs, -count % STRIDE))], axis=2)
-        table = np.empty((batch, strides, size + states))  # each stride's inputs, and the state at its start
-        table[..., :size] = (
-            w.reshape(batch, inputs, strides, STRIDE).transpose(0, 2, 1, 3).reshape(batch, strides, size)
-        )
-        rows = table.reshape(batch * strides, -1)
-        # Those states, as (stride and batch, state), by a parallel prefix sum of what the earlier strides add.
-        added = (rows[:, :size] @ self._advance).reshape(batch, strides, states).transpose(1, 0, 2)
-        x = np.concatenate([start[None], added]).reshape(-1, states)
-        shift = batch
-        for power in self._powers(strides):
-            x[shift:] += x[:-shift] @ power
-            shift *= 2
-        x[abs(x) < TINY] = 0
-        table[..., size:] = x[:-batch].reshape(strides, batch, states).transpose(1, 0, 2)
+        by_stride = w.reshape(batch, inputs, strides, STRIDE).transpose(0, 2, 1, 3).reshape(batch, strides, size)
+        x = self._states(start, by_stride @ self._advance)
+        rows = np.concatenate([by_stride, x[:, :-1]], axis=2).reshape(batch * strides, size + states)
         outputs = (rows @ self._readout).reshape(len(self._readout), batch, -1)
-        return outputs.transpose(1, 0, 2)[:, :, :count], x[-batch:]
+        return outputs.transpose(1, 0, 2)[:, :, :count], x[:, -1]
 
-    def _powers(self, strides: int) -> list[np.ndarray]:
-        """The transposed transitions over 1, 2, 4, ... strides, up to this many or until they vanish."""
-        while 1 << len(self._doublings) <= strides and np.vdot(last := self._doublings[-1], last) > TINY**2:
-            self._doublings.append(last @ last)
-        return self._doublings[: strides.bit_length()]
+    def _states(self, start: np.ndarray, added: np.ndarray) -> np.ndarray:
+        """(batch, stride, state) from `start` on, given what each stride adds: a banded triangular system."""
+        right = np.concatenate([start[:, None], added + TINY**2], axis=1)
+        band = self._band[None].repeat(right.shape[1], axis=0).reshape(right[0].size, -1)
+        x = sl.lapack.dtbtrs(band.T, right.reshape(len(right), -1).T, uplo="L", diag="U", overwrite_b=True)[0].T
+        x[abs(x) < TINY] = 0
+        return x.reshape(right.shape)
 
     def run_each(self, signals: Sequence[np.ndarray], starts: np.ndarray | None = None) -> list[np.ndarray]:
         """The outputs (outputs, N) for each input signal (inputs, N), from rest unless starts are given."""

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg as sl
 
+from kreisfilter.numerics.linalg.matrices import ordered_schur
 from kreisfilter.numerics.lti.systems import System
 
 FAINT = 1e-3  # the weight of an output that is not to count, which is just enough for the gain to see every mode
@@ -44,7 +45,7 @@ def _stabilising_solution(A: np.ndarray, G: np.ndarray, Q: np.ndarray) -> np.nda
     sizes = sl.lapack.dgebal(H - np.diag(np.diag(H)), scale=True)[3]
     states = np.sqrt(sizes[:n] / sizes[n:])  # the balancing that keeps H Hamiltonian
     both = np.append(states, 1 / states)
-    _, U, stable = sl.schur(H * both / both[:, None], sort="lhp")
+    _, U, stable = ordered_schur(H * both / both[:, None], first=lambda real, imaginary: real < 0)
     overlap = U[:n, :n].T @ U[n:, :n]  # symmetric, unless eigenvalues on the imaginary axis have been split wrongly
     if stable != n or abs(overlap - overlap.T).max() > max(ASYMMETRY * abs(overlap).max(), ROUNDING):
         raise np.linalg.LinAlgError("the Riccati equation has no stabilising solution")

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg as sl
+
+from kreisfilter.numerics.linalg.matrices import complex_schur
 
 
 class System(NamedTuple):
@@ -42,7 +43,7 @@ class System(NamedTuple):
     def swept(self, points: np.ndarray) -> np.ndarray:
         """`response` for many points: after one Schur decomposition, each costs a triangular solve."""
         stack = self.B.shape[:-2]
-        forms = [sl.schur(A, output="complex") for A in self.A.reshape(-1, self.order, self.order)]
+        forms = [complex_schur(A) for A in self.A.reshape(-1, self.order, self.order)]
         T, U = (np.reshape(each, self.A.shape) for each in zip(*forms, strict=True))
         x = np.zeros((*stack, self.order, len(points) * self.inputs), complex)
         drive, shifts = np.tile(U.conj().mT @ self.B, len(points)), points.repeat(self.inputs)

@@ -19,6 +19,13 @@ def test_the_lifted_recursion_is_the_loop(count):
     np.testing.assert_allclose(respond(F, G, C, w, start), C @ looped(F, G, w, start), atol=1e-10)
 
 
+def test_a_decayed_state_is_exactly_zero():
+    """A regression would scale up any remainder to the size of a real column."""
+    response = respond(np.array([[0.9]]), np.ones((1, 1)), np.ones((1, 1)), np.eye(1, 5000))[0]
+    assert response[1000] == pytest.approx(0.9**999, rel=1e-9, abs=0)
+    assert not response[2500:].any()
+
+
 def test_runs_side_by_side_respond_as_they_do_alone():
     rng = np.random.default_rng(0)
     F, G, C = 0.4 * rng.standard_normal((3, 3)), rng.standard_normal((3, 2)), rng.standard_normal((4, 3))
