@@ -23,7 +23,7 @@ from kreisfilter.data.record import Record
 from kreisfilter.data.rest import with_rest_before
 from kreisfilter.data.richness import SAMPLES_PER_COEFFICIENT, samples_per_state
 from kreisfilter.identification.constants import FASTEST_FILTER, TINY
-from kreisfilter.identification.prediction_error.predictor import Dynamics, Predictor, filter_poles
+from kreisfilter.identification.prediction_error.predictor import Dynamics, Predictor
 from kreisfilter.numerics.filter_bank.cascade import expand, sections, spread, with_conjugates
 from kreisfilter.numerics.filter_bank.filter_pass import Signals, filter_pass
 from kreisfilter.numerics.linalg.regression import covariance_root, regress, triangle
@@ -87,7 +87,7 @@ class SubspaceStarts:
 
     def adapted_estimate(self, model: Predictor) -> SubspaceEstimate:
         """That of a filter which has the model's own poles."""
-        poles = adapted_poles(model.record, filter_poles(model.F))
+        poles = adapted_poles(model.record, model.resolvent.poles)
         return SubspaceEstimate(PastAndPresent.of(_for_regression(model.record), poles))
 
     def untried(self, estimate: SubspaceEstimate, orders: Iterable[int], coloured: bool) -> list[Dynamics]:

@@ -26,7 +26,7 @@ class Whitening:
 
         columns = np.vstack([self._direct, gramian_root(model.F, C) @ gains])  # with the inner products of T's own
         self.lengths = np.linalg.norm(columns, axis=0)[:, None]  # of T's column for one value of each signal
-        self._to_orthonormal = np.linalg.pinv(columns[:, :p].T / self.lengths[:p])
+        self._of_readings = columns[:, :p].T / self.lengths[:p]
 
     def apply(self, change: np.ndarray) -> np.ndarray:
         return self._direct @ change + self._forwards.run(change[None], self._rest)[0][0]
@@ -43,7 +43,7 @@ class Whitening:
 
     def joint_sizes(self, components: np.ndarray) -> np.ndarray:
         """From those, the length of the errors' projection on the columns of all of one sample's readings."""
-        return np.linalg.norm(self._to_orthonormal @ components, axis=0)
+        return np.linalg.norm(np.linalg.pinv(self._of_readings) @ components, axis=0)
 
     def whitened(self, residuals: np.ndarray) -> np.ndarray:
         return self._whiten @ residuals

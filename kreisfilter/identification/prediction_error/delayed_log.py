@@ -16,6 +16,7 @@ from kreisfilter.data.record import Alignment, Record, Run
 from kreisfilter.data.resampling.holes import MIN_STRETCH
 from kreisfilter.numerics.dead_time import delayed
 from kreisfilter.numerics.lti.early_inputs import lead_weights, ramp_weights
+from kreisfilter.numerics.memo import remembered
 
 
 def aligned(record: Record, delays: np.ndarray, given: bool = False, margin: int = 0) -> Record:
@@ -82,6 +83,7 @@ def by_sensor(record: Record, delays: np.ndarray) -> np.ndarray:
     return np.concatenate([inputs, outputs @ record.sensors.T], axis=-1)
 
 
+@remembered
 def feedthrough_weights(record: Record) -> np.ndarray | None:
     """(output, input, node) of `early_inputs`, for the hold and the leads. None if these imply no feedthrough."""
     inputs, outputs = leads(record)

@@ -19,7 +19,7 @@ import numpy as np
 
 from kreisfilter.identification.constants import NEGLIGIBLE, TABLE_FLOATS
 from kreisfilter.identification.prediction_error.local_coordinates import LocalCoordinates, local_coordinates
-from kreisfilter.identification.prediction_error.predictor import Predictor, filter_poles
+from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.prediction_error.variable_projection import (
     regression_targets,
     run_basis,
@@ -49,7 +49,6 @@ class _DoubledPass:
 
     data: FilterPass  # its filtered channels are u, then the combinations of y that drive the predictor
     gains: np.ndarray  # (n, channel): how these drive the predictor's state
-    resolvent: np.ndarray  # (n, n, n): (zI − F)⁻¹ = Σ_a resolvent[a] φ_a
     products: np.ndarray  # (n, 2 n, n): φ_l φ_a = Σ_b products[l, b, a] φ_b
 
 
@@ -83,7 +82,7 @@ def jacobian(model: Predictor) -> Jacobian:
         model = _about_rest(model)
     doubled = _doubled_pass(model)
     data, derivatives = doubled.data, _derivatives(model, doubled)
-    coordinates = local_coordinates(model, doubled.resolvent, derivatives.states)
+    coordinates = local_coordinates(model, derivatives.states)
     directions = coordinates.directions.matrix
 
     shared_offsets = p if model.one_offset else 0
@@ -111,37 +110,33 @@ def _about_rest(model: Predictor) -> Predictor:
 
 def _doubled_pass(model: Predictor) -> _DoubledPass:
     n = model.order
-    mix = _driving_outputs(model)
+    gain, mix = _driving_outputs(model)
     pairs = zip(model.record.runs, regression_targets(model.record, model.F, model.K, model.C), strict=True)
     signals = (Signals(filtered=[run.u, mix @ run.y], plain=[run.u, target]) for run, target in pairs)
-    data = filter_pass(np.tile(filter_poles(model.F), 2), signals)
-    single_F, single_g = data.F[:n, :n], data.g[:n]
-    return _DoubledPass(
-        data=data,
-        gains=np.hstack([model.input_gain, model.K @ model.noise @ np.linalg.pinv(mix @ model.noise)]),
-        resolvent=expand(single_F, single_g, model.F),
-        products=(expand(single_F, single_g, data.F) @ data.F)[:, :, :n],
-    )
+    data = filter_pass(np.tile(model.resolvent.poles, 2), signals)
+    products = (expand(data.F[:n, :n], data.g[:n], data.F) @ data.F)[:, :, :n]
+    return _DoubledPass(data, np.hstack([model.input_gain, gain]), products)
 
 
-def _driving_outputs(model: Predictor) -> np.ndarray:
-    """The combinations of y that have to be filtered. A K that only mirrors unstable poles uses few, or none."""
+def _driving_outputs(model: Predictor) -> tuple[np.ndarray, np.ndarray]:
+    """K as a gain times the combinations of y that have to be filtered. If it only mirrors poles, they are few."""
     if model.coloured:
-        return np.eye(model.record.outputs)
-    _, sizes, directions = np.linalg.svd(model.K @ model.noise, full_matrices=False)
-    return directions[sizes > NEGLIGIBLE * sizes[0]] @ np.linalg.inv(model.noise)
+        return model.K, np.eye(model.record.outputs)
+    U, sizes, directions = np.linalg.svd(model.K @ model.noise, full_matrices=False)
+    used = sizes > NEGLIGIBLE * sizes[0]
+    return (U * sizes)[:, used], directions[used] @ np.linalg.inv(model.noise)
 
 
 def _derivatives(model: Predictor, doubled: _DoubledPass) -> _Derivatives:
     n, m, p = model.order, model.record.inputs, model.record.outputs
-    data, R = doubled.data, doubled.data.R
+    data, R, resolvent = doubled.data, doubled.data.R, model.resolvent.terms
     u, target = data.plain(R)[:, :m], data.plain(R)[:, m:]
     filtered = data.states(R)  # (row, channel, basis function), of u and then of y
-    to_state = doubled.resolvent @ doubled.gains  # (basis function, state, channel)
+    to_state = resolvent @ doubled.gains  # (basis function, state, channel)
 
     # An initial state acts as an impulse, and χ is the filter's response to that.
     chi = data.chi(R)[: data.own_rows]
-    from_starts = (doubled.resolvent @ model.starts.T).transpose(2, 0, 1)  # (run, basis function, state)
+    from_starts = (resolvent @ model.starts.T).transpose(2, 0, 1)  # (run, basis function, state)
     x = _state(filtered, to_state)
     x[: len(chi)] += (chi[:, :n].reshape(data.runs, -1, n) @ from_starts).reshape(-1, n)
 
@@ -159,7 +154,7 @@ def _derivatives(model: Predictor, doubled: _DoubledPass) -> _Derivatives:
 
     # G acts on a change of the state equation, and I − G K on one of the output equation.
     whiten = np.linalg.inv(model.noise)
-    response = model.C @ doubled.resolvent  # (l, output, state)
+    response = model.C @ resolvent  # (l, output, state)
     weights = np.concatenate([response @ np.hstack([np.eye(n), -model.K]), np.eye(p, n + p, n)[None]])
 
     constant = data.constant(R)

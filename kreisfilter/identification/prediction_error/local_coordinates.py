@@ -14,12 +14,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.linalg as sl
 
 from kreisfilter.identification.constants import NEGLIGIBLE, TINY_ROOT
 from kreisfilter.identification.prediction_error.delayed_log import feedthrough_weights, leads
-from kreisfilter.identification.prediction_error.predictor import Predictor, filter_poles
-from kreisfilter.numerics.filter_bank.cascade import cascade, expand, midpoint
+from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.numerics.linalg.matrices import block_diagonal, kronecker
 from kreisfilter.numerics.linalg.regression import triangle
 from kreisfilter.numerics.lti.early_inputs import feedthrough, feedthrough_changes, lead_weights
@@ -77,18 +75,11 @@ class LocalCoordinates:
         return replace(directions, matrix=matrix, delays=parameters @ directions.delays[first:])
 
 
-def coordinates_about(model: Predictor) -> LocalCoordinates:
-    """`local_coordinates`, where no Jacobian has its arguments at hand."""
-    resolvent = expand(*midpoint(*cascade(filter_poles(model.F))), model.F)
-    return local_coordinates(model, resolvent, model.centred_states.T)
-
-
-def local_coordinates(model: Predictor, resolvent: np.ndarray, states: np.ndarray) -> LocalCoordinates:
-    """`resolvent` is (zI − F)⁻¹ in an orthonormal basis, and `states` the centred x as (row, n)."""
+def local_coordinates(model: Predictor, states: np.ndarray) -> LocalCoordinates:
+    """`states` are rows with the inner products of the centred x, as (row, n)."""
     n, m = model.order, model.record.inputs
     whiten = np.linalg.inv(model.noise)
-    shown = (np.linalg.solve(model.noise, model.C) @ resolvent).reshape(-1, n)
-    observability = _invertible_root(shown[:, ::-1])[::-1, ::-1]
+    observability = _invertible_root(model.observability_root[:, ::-1])[::-1, ::-1]
     row_weight = block_diagonal(observability, whiten)
     column_weight = _invertible_root(states).T
     unit_rows = np.linalg.inv(row_weight).T  # each has the weight 1, and the first n touch the state equation alone
@@ -124,7 +115,7 @@ def _directions_of_A_and_C(model: Predictor, row_weight: np.ndarray, column_weig
     tangent = np.vstack([kronecker(eye, X_by_columns.T) - kronecker(X_by_rows, eye), -kronecker(C_by_rows, eye)])
     allowed = np.ones((n, n), bool)
     allowed[: model.drifts, model.modal] = False  # a drift stays a mix of drifts
-    Q, _ = sl.qr(tangent[model.drifts * n :, allowed.ravel()], check_finite=False)
+    Q, _ = np.linalg.qr(tangent[model.drifts * n :, allowed.ravel()], mode="complete")
     complement = Q[:, allowed.sum() :].T.reshape(-1, model.modal_order + p, n)
     directions = Change.zeros(model, len(complement)).matrix
     directions[:, model.modal, :n] = row_inverse[model.modal, model.modal] @ complement @ column_inverse

@@ -13,8 +13,10 @@ ramp, which leaves only a constant in e.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg as sl
@@ -23,7 +25,7 @@ from kreisfilter.data.record import Record
 from kreisfilter.identification.constants import SLIGHT, SOME_SAMPLES
 from kreisfilter.numerics.filter_bank.cascade import sections, with_conjugates
 from kreisfilter.numerics.linalg.gramians import gramian_root
-from kreisfilter.numerics.linalg.matrices import largest_singular_values
+from kreisfilter.numerics.linalg.matrices import eigenvalues, largest_singular_values, ordered_schur
 from kreisfilter.numerics.lti.recursion import free_responses, respond_each
 from kreisfilter.numerics.lti.systems import System
 
@@ -44,6 +46,13 @@ class Dynamics:
         return len(self.A)
 
 
+class Resolvent(NamedTuple):
+    """(zI − F)⁻¹ = Σ_a terms[a] φ_a(z), where φ is the orthonormal filter with the poles of F."""
+
+    poles: np.ndarray  # as `filter_poles` gives them
+    terms: np.ndarray  # (basis function, state, state)
+
+
 @dataclass(frozen=True, eq=False)
 class Predictor:
     """A model, with the linear parameters that fit a record best."""
@@ -54,6 +63,7 @@ class Predictor:
     C: np.ndarray
     D: np.ndarray
     K: np.ndarray
+    resolvent: Resolvent
     coloured: bool  # K is estimated, not merely the least gain that makes the predictor stable
     feedthrough: bool  # D is estimated, not merely what the hold and the dead times imply
     one_offset: bool  # all runs share their offsets
@@ -132,8 +142,12 @@ class Predictor:
         """
         least_gain = mirroring_gain(self.A, self.C, self.noise, slowest_pole(self.record))
         P_root = gramian_root((self.A - least_gain @ self.C).T, ((self.K - least_gain) @ self.noise).T)
-        W_root = gramian_root(self.F, np.linalg.solve(self.noise, self.C))
-        return float(np.log1p(np.linalg.svd(W_root @ P_root.T, compute_uv=False) ** 2).sum())
+        return float(np.log1p(np.linalg.svd(self.observability_root @ P_root.T, compute_uv=False) ** 2).sum())
+
+    @cached_property
+    def observability_root(self) -> np.ndarray:
+        """(row, n): rows whose inner products are that Gramian W."""
+        return (np.linalg.solve(self.noise, self.C) @ self.resolvent.terms).reshape(-1, self.order)
 
     def noise_over(self, floor: np.ndarray) -> float:
         """The errors' largest standard deviation in any direction, in units of a floor for each output."""
@@ -190,7 +204,7 @@ def slowest_pole(record: Record) -> float:
 
 def filter_poles(F: np.ndarray) -> np.ndarray:
     """The continuous-time poles that the midpoint rule maps to the eigenvalues of F, fastest first."""
-    z = np.linalg.eigvals(F).astype(complex)
+    z = eigenvalues(F)
     poles = sections(2 * (z - 1) / (z + 1))
     if not (poles.real < 0).all():
         raise np.linalg.LinAlgError("the predictor is not stable")
@@ -199,9 +213,7 @@ def filter_poles(F: np.ndarray) -> np.ndarray:
 
 def mirroring_gain(F: np.ndarray, C: np.ndarray, noise: np.ndarray, radius: float) -> np.ndarray:
     """The Kalman gain without process noise: F − K C has the poles beyond `radius` mirrored into that circle."""
-    if abs(np.linalg.eigvals(F)).max(initial=0) < radius:  # the usual case, and far quicker to find
-        return np.zeros(C.T.shape)
-    T, U, outside = sl.schur(F / radius, sort="ouc")
+    T, U, outside = ordered_schur(F / radius, first=lambda real, imaginary: math.hypot(real, imaginary) > 1)
     if not outside:
         return np.zeros(C.T.shape)
     T = T[:outside, :outside]

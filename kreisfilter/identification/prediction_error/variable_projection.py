@@ -21,6 +21,7 @@ from kreisfilter.identification.prediction_error.delayed_log import feedthrough_
 from kreisfilter.identification.prediction_error.predictor import (
     Dynamics,
     Predictor,
+    Resolvent,
     filter_poles,
     mirroring_gain,
     slowest_pole,
@@ -58,16 +59,19 @@ def fit_predictor(record: Record, dynamics: Dynamics, noise: np.ndarray) -> Pred
     D_per_B = np.zeros((p, n, m)) if weights is None else feedthrough_per_B(A, C, weights)
 
     F = A - K @ C
-    data, table = _regression_table(record, dynamics, F, K, D_per_B)
-    basis = run_basis(record, F, K, C)
+    inputs = (run.u - run.u[:, :1] if record.at_rest else run.u for run in record.runs)
+    pairs, poles = zip(inputs, regression_targets(record, F, K, C), strict=True), filter_poles(F)
+    data = filter_pass(poles, (Signals(filtered=[u], plain=[u, target]) for u, target in pairs))
+    resolvent, basis = Resolvent(poles, expand(data.F, data.g, F)), run_basis(record, F, K, C)
+    table = _regression_table(data, dynamics, C @ resolvent.terms, K, D_per_B, basis)
     shared_offsets = p if dynamics.one_offset else 0
     solution = _reweighted_regression(data, table, basis.shape[1] - shared_offsets, noise, record)
 
-    sizes = [basis.shape[1], (n - dynamics.drifts) * m]
-    of_runs, B_entries, D_entries = np.split(solution.parameters, np.cumsum(sizes), axis=1)
-    starts, offsets = np.split(of_runs @ basis.T, [n], axis=1)
-    B = np.vstack([np.zeros((dynamics.drifts, m)), B_entries[0].reshape(-1, m)])
-    D = D_entries[0].reshape(p, m) if dynamics.feedthrough else (D_per_B * B).sum(axis=1)
+    of_runs = solution.parameters[:, : basis.shape[1]] @ basis.T
+    starts, offsets = of_runs[:, :n], of_runs[:, n:]
+    B_and_D = np.append(np.zeros(dynamics.drifts * m), solution.parameters[0, basis.shape[1] :]).reshape(-1, m)
+    B = B_and_D[:n]
+    D = B_and_D[n:] if dynamics.feedthrough else (D_per_B * B).sum(axis=1)
     if record.at_rest:  # the regression was on the inputs' departures from rest
         levels = np.array([run.u[:, 0] for run in record.runs])
         settled = levels @ np.linalg.solve(np.eye(n) - F, B - K @ D).T
@@ -79,6 +83,7 @@ def fit_predictor(record: Record, dynamics: Dynamics, noise: np.ndarray) -> Pred
         C=C,
         D=D,
         K=K,
+        resolvent=resolvent,
         coloured=dynamics.K is not None,
         feedthrough=dynamics.feedthrough,
         one_offset=dynamics.one_offset,
@@ -135,15 +140,10 @@ def run_regressors(data: FilterPass, response: np.ndarray) -> np.ndarray:
 
 
 def _regression_table(
-    record: Record, dynamics: Dynamics, F: np.ndarray, K: np.ndarray, D_per_B: np.ndarray
-) -> tuple[FilterPass, np.ndarray]:
+    data: FilterPass, dynamics: Dynamics, response: np.ndarray, K: np.ndarray, D_per_B: np.ndarray, basis: np.ndarray
+) -> np.ndarray:
     """On the pass's rows, (output, row, column), with a column for each linear parameter and then the target."""
-    C = dynamics.C
-    m, p = record.inputs, record.outputs
-    inputs = (run.u - run.u[:, :1] if record.at_rest else run.u for run in record.runs)
-    pairs = zip(inputs, regression_targets(record, F, K, C), strict=True)
-    data = filter_pass(filter_poles(F), (Signals(filtered=[u], plain=[u, target]) for u, target in pairs))
-    response = C @ expand(data.F, data.g, F)  # (basis function, output, state)
+    p, _, m = D_per_B.shape
     u, target = data.plain(data.R)[:, :m], data.plain(data.R)[:, m:]
     # Summed over the basis functions. Both by_B and by_D are (output, row, row of the matrix, input).
     shared = by_B = (data.states(data.R)[:, None] @ response.transpose(1, 0, 2)).transpose(1, 0, 3, 2)
@@ -154,8 +154,8 @@ def _regression_table(
         else:
             shared = by_B + (by_D.transpose(3, 0, 1, 2) @ D_per_B.transpose(2, 0, 1)[:, None]).transpose(1, 2, 3, 0)
     shared = shared[:, :, dynamics.drifts :].reshape(p, len(u), -1)
-    columns = [run_regressors(data, response) @ run_basis(record, F, K, C), shared, target.T[..., None]]
-    return data, np.concatenate(columns, axis=2)
+    columns = [run_regressors(data, response) @ basis, shared, target.T[..., None]]
+    return np.concatenate(columns, axis=2)
 
 
 def _reweighted_regression(

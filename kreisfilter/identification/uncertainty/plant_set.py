@@ -11,7 +11,7 @@ from kreisfilter.data.input_curve import InputCurve
 from kreisfilter.identification.constants import BARELY_RESOLVED, WELL_RESOLVED
 from kreisfilter.identification.missing_data.missing_readings import lost_information
 from kreisfilter.identification.prediction_error.delayed_log import as_logged, by_sensor
-from kreisfilter.identification.prediction_error.local_coordinates import LocalCoordinates, coordinates_about
+from kreisfilter.identification.prediction_error.local_coordinates import LocalCoordinates, local_coordinates
 from kreisfilter.identification.prediction_error.modes import Modes, pole_rates
 from kreisfilter.identification.prediction_error.plant_part import PlantPart, alternates, plant_part
 from kreisfilter.identification.prediction_error.predictor import Predictor
@@ -36,7 +36,8 @@ STILL_BAND = 4.0  # times the errors' rms
 def uncertainty_of(selected: Selected, curved: Predictor, orders: np.ndarray, diagnosis: Diagnosis) -> Uncertainty:
     """`curved` is the model with any curves of its inputs, and `orders` are those of its Padé approximations."""
     part, model, record = selected.part, selected.part.model, selected.part.model.record
-    coordinates, rates, curves = coordinates_about(model), spare_rates(record.longest), curved.record.curves
+    coordinates = local_coordinates(model, model.centred_states.T)
+    rates, curves = spare_rates(record.longest), curved.record.curves
     stable, delay_free = diagnosis.stable or _plainly_settles(part), part.plant()
     brief, inflation = not stable and is_brief(delay_free, 1 / record.longest), lost_information(record)
     fast_rate = max(FAST * pole_rates(part.sampled_plant().A).max(), WELL_RESOLVED / record.longest)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from kreisfilter.identification.prediction_error.local_coordinates import coordinates_about
+from kreisfilter.identification.prediction_error.local_coordinates import local_coordinates
 from kreisfilter.identification.uncertainty import linearisation
 from tests.identification.support import SISO, SISO_K, fit_at, noisy_run, record_of
 
@@ -14,7 +14,8 @@ def test_a_slow_spare_lag_keeps_its_state_from_piece_to_piece(monkeypatch):
     monkeypatch.setattr(linearisation, "_whitening_filter", lambda *_: None)
     record = record_of(noisy_run(SISO, np.random.default_rng(0), 2000, K=SISO_K))
     model, pole = fit_at(record, SISO, SISO_K), 0.995
-    tables = list(linearisation._tables(model, coordinates_about(model).directions, np.array([pole]), np.empty(0)))
+    directions = local_coordinates(model, model.centred_states.T).directions
+    tables = list(linearisation._tables(model, directions, np.array([pole]), np.empty(0)))
     assert len(tables) > 3
 
     u = model.record.runs[0].u[0]
