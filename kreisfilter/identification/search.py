@@ -97,19 +97,20 @@ def _search_without_tones(records: list[Record], order: int | None, first: First
 
     The first search has two further states for each of the user's `tones`, which must not crowd out the plant's modes.
     """
-    selected = _search_and_fill(records, order and order + 2 * len(tones), first)
+    selected, filled = _search_and_fill(records, order and order + 2 * len(tones), first)
     model = (selected.larger or selected.part).model  # too low an order would leave other things in the errors
     better = without_tones(model, tones)
     if better is model:
-        return _search_and_fill(records, order, first) if order and tones else selected
-    records = [corrected(record, record.curves, better.record.tones) for record in records]
-    return _search_and_fill(records, order, _restart_from(better, plant_part(better), order))
+        return _search_and_fill(records, order, first)[0] if order and tones else selected
+    records = [corrected(record, record.curves, better.record.tones) for record in filled]
+    return _search_and_fill(records, order, _restart_from(better, plant_part(better), order))[0]
 
 
-def _search_and_fill(records: list[Record], order: int | None, first: FirstModel) -> Selected:
+def _search_and_fill(records: list[Record], order: int | None, first: FirstModel) -> tuple[Selected, list[Record]]:
     """Search, fill in the missing readings from the model, and search again until the structure stays the same.
 
-    It also stays if the filled readings change the errors by less than a state would have to.
+    It also stays if the filled readings change the errors by less than a state would have to. The records come back as
+    the last search saw them.
     """
     selected = _select(records, order, first)
     for _ in range(MAX_SEARCHES):
@@ -119,14 +120,14 @@ def _search_and_fill(records: list[Record], order: int | None, first: FirstModel
             break
         misfit = with_misfit_shown(filled)
         if misfit is None and abs(model.cost - filled.cost) < STATE_SHARE * model.record.samples:
-            return replace(selected, part=plant_part(filled))
+            return replace(selected, part=plant_part(filled)), records
         records = [_refilled(record, misfit or filled.record, model.record) for record in records]
         earlier, selected = selected, _select(records, order, _restart_from(filled, selected.part, order))
         if misfit is None and _is_worse(selected.part.model, filled):
-            return replace(earlier, part=plant_part(filled))
+            return replace(earlier, part=plant_part(filled)), records
         if misfit is None and _same_structure(selected.part.model, model):
             break
-    return selected
+    return selected, records
 
 
 def _refilled(record: Record, filled: Record, before: Record) -> Record:
@@ -196,13 +197,17 @@ def _for_a_free_run(selected: Selected) -> Selected:
         return selected
     white = replace(model.dynamics, A=plant.A, C=plant.C, K=None, drifts=0)
     starts = fit_each(model.record, [white], model.noise)
+    unexplained, needed, target = free_run_share(selected.part), FREE_RUN_VARIANCE, np.inf
     if model.drifts:
         starts = fit_each(
             model.record, [replace(model.dynamics, K=None, drifts=0), *chain(*map(extensions, starts))], model.noise
         )
-    parts = [plant_part(free) for free in map(refine, starts) if not grows(free)]
+        # The cost is that of a free run, on outputs of unit variance. A start that will not get halfway is given up.
+        needed = DRIFT_FREE_RUN_VARIANCE
+        target = model.record.samples * model.record.outputs * np.log(np.sqrt(needed) * unexplained)
+    refined = (refine(start, target) for start in starts)
+    parts = [plant_part(free) for free in refined if not grows(free)]
     part = min(parts, key=lambda part: Criterion(model.record)(part.model), default=None)
-    needed = DRIFT_FREE_RUN_VARIANCE if model.drifts else FREE_RUN_VARIANCE
-    if part is None or free_run_share(part) > needed * free_run_share(selected.part):
+    if part is None or free_run_share(part) > needed * unexplained:
         return selected
     return replace(selected, part=part, one_step=selected.part)

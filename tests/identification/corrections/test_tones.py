@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from kreisfilter import DataDrivenStabilizer, Experiment
+from kreisfilter.identification.structure.order_selection import OrderSelection
 from tests.support import HEATER, delayed_response, quiet_fit, random_steps, stabilises, under_a_pid
 
 T = np.arange(2400)
@@ -76,3 +77,21 @@ def test_each_experiment_has_its_own_phase_and_fresh_data_are_scored_without_the
     design, fresh = DataDrivenStabilizer().fit([log(0), log(1)]), log(2)
     assert is_the_heater(design)
     assert design.score(fresh) == pytest.approx(np.log10(fresh.y.std() / 0.02), abs=0.05)
+
+
+def test_spikes_that_were_set_aside_stay_so_in_the_search_without_the_tone(monkeypatch):
+    select, marked = OrderSelection.select, []
+
+    def watched(search, first):
+        model = select(search, first)
+        marked.append(int(model.record.runs[0].spikes.sum()))
+        return model
+
+    monkeypatch.setattr(OrderSelection, "select", watched)
+    y = delayed_response(HEATER, U, noise=0.02)[:, 0] + 0.2 * np.cos(1.9 * T)
+    y[100::200] += 0.3
+    design = DataDrivenStabilizer().fit(U, y, dt=1)
+    assert is_the_heater(design)
+    assert len(named_tones(design)) == 1
+    assert marked == sorted(marked)
+    assert marked[-1] == 12
