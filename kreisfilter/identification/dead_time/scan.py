@@ -19,8 +19,6 @@ from kreisfilter.identification.constants import (
     GROSS_SHARE,
     MOST_RUNS,
     MOST_SAMPLES,
-    NEGLIGIBLE,
-    TINY_ROOT,
     USEFUL_SHARE,
 )
 from kreisfilter.identification.subspace import (
@@ -30,6 +28,7 @@ from kreisfilter.identification.subspace import (
     first_estimate,
 )
 from kreisfilter.numerics.filter_bank.cascade import cascade, midpoint
+from kreisfilter.numerics.linalg.regression import ridged_root
 from kreisfilter.numerics.lti.recursion import Recursion
 
 DELAY_BAND = FilterBand(slowest=20, fastest=1.0, order=6)  # of the filter; a longer one could itself mimic a delay
@@ -168,11 +167,11 @@ class _Scan:
                 past.append(_window(each.states[self._m + i], each.rows, delay))
                 present.append(_window(each.run.y[i, None], each.rows, delay))
             table = np.vstack([each.own, *past, *present])
-            rest = _root(table @ table.T)[len(each.own) :, len(each.own) :]
+            rest = ridged_root(table @ table.T)[len(each.own) :, len(each.own) :]
             gram = gram + rest.T @ rest
         # An output that is moved brings other readings into the rows, whose noise differs by chance.
         chance = DELAY_CHANCE * np.sqrt(len(self._runs) * np.array(delays[self._m :])).sum()
-        return float(2 * self.count * np.log(np.diag(_root(gram))[-self._p :]).sum() + chance)
+        return float(2 * self.count * np.log(np.diag(ridged_root(gram))[-self._p :]).sum() + chance)
 
 
 def _window(signals: np.ndarray, rows: range, shift: int) -> np.ndarray:
@@ -181,7 +180,3 @@ def _window(signals: np.ndarray, rows: range, shift: int) -> np.ndarray:
     window = np.zeros((len(signals), len(rows)))
     window[:, before:] = signals[:, max(rows.start + shift, 0) : max(rows.stop + shift, 0)]
     return window
-
-
-def _root(gram: np.ndarray) -> np.ndarray:
-    return np.linalg.cholesky(gram + np.diag(NEGLIGIBLE * gram.diagonal() + TINY_ROOT), upper=True)

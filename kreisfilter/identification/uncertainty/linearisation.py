@@ -20,11 +20,19 @@ from kreisfilter.identification.diagnostics.error_regression import ChiSquareTes
 from kreisfilter.identification.prediction_error.local_coordinates import Change
 from kreisfilter.identification.prediction_error.predictor import Predictor
 from kreisfilter.identification.prediction_error.variable_projection import run_basis
-from kreisfilter.numerics.linalg.regression import householder_triangle, regress, triangle
+from kreisfilter.numerics.linalg.regression import (
+    GRAM_RIDGE,
+    LARGE,
+    householder_triangle,
+    regress,
+    ridged_root,
+    triangle,
+)
 from kreisfilter.numerics.lti.recursion import STRIDE, Recursion
 
 FASTEST_LAG = 2.0  # per sample. The slowest has the log's length as its time constant
 LEAST_PIECE = 500  # samples. A long run is cut into pieces, each with an initial state of its own
+HARMLESS_RIDGE = 0.1  # over the whole log: a hundredth of the information in the widest prior on a lag
 PARTS = 3  # of the log, whose models are compared
 
 
@@ -58,13 +66,24 @@ def linearise(model: Predictor, directions: Change, poles: np.ndarray) -> Linear
     for table in _tables(model, directions, poles, of_noise):
         for part, (start, stop) in zip(parts, pairwise(edges.clip(0, table.shape[2])), strict=True):
             if stop > start:
-                offsets = np.eye(p)[..., None].repeat(stop - start, axis=2)
-                columns = np.concatenate([offsets, table[..., start:stop]])
-                part.append(householder_triangle(columns.reshape(len(columns), -1).T))  # the lags are collinear
+                part.append(_factor_with_offsets(table[..., start:stop], record.samples))
         edges -= table.shape[2]
     with_offsets = [triangle(np.vstack(part)) for part in parts]
     whole = triangle(np.vstack([R[:, p:] for R in with_offsets]))
     return Linearised([R[p:, p:] for R in with_offsets], whole, _shared_offsets(model) + p * len(of_noise))
+
+
+def _factor_with_offsets(table: np.ndarray, samples: int) -> np.ndarray:
+    """The triangular factor of an offset for each output and these columns, which are a piece of so many samples.
+
+    The lags are collinear, so Cholesky's quicker way needs a ridge. That would pass for evidence in a very clean log.
+    """
+    _, p, count = table.shape
+    columns = np.concatenate([np.eye(p)[..., None].repeat(count, axis=2), table]).reshape(-1, p * count)
+    ridge = GRAM_RIDGE * np.einsum("ij,ij->i", columns, columns).max() * samples / count
+    if columns.size * len(columns) > LARGE and ridge < HARMLESS_RIDGE:
+        return ridged_root(columns @ columns.T)
+    return householder_triangle(columns.T)
 
 
 def _tables(model: Predictor, directions: Change, poles: np.ndarray, of_noise: np.ndarray) -> Iterator[np.ndarray]:

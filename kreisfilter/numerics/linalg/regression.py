@@ -16,6 +16,7 @@ PANEL = 32  # LAPACK's block size for the QR decomposition
 WELL_CONDITIONED = 1e6  # in the 1-norm, and so about 1e5, which leaves five or six digits in the weakest direction
 LARGE = 1e7  # rows times columns², from which the quick way is worth a try
 RIDGE = 1e-13  # of a column's norm: keeps a regression with dependent columns finite
+GRAM_RIDGE = 1e-12  # the same for its squared norm, whose rounding is larger
 REWEIGHTINGS = 25  # at most, in a regression that ignores outliers
 SETTLED = 0.02  # a smaller relative change of the median error ends them
 EXACT = 1e-9  # of a table's typical entry: a smaller error is rounding
@@ -57,6 +58,11 @@ def quick_triangle(matrix: np.ndarray) -> np.ndarray | None:
     if failed or not sl.lapack.dtrcon(R)[0] > 1 / WELL_CONDITIONED:
         return None
     return R * sizes
+
+
+def ridged_root(gram: np.ndarray) -> np.ndarray:
+    """The Cholesky factor R of X'X, with just enough added to the diagonal for dependent columns."""
+    return np.linalg.cholesky(gram + np.diag(GRAM_RIDGE * gram.diagonal() + 1e-150), upper=True)
 
 
 @lru_cache(maxsize=64)

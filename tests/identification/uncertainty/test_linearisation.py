@@ -1,10 +1,12 @@
 """The regression behind the set of plants, on a run that is too long to be held at once."""
 
 import numpy as np
+import pytest
 from scipy.signal import lfilter
 
 from kreisfilter.identification.prediction_error.local_coordinates import local_coordinates
 from kreisfilter.identification.uncertainty import linearisation
+from kreisfilter.identification.uncertainty.ellipsoid import WIDE_SPREAD
 from tests.identification.support import SISO, SISO_K, fit_at, noisy_run, record_of
 
 
@@ -35,3 +37,13 @@ def test_the_whitening_filter_is_the_same_from_pieces_as_from_the_whole_run(monk
     whole = linearisation._whitening_filter(*arguments)
     monkeypatch.setattr(linearisation, "MOST_SAMPLES", 300)
     np.testing.assert_allclose(linearisation._whitening_filter(*arguments), whole, atol=1e-9)
+
+
+@pytest.mark.parametrize("signal_to_noise", [1e2, 1e8])
+def test_equal_columns_of_a_large_table_get_no_information_that_could_rival_a_prior(signal_to_noise):
+    table = signal_to_noise * np.random.default_rng(0).standard_normal((60, 1, 4000))
+    table[-1] = table[-2]
+    R = linearisation._factor_with_offsets(table, samples=4000)
+    assert abs(R[-1, -1]) < 0.01 / WIDE_SPREAD
+    columns = np.vstack([np.ones(4000), table[:-1, 0]]).T
+    np.testing.assert_allclose(abs(np.diag(R)[:-1]), abs(np.diag(np.linalg.qr(columns, mode="r"))), rtol=1e-9)
