@@ -146,7 +146,7 @@ class Predictor:
 
     @cached_property
     def observability_root(self) -> np.ndarray:
-        """(row, n): rows whose inner products are that Gramian W."""
+        """(row, n): rows whose inner products are the observability Gramian of the whitened errors."""
         return (np.linalg.solve(self.noise, self.C) @ self.resolvent.terms).reshape(-1, self.order)
 
     def noise_over(self, floor: np.ndarray) -> float:

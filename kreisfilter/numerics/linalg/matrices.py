@@ -52,7 +52,7 @@ def ordered_schur(matrix: np.ndarray, first: Callable[[float, float], bool]) -> 
 
 
 def complex_schur(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The triangular T and its basis U, likewise."""
+    """The triangular Schur form T and its basis U, without scipy's overhead. Nothing is ordered."""
     T, _, _, U, _, failed = sl.lapack.zgees(bool, _finite(matrix))
     if failed:
         raise np.linalg.LinAlgError("the eigenvalues did not converge")

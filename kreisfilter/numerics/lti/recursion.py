@@ -10,6 +10,7 @@ import scipy.linalg as sl
 from kreisfilter.numerics.lti.batches import batches, side_by_side
 
 STRIDE = 16  # samples advanced by one product: longer costs flops, shorter costs calls
+AT_ONCE = 256  # strides in one linear system, whose memory grows with their number times the order squared
 TINY = 1e-100  # a smaller state is zero. Adding its square keeps states from turning subnormal, which can be slow
 _LAGS = np.maximum(np.arange(STRIDE) - np.arange(STRIDE)[:, None], 0)  # (input's sample, output's sample)
 
@@ -53,11 +54,14 @@ class Recursion:
 
     def _states(self, start: np.ndarray, added: np.ndarray) -> np.ndarray:
         """(batch, stride, state) from `start` on, given what each stride adds: a banded triangular system."""
-        right = np.concatenate([start[:, None], added + TINY**2], axis=1)
-        band = self._band[None].repeat(right.shape[1], axis=0).reshape(right[0].size, -1)
-        x = sl.lapack.dtbtrs(band.T, right.reshape(len(right), -1).T, uplo="L", diag="U", overwrite_b=True)[0].T
+        x = np.concatenate([start[:, None], added + TINY**2], axis=1)
+        band = np.tile(self._band, (min(x.shape[1], AT_ONCE + 1), 1))
+        for first in range(0, added.shape[1], AT_ONCE):
+            part = x[:, first : first + AT_ONCE + 1]
+            solved = sl.lapack.dtbtrs(band[: part[0].size].T, part.reshape(len(x), -1).T, uplo="L", diag="U")[0]
+            part[:] = solved.T.reshape(part.shape)
         x[abs(x) < TINY] = 0
-        return x.reshape(right.shape)
+        return x
 
     def run_each(self, signals: Sequence[np.ndarray], starts: np.ndarray | None = None) -> list[np.ndarray]:
         """The outputs (outputs, N) for each input signal (inputs, N), from rest unless starts are given."""

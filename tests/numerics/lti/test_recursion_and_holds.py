@@ -19,6 +19,11 @@ def test_the_lifted_recursion_is_the_loop(count):
     np.testing.assert_allclose(respond(F, G, C, w, start), C @ looped(F, G, w, start), atol=1e-10)
 
 
+def test_a_slow_state_carries_over_the_whole_of_a_long_run():
+    F, G, w = np.array([[0.9999, 0.01], [0, 0.999]]), np.eye(2), np.random.default_rng(0).standard_normal((2, 9000))
+    np.testing.assert_allclose(respond(F, G, np.eye(2), w, np.ones(2)), looped(F, G, w, np.ones(2)), atol=1e-8)
+
+
 def test_a_decayed_state_is_exactly_zero():
     """A regression would scale up any remainder to the size of a real column."""
     response = respond(np.array([[0.9]]), np.ones((1, 1)), np.ones((1, 1)), np.eye(1, 5000))[0]
