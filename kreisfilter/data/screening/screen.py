@@ -11,7 +11,7 @@ from kreisfilter.data.experiment import Experiment
 from kreisfilter.data.resampling.holes import GAP, longest_step
 from kreisfilter.data.resampling.oversampling import FEWEST_ROWS
 from kreisfilter.data.screening.spikes import WILD, large_change, wild
-from kreisfilter.data.screening.stale import Stretches, frozen, held_by_slow_sensor, really_stands_still
+from kreisfilter.data.screening.stale import Stretches, clipped, frozen, held_by_slow_sensor, really_stands_still
 from kreisfilter.data.screening.wraps import unwrapped
 
 LONGEST_GUESS = 20  # readings in a row that are filled in. A longer stretch splits the log, unless it is oversampled
@@ -64,7 +64,7 @@ def set_aside(count: int, kind: str, label: str, time: float) -> str:
 
 
 def _bad_readings(values: np.ndarray, t: np.ndarray, label: str) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """Which readings a slow sensor repeats, which are frozen or wild, and the findings."""
+    """Which readings a slow sensor repeats, which are wild, frozen or clipped, and the findings."""
     signal, findings = Stretches.of(values), []
     may_be_stale = not really_stands_still(signal)
     waits = held_by_slow_sensor(signal) & may_be_stale
@@ -74,7 +74,13 @@ def _bad_readings(values: np.ndarray, t: np.ndarray, label: str) -> tuple[np.nda
     spikes = wild(signal.values)  # so a sentinel is one spike, however long it stands
     faulty = np.zeros(len(values), bool)
     stuck = frozen(signal) & ~waits & ~spikes & may_be_stale
-    for kind, rows in (("wild", signal.rows(spikes)), ("frozen", signal.repeats(stuck))):
+    at_a_limit = clipped(signal, stuck)
+    kinds = {
+        "wild": signal.rows(spikes),
+        "frozen": signal.repeats(stuck & ~at_a_limit),
+        "clipped": signal.rows(at_a_limit),
+    }
+    for kind, rows in kinds.items():
         if rows.any():
             findings.append(set_aside(rows.sum(), kind, label, t[rows.argmax()]))
             faulty |= rows

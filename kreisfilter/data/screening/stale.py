@@ -1,4 +1,4 @@
-"""Readings that only repeat the last one: a frozen sensor, or one that updates more slowly than the logger.
+"""Readings that only repeat the last one: a sensor that is frozen, at its limit, or slower than the logger.
 
 A quantised signal repeats too, and rightly so. It then moves by single quanta, which a stale one does not.
 """
@@ -36,6 +36,11 @@ class Stretches:
         starts, ends = edges[:-1], edges[1:]
         return cls(starts, ends - starts, values[starts])
 
+    @property
+    def inside(self) -> np.ndarray:
+        """Whether each stretch lies between the extreme values. One at an extreme may be at the sensor's limit."""
+        return (self.values.min() < self.values) & (self.values < self.values.max())
+
     def rows(self, chosen: np.ndarray) -> np.ndarray:
         """Whether each reading lies in one of the chosen stretches."""
         return np.repeat(chosen, self.lengths)
@@ -50,10 +55,11 @@ class Stretches:
 def really_stands_still(signal: Stretches) -> bool:
     """Whether the signal itself often rests, as a simulated integrator does.
 
-    It then moves on by a step of the usual size, whereas a stale reading catches up with a jump.
+    It then moves on by a step of the usual size, whereas a stale reading catches up with a jump. A sensor leaves its
+    limit just as smoothly.
     """
     changes, lengths = abs(np.diff(signal.values)), signal.lengths[:-1]
-    usual, after_rests = changes[lengths == 1], changes[lengths >= LONG_REST]
+    usual, after_rests = changes[lengths == 1], changes[signal.inside[:-1] & (lengths >= LONG_REST)]
     return bool(
         min(len(usual), len(after_rests)) >= MIN_UPDATES and np.median(after_rests) < LONG_REST / 2 * np.median(usual)
     )
@@ -69,7 +75,7 @@ def held_by_slow_sensor(signal: Stretches) -> np.ndarray:
     by_one_quantum = np.count_nonzero(changes < 1.5 * _quantum(signal))
     # A change of zero is about as likely as one of a quantum up, or one of a quantum down.
     finely_quantised = EXCESS * by_one_quantum < min(len(changes), waits.sum())
-    common = (signal.lengths[waits] - 1).sum() > SLOW_SHARE * signal.lengths.sum()
+    common = (signal.lengths[waits & signal.inside] - 1).sum() > SLOW_SHARE * signal.lengths.sum()
     return waits & (finely_quantised and common)
 
 
@@ -93,6 +99,15 @@ def frozen(signal: Stretches) -> np.ndarray:
     catches_up = leaving[:, 0] > CATCH_UP * np.maximum(before.max(axis=1), after.max(axis=1))
     found[candidates] = unlikely | (catches_up & (after.min(axis=1) * CATCH_UP > before.min(axis=1)))
     return found
+
+
+def clipped(signal: Stretches, stuck: np.ndarray) -> np.ndarray:
+    """For each stretch, whether it lies at an end of the sensor's range: an extreme value at which it was `stuck`.
+
+    There not even the first reading is right, and however brief a stretch is, the signal may have gone beyond it. The
+    first stretch is passed over, as in `frozen`.
+    """
+    return np.isin(signal.values, signal.values[stuck & ~signal.inside]) & (signal.starts > 0)
 
 
 def _quantum(signal: Stretches) -> float:

@@ -48,6 +48,17 @@ def test_a_frozen_stretch_is_guessed_if_short_and_cut_out_if_long(length):
     assert f"{length} frozen readings" in result.findings[0]
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("limit", [0.8, 0.93])
+def test_every_reading_at_the_end_of_a_sensors_range_is_missing(sign, limit):
+    """Also the first of each stretch. Many such stretches are neither a signal that rests nor a slow sensor."""
+    u, y = signals()
+    result = screened(u, sign * np.minimum(y, limit))
+    assert missing_rows(result) == np.flatnonzero(y >= limit).tolist()
+    (finding,) = result.findings
+    assert f"{(y >= limit).sum()} clipped readings" in finding
+
+
 def test_a_sentinel_that_stands_for_long_is_cut_out():
     u, y = signals()
     y[800:900] = -9999

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from kreisfilter import DataDrivenStabilizer, load, plots, prbs, run_experiment
 from kreisfilter.identification.structure.order_selection import OrderSelection
-from tests.support import LAG, REACTOR, UNSTABLE_SISO, cost_ratio, lqg, quiet_fit, stabilises, steps_log
+from tests.support import LAG, REACTOR, UNSTABLE_SISO, cost_ratio, lqg, quiet_fit, random_steps, stabilises, steps_log
 
 NOISE = 0.01
 
@@ -71,6 +71,17 @@ def test_a_slow_sensor_is_not_taken_for_a_lag(case):
 def test_an_angle_that_wraps(case):
     plant, log = case
     assert_as_if_sound(fit(log, log.y % (2 * np.pi)), plant, "Unwrapped output 'y[0]'")
+
+
+@pytest.mark.parametrize(
+    "seed", [0, pytest.param(1, marks=pytest.mark.xfail(strict=True, reason="the filled gaps leave it 5% low")), 2]
+)
+def test_a_sensor_that_is_often_at_its_limit_does_not_lower_the_gain(seed):
+    t, u = np.arange(2000) / 10, random_steps(2000, 25, seed=seed)
+    log = run_experiment(ct.tf(1, [1, 3, 3, 1]), t, u, noise=0.01, random_state=seed)
+    design = fit(log, np.clip(log.y, *np.quantile(log.y, [0.2, 0.8])))
+    assert design.model_.to_statespace().dcgain() == pytest.approx(1, abs=0.02)
+    assert "clipped readings" in " ".join(design.report_.notes)
 
 
 def test_a_jump_that_stays_is_no_spike():
