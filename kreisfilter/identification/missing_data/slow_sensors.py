@@ -18,20 +18,21 @@ from kreisfilter.identification.missing_data.missing_readings import filled_towa
 from kreisfilter.identification.missing_data.whitening import Whitening
 from kreisfilter.identification.prediction_error.predictor import Predictor
 
-SLOW_SENSOR_SHARE = 0.1  # with more of an output missing, its first guesses would shape the first model
+SLOW_SENSOR_SHARE = 0.1  # with more of an output missing, the filled readings can hide a misfit
 MISFIT_LAGS = 5  # of a slow sensor's readings, over which the errors are tested for correlation
 MISFIT_LEVEL = 1e-3  # that test's false-alarm rate; an alarm costs one more search
 
 
 def with_rough_guesses(record: Record) -> Record:
-    """The record for the first search, with lines between a slow sensor's readings."""
-    slow = _slow_channels(record)
-    if not slow:
+    """The record for the first search, with noisy lines across the gaps. A model would learn smooth ones."""
+    in_a_row = np.any([(run.missing[:, 1:] & run.missing[:, :-1]).any(axis=1) for run in record.runs], axis=0)
+    gapped = sorted({*_slow_channels(record), *np.flatnonzero(in_a_row)})  # a lone guess is no line
+    if not gapped:
         return record
     rng, runs = np.random.default_rng(0), []
     for run in record.runs:
         y = run.y.copy()
-        for channel in slow:
+        for channel in gapped:
             y[channel] = _rough_lines(y[channel], run.missing[channel], rng)
         runs.append(replace(run, y=y))
     return replace(record, runs=runs)

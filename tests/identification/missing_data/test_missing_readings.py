@@ -73,9 +73,7 @@ def test_an_angle_that_wraps(case):
     assert_as_if_sound(fit(log, log.y % (2 * np.pi)), plant, "Unwrapped output 'y[0]'")
 
 
-@pytest.mark.parametrize(
-    "seed", [0, pytest.param(1, marks=pytest.mark.xfail(strict=True, reason="the filled gaps leave it 5% low")), 2]
-)
+@pytest.mark.parametrize("seed", range(3))
 def test_a_sensor_that_is_often_at_its_limit_does_not_lower_the_gain(seed):
     t, u = np.arange(2000) / 10, random_steps(2000, 25, seed=seed)
     log = run_experiment(ct.tf(1, [1, 3, 3, 1]), t, u, noise=0.01, random_state=seed)
